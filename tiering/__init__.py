@@ -1,0 +1,52 @@
+"""The mathematics of tiering (Yun et al., 2020): mine clauses, select them, measure coverage.
+
+Names load on first use, because routing a query needs the classifier and none of the numerics.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tiering.classifier import Classifier, Clause
+    from tiering.corpus import Partitioned, Postings
+    from tiering.evaluation import evaluate
+    from tiering.learning import learn
+    from tiering.log import Log
+    from tiering.names import MINERS, SOLVERS
+    from tiering.results import Coverage, CurvePoint, Tiering
+
+__all__ = [
+    "MINERS",
+    "SOLVERS",
+    "Classifier",
+    "Clause",
+    "Coverage",
+    "CurvePoint",
+    "Log",
+    "Partitioned",
+    "Postings",
+    "Tiering",
+    "evaluate",
+    "learn",
+]
+
+_MODULES = {
+    "MINERS": "names",
+    "SOLVERS": "names",
+    "Classifier": "classifier",
+    "Clause": "classifier",
+    "Coverage": "results",
+    "CurvePoint": "results",
+    "Log": "log",
+    "Partitioned": "corpus",
+    "Postings": "corpus",
+    "Tiering": "results",
+    "evaluate": "evaluation",
+    "learn": "learning",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -1,0 +1,67 @@
+"""Measure what a router with given clauses would cover."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from pyroaring import BitMap
+
+from tiering.classifier import Clause
+from tiering.corpus import Corpus, Postings
+from tiering.log import Log
+from tiering.ragged import Ints, Mask, Ragged
+from tiering.results import Coverage
+
+
+def evaluate(
+    log: Log,
+    corpus: Corpus,
+    clauses: Iterable[Iterable[str]],
+    *,
+    free_clauses: Iterable[Iterable[str]] = (),
+    free_terms: bool = False,
+) -> Coverage:
+    """Measure the traffic that holds one of `clauses`, which define Tier 1, or of `free_clauses`.
+
+    With `free_terms`, any single term whose documents are all in Tier 1 routes too. The corpus
+    must have the postings of the log's terms and of the clauses' terms.
+    """
+    chosen = _checked(clauses)
+    routing = log.encode([*chosen, *_checked(free_clauses)])
+    answers = corpus.apply(_inspect, log.vocabulary, log.queries, chosen if free_terms else None)
+    matching = np.any([matching for matching, _ in answers], axis=0)
+    free = np.all([free for _, free in answers], axis=0)
+
+    covered = log.queries.sums(free.astype(np.int64)) > 0
+    covered[log.inverted.match_sets(routing).values] = True
+    return measure(log.counts, covered, matching)
+
+
+def measure(counts: Ints, covered: Mask, matching: Mask) -> Coverage:
+    """Weigh the covered queries by their counts."""
+    total, matches = int(counts.sum()), int(counts[matching].sum())
+    return Coverage(
+        all=int(counts[covered].sum()) / max(total, 1),
+        matching=int(counts[covered & matching].sum()) / max(matches, 1),
+        queries=total,
+    )
+
+
+def _checked(clauses: Iterable[Iterable[str]]) -> list[Clause]:
+    checked = []
+    for clause in clauses:
+        if isinstance(clause, str) or not (terms := tuple(clause)):
+            raise ValueError(f"a clause is a list of one or more terms, not {clause!r}")
+        checked.append(terms)
+    return checked
+
+
+def _inspect(
+    part: Postings, vocabulary: list[str], queries: Ragged, clauses: list[Clause] | None
+) -> tuple[Mask, Mask]:
+    """Tell which queries match here and, given clauses, which terms lie inside their Tier 1."""
+    matching = part.inverted(vocabulary).first_matches(queries) < part.documents
+    if clauses is None:
+        return matching, np.zeros(len(vocabulary), np.bool_)
+    tier1 = part.members(clauses)
+    free = [(part.bitmaps.get(term) or BitMap()).issubset(tier1) for term in vocabulary]
+    return matching, np.array(free, np.bool_)

@@ -1,0 +1,208 @@
+"""From a log and a corpus to a tiering: mine, validate, select again on everything, report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from tiering.corpus import Corpus, Postings
+from tiering.log import Log
+from tiering.mining import MINE
+from tiering.names import MINERS, SOLVERS
+from tiering.problem import UNLIMITED, Objective
+from tiering.ragged import Floats, Ints, Ragged
+from tiering.results import CurvePoint, Progress, Tiering
+from tiering.study import Outcome, Study
+from tiering.subclauses import Subclauses, with_all_terms
+
+LEAST_TO_HOLD_OUT = 100
+"""A log with less traffic is too small to spare any for validation."""
+
+MOST_CANDIDATES = 250_000
+"""Validation tries no minimum count that admits more clauses of two or more terms than this."""
+
+PAYS_BELOW = 0.9
+
+_SAME_AS_INCREMENTAL = ("incremental", "greedy", "lazy", "opt-pes")
+_MOST_TRIALS = 4
+
+
+def learn(
+    log: Log,
+    corpus: Corpus,
+    *,
+    budget: int | None = None,
+    solver: str = SOLVERS[0],
+    miner: str = MINERS[0],
+    min_count: int | None = None,
+    max_length: int = 3,
+    free_clauses: bool = True,
+    discount: bool = True,
+    progress: Progress | None = None,
+) -> Tiering:
+    """Select the clauses that cover the most traffic with a Tier 1 of at most `budget`.
+
+    The budget is in documents, or in the corpus's weights. Without one, it is the size at which
+    the modelled cost of a query is least. That and a missing `min_count` are judged on the latest
+    part of the log. With `free_clauses` and `discount` off, this is the paper's method.
+    """
+    _check(corpus, budget, solver, miner, min_count, max_length)
+    report = progress or (lambda step, done, total: None)
+
+    report("Mining clauses", 0, None)
+    subclauses = Subclauses.of(log, max_length)
+    least = min_count or _least_count(log, subclauses)
+    candidates = MINE[miner](log, least, max_length)
+    rare_terms = discount and min_count is None
+    if rare_terms:
+        candidates = with_all_terms(log, candidates)
+
+    report("Matching clauses", 0, None)
+    study = Study(log, corpus, candidates, subclauses)
+    try:
+        learner = _Learner(log, study, solver, free_clauses, discount, rare_terms, report)
+        trials = [least << n for n in range(1 if min_count else _MOST_TRIALS)]
+        return learner.learn(trials, None if budget is None else int(budget))
+    finally:
+        study.parts.release()
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A selection from the earlier traffic, as it fares on the latest."""
+
+    min_count: int
+    budget: int
+    outcome: Outcome
+    loss: float
+
+
+@dataclass(frozen=True)
+class _Learner:
+    log: Log
+    study: Study
+    solver: str
+    free_clauses: bool
+    discount: bool
+    rare_terms: bool
+    report: Progress
+
+    def learn(self, min_counts: list[int], budget: int | None) -> Tiering:
+        counts = self.log.counts
+        earlier, latest = (part.counts for part in self.log.split())
+        if self.log.total < LEAST_TO_HOLD_OUT or not latest[self.study.matching].any():
+            # Nothing can be judged on unseen queries, so take the log at its word.
+            if budget is None:
+                budget = self._try(counts, counts, min_counts[0], None, SOLVERS[0]).budget
+            return self._refit(min_counts[0], budget, None)
+
+        best = min(self._trials(earlier, latest, min_counts, budget), key=lambda t: t.loss)
+        if self.solver not in _SAME_AS_INCREMENTAL:
+            best = self._try(earlier, latest, best.min_count, best.budget, self.solver)
+        return self._refit(best.min_count, best.budget, best.outcome)
+
+    def _trials(
+        self, earlier: Ints, latest: Ints, min_counts: list[int], budget: int | None
+    ) -> Iterator[_Trial]:
+        """Raise the minimum count for as long as that helps."""
+        loss = np.inf
+        for done, min_count in enumerate(min_counts):
+            self.report("Validating", done, len(min_counts))
+            yield (trial := self._try(earlier, latest, min_count, budget, SOLVERS[0]))
+            if trial.loss >= loss:
+                break
+            loss = trial.loss
+        self.report("Validating", len(min_counts), len(min_counts))
+
+    def _try(
+        self, taught: Ints, judged: Ints, min_count: int, budget: int | None, solver: str
+    ) -> _Trial:
+        objective = self._objective(taught, min_count)
+        selection = self.study.select(objective, UNLIMITED if budget is None else budget, solver)
+        outcome = self.study.follow(selection, judged, free_from=self._free_from(taught))
+        if budget is not None:
+            return _Trial(min_count, budget, outcome, -outcome.coverage(budget).matching)
+        costs = self._modelled_costs(outcome.curve, outcome.spent)
+        return _Trial(min_count, int(outcome.spent[costs.argmin()]), outcome, float(costs.min()))
+
+    def _refit(self, min_count: int, budget: int, held_out: Outcome | None) -> Tiering:
+        study, counts = self.study, self.log.counts
+        self.report("Selecting clauses", 0, None)
+        objective = self._objective(counts, min_count)
+        selection = study.select(objective, budget, self.solver)
+
+        self.report("Measuring coverage", 0, None)
+        train = study.follow(selection, counts, free_from=self._free_from(counts))
+        step = train.step(budget)
+        chosen, free = study.candidates.take(selection.picks[:step]), Ragged.of([])
+        if self.free_clauses and study.subclauses:
+            free = study.subclauses.minimal(train.free_entries <= step, chosen)
+        coverage = np.array([(held_out or train).coverage(budget).matching])
+        modelled_cost = float(self._modelled_costs(coverage, train.spent[[step]])[0])
+        return Tiering(
+            clauses=self.log.spell(chosen),
+            gains=(selection.gains[:step] / max(self.log.total, 1)).tolist(),
+            costs=selection.costs[:step].tolist(),
+            free_clauses=self.log.spell(free),
+            budget=budget,
+            min_count=min_count,
+            candidates=int(np.count_nonzero(objective.chances)),
+            train=train.coverage(budget),
+            held_out=held_out.coverage(budget) if held_out else None,
+            curve=_curve(train, held_out, budget, study.parts.size),
+            modelled_cost=modelled_cost,
+            pays=modelled_cost <= PAYS_BELOW,
+            selection_seconds=selection.seconds,
+        )
+
+    def _objective(self, counts: Ints, min_count: int) -> Objective:
+        return self.study.objective(
+            counts, min_count, discount=self.discount, rare_terms=self.rare_terms
+        )
+
+    def _free_from(self, counts: Ints) -> Ints | None:
+        return counts if self.free_clauses else None
+
+    def _modelled_costs(self, coverage: Floats, spent: Ints) -> Floats:
+        return coverage * spent / max(self.study.parts.size, 1) + (1 - coverage)
+
+
+def _least_count(log: Log, subclauses: Subclauses) -> int:
+    """Find the lowest minimum count whose candidates are few enough."""
+    seen = subclauses.queries.items.sums(log.counts)[subclauses.clauses.lengths > 1]
+    if len(seen) <= MOST_CANDIDATES:
+        return subclauses.min_count
+    return int(np.sort(seen)[-MOST_CANDIDATES - 1]) + 1
+
+
+def _curve(train: Outcome, held_out: Outcome | None, budget: int, size: int) -> list[CurvePoint]:
+    """Sample the path evenly, more finely near zero where it is steep, and at the budget."""
+    budget = min(budget, size)
+    end = max(int(train.spent[-1]), budget)
+    fractions = np.concatenate([np.linspace(0, 1, 101), np.geomspace(1e-4, 0.2, 60)])
+    return [
+        CurvePoint(
+            share=point / max(size, 1),
+            train=float(train.curve[train.step(point)]),
+            held_out=float(held_out.curve[held_out.step(point)]) if held_out else None,
+        )
+        for point in sorted({budget, *(round(end * fraction) for fraction in fractions.tolist())})
+    ]
+
+
+def _check(
+    corpus: Corpus, budget: object, solver: str, miner: str, min_count: object, max_length: object
+) -> None:
+    for kind, name, names in ("solver", solver, SOLVERS), ("miner", miner, MINERS):
+        if name not in names:
+            raise ValueError(f"there is no {kind} {name!r}: choose one of {', '.join(names)}")
+    if solver != SOLVERS[0] and not isinstance(corpus, Postings):
+        raise ValueError(f"{solver} needs the corpus in one piece: use the default solver on parts")
+    for kind, value, least in (
+        ("budget", 0 if budget is None else budget, 0),
+        ("minimum count", 1 if min_count is None else min_count, 1),
+        ("maximum length", max_length, 1),
+    ):
+        if not isinstance(value, Integral) or int(value) < least:
+            raise ValueError(f"the {kind} must be a whole number of {least} or more, not {value!r}")

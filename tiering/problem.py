@@ -1,0 +1,69 @@
+"""The problem that every solver is given: cover the most traffic within a budget of documents."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tiering.ragged import Floats, Ints, Ragged
+
+UNLIMITED = 1 << 62
+
+
+class Incidence(NamedTuple):
+    """Which candidate clauses lie inside which items, both ways. Items are queries or documents."""
+
+    items: Ragged
+    """A row for each clause."""
+    clauses: Ragged
+    """A row for each item."""
+
+    @classmethod
+    def of(cls, match_sets: Ragged, items: int) -> "Incidence":
+        return cls(match_sets, match_sets.transposed(items))
+
+    def entries(self, picks: Ints) -> Ints:
+        """Count the picks it takes to cover each item; one more than there are if none does."""
+        never = len(picks) + 1
+        position = np.full(self.items.rows, never, np.int64)
+        position[picks] = np.arange(1, never)
+        return self.clauses.minima(position, never)
+
+    def marginals(self, picks: Ints, weights: Ints) -> Ints:
+        """Weigh the items that each pick covers and no earlier one does."""
+        return np.bincount(self.entries(picks), weights, len(picks) + 2)[1:-1].astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The expected traffic covered, if each clause covers each of its queries by its own chance.
+
+    With chances of 1 this is the paper's f. A chance of 0 bars a clause.
+    """
+
+    queries: Incidence
+    counts: Ints
+    chances: Floats
+
+    def traffic(self) -> Ints:
+        """Return the counts in fixed point.
+
+        Sums of integers do not depend on their order, so a gain that is kept up to date equals one
+        computed afresh, to the last bit, and all solvers meet the same ties.
+        """
+        return self.counts * max(1, min(1 << 20, (1 << 52) // max(1, int(self.counts.sum()))))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Maximise the objective while the weight of the documents covered stays within the budget."""
+
+    objective: Objective
+    documents: Incidence
+    weights: Ints
+    budget: int
+
+
+Solver = Callable[[Problem], Iterator[Ints]]
+"""Yields its solution so far, as candidates in the order chosen, whenever that has changed."""

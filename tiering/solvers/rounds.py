@@ -1,0 +1,33 @@
+"""Greedy selection on a partitioned corpus, in rounds.
+
+Gains stay exact, because the log is at hand. Costs are those that the parts last reported, and can
+only have fallen since, so a batch that fits by them surely fits. Short batches keep them fresh.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tiering.parts import Parts
+from tiering.problem import UNLIMITED, Incidence, Objective
+from tiering.ragged import Ints, Ragged
+from tiering.solvers.incremental import Greedy, Ledger
+
+# A round may add this share of Tier 1 so far, and a round past the budget, which only draws the
+# curve, a larger one. The first rounds may add a share of the budget.
+_GROWTH, _GROWTH_BEYOND, _FIRST = 0.15, 0.4, 0.02
+
+
+def in_rounds(objective: Objective, parts: Parts, budget: int) -> Iterator[Ints]:
+    """Fill the budget, then go on without a limit."""
+    whole = parts.remaining_costs(np.empty(0, np.int64))
+    costs = whole.costs.copy()
+    no_documents = Incidence.of(Ragged.allocate(np.zeros(len(costs), np.int64)), 0)
+    greedy = Greedy(objective, Ledger(no_documents, np.empty(0, np.int64), costs))
+    least = _FIRST * min(budget, parts.size // 4)
+    for limit, growth in (budget, _GROWTH), (UNLIMITED, _GROWTH_BEYOND):
+        greedy.rank()
+        while greedy.advance(limit, spend=int(max(least, growth * greedy.spent))):
+            greedy.spent, costs[:] = parts.remaining_costs(greedy.picks)
+            greedy.rank()
+            yield greedy.picks
