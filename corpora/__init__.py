@@ -1,0 +1,17 @@
+"""Documents and query logs: read from files, taken from the paper, or generated."""
+
+from corpora.cursor import InputError
+from corpora.documents import Documents, read_documents
+from corpora.paper import paper_documents
+from corpora.queries import Queries, read_queries
+from corpora.shop.generator import Shop
+
+__all__ = [
+    "Documents",
+    "InputError",
+    "Queries",
+    "Shop",
+    "paper_documents",
+    "read_documents",
+    "read_queries",
+]

@@ -1,0 +1,64 @@
+"""Which format a file is in, from its name and the text that it begins with."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import PurePath
+
+from corpora.formats import compression
+from corpora.formats.jsons import skip_filler
+from corpora.formats.layout import count_known, find_layout
+from corpora.formats.options import ALIASES, FORMATS, Options
+
+_SAMPLE_LINES = 200
+_JSON_OPENING = re.compile(r'\{\s*["}]|\[\s*(?:\{\s*["}]|"(?:[^"\\]|\\.)*+"\s*[],]|\]\s*\Z)')
+
+
+def format_by_name(name: str) -> str | None:
+    path = PurePath(name.lower())
+    if path.suffix in compression.SUFFIXES:
+        path = path.with_suffix("")
+    suffix = path.suffix.removeprefix(".")
+    return suffix if suffix in FORMATS else ALIASES.get(suffix)
+
+
+def detect(name: str, head: str, options: Options) -> str:
+    """Choose a format for text. Names mislead in set ways, so the content has a say too."""
+    named = options.format or format_by_name(name)
+    if options.format and named not in ("json", "jsonl"):
+        return options.format
+    text = head[skip_filler(head) :]
+    if named in ("json", "jsonl") or _JSON_OPENING.match(text):
+        return "jsonl" if _is_json_lines(text, named) else "json"
+    if named in ("csv", "tsv"):
+        return named
+    lines = head.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+    if options.delimiter or _is_table(lines, options, commas=named is None):
+        return "csv"
+    return "text"
+
+
+def _is_json_lines(text: str, named: str | None) -> bool:
+    first, _, rest = text.partition("\n")
+    if first.startswith("["):
+        return False
+    try:
+        json.loads(first)
+    except (ValueError, RecursionError):
+        return named == "jsonl" and first.strip() != "{" and "}{" not in first
+    return named == "jsonl" or bool(rest.strip())
+
+
+def _is_table(lines: list[str], options: Options, *, commas: bool) -> bool:
+    """Lines of prose hold commas too, so only a usual header or a strict pattern makes a table."""
+    layout = find_layout(lines, replace(options, format=None))
+    rows = [line for line in lines[layout.title :] if line.strip()]
+    if len(layout.columns) < 2 or len(rows) < 2:
+        return False
+    if count_known(layout.columns, options) and layout.regularity > 0.8:
+        return layout.delimiter == "\t" or layout.title == 0 or commas
+    if layout.regularity < 0.99 or layout.title:
+        return False
+    if layout.delimiter == "\t":
+        return not any(row.startswith("\t") for row in rows)
+    return commas and not any(f"{layout.delimiter} " in row for row in rows[:1])

@@ -1,0 +1,223 @@
+"""JSON Lines, and JSON in any layout: an array, objects one after another, or a wrapped array."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from corpora import columns
+from corpora.cursor import MAX_NESTING, MAX_RECORD_SIZE, Cursor, Record, excerpt
+
+# White space, the byte-order marks of joined files, comment lines and code fences.
+_FILLER = re.compile(r"(?:[\s\ufeff]+|(?://|#|```).*)*+")
+_SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
+_SCALARS = frozenset({str, int, float, bool, type(None)})
+_IDENTIFYING = ("id", "docid", "sku", "upc", "name", "title", "text", "query")
+
+
+def _finite(text: str) -> float | None:
+    number = float(text)
+    return number if math.isfinite(number) else None
+
+
+# Slower than msgspec, but it takes NaN and raw tabs, and says where a value ends.
+_LENIENT = json.JSONDecoder(parse_constant=_finite, parse_float=_finite, strict=False)
+
+
+def skip_filler(text: str, position: int = 0) -> int:
+    match = _FILLER.match(text, position)
+    return match.end() if match else position
+
+
+def read_json_lines(lines: Iterator[str], cursor: Cursor, first: int = 1) -> Iterator[Record]:
+    decode = msgspec.json.Decoder().decode
+    for cursor.line, line in enumerate(lines, first):
+        try:
+            value = decode(line)
+        except (msgspec.DecodeError, RecursionError):
+            if skip_filler(line) < len(line):
+                yield _as_record(_decode_leniently(line, cursor), cursor)
+            elif line.strip():
+                cursor.tally("skipped a comment")
+            continue
+        if type(value) is dict and _SCALARS.issuperset(map(type, value.values())):
+            yield value
+        else:
+            yield _as_record(value, cursor)
+
+
+def read_json(pieces: Iterator[str], cursor: Cursor) -> Iterator[Record]:
+    scanner = _Scanner(pieces, cursor)
+    first = True
+    while character := scanner.peek():
+        if character == "[":
+            yield from _read_array(scanner, cursor)
+        else:
+            record = _as_record(scanner.take_value(), cursor)
+            line = cursor.line
+            if scanner.peek() == ",":
+                scanner.step()
+            alone = first and not scanner.peek()
+            cursor.line = line
+            yield from _unwrap(record, cursor) if alone else [record]
+        first = False
+
+
+def _read_array(scanner: "_Scanner", cursor: Cursor) -> Iterator[Record]:
+    scanner.step()
+    while (character := scanner.peek()) not in ("]", ""):
+        yield _as_record(scanner.take_value(), cursor)
+        if (character := scanner.peek()) == ",":
+            scanner.step()
+        elif character not in ("]", ""):
+            raise cursor.error(f"{character!r} follows an item of the array", "add a comma")
+    if not character:
+        raise cursor.error("the file ends inside the array", "copy or export it again")
+    scanner.step()
+
+
+def _unwrap(record: Record, cursor: Cursor) -> Iterator[Record]:
+    """Look inside a file's only object for its records, as in {"total": 2, "items": [...]}."""
+    if columns.find(_IDENTIFYING, record):
+        yield record
+        return
+    arrays = [key for key, value in record.items() if isinstance(value, list) and value]
+    tables = [key for key in arrays if isinstance(record[key][0], dict)]
+    if len(tables) > 1:
+        cause = f"both {excerpt(tables[0])} and {excerpt(tables[1])} hold records"
+        raise cursor.error(cause, "export one array alone")
+    if not tables and not (arrays and len(record) == 1):
+        yield record
+        return
+    key = (tables or arrays)[0]
+    cursor.warn(f"read the records in {excerpt(key)}, and nothing around them", 0)
+    cursor.unit = "record"
+    for cursor.line, value in enumerate(record[key], 1):
+        yield _as_record(value, cursor)
+
+
+class _Scanner:
+    """A window that slides over JSON text, and grows until it holds a whole value."""
+
+    def __init__(self, pieces: Iterator[str], cursor: Cursor) -> None:
+        self._pieces = pieces
+        self._cursor = cursor
+        self._text = ""
+        self._position = 0
+        self._line = 1
+
+    def peek(self) -> str:
+        """Move to the next character that matters and return it, or "" at the end."""
+        # A comment's opening may straddle two pieces, hence the margin.
+        while (end := skip_filler(self._text, self._position)) + 3 > len(self._text):
+            if not self._extend():
+                break
+        self._move(end)
+        self._cursor.line = self._line
+        return self._text[end : end + 1]
+
+    def step(self) -> None:
+        self._position += 1
+
+    def take_value(self) -> Any:
+        while True:
+            try:
+                value, end = _LENIENT.raw_decode(self._text, self._position)
+            except (ValueError, RecursionError) as error:
+                if not (_may_be_cut(error) and self._extend()):
+                    raise _refusal(error, self._position, self._cursor) from None
+            else:
+                if end - self._position > MAX_RECORD_SIZE:
+                    raise self._cursor.too_large()
+                value = _mend(value, self._text[self._position : end], self._cursor)
+                self._move(end)
+                return value
+
+    def _move(self, end: int) -> None:
+        self._line += self._text.count("\n", self._position, end)
+        self._position = end
+
+    def _extend(self) -> bool:
+        """Double what is unread, so that retrying a long value costs linear time in all."""
+        parts = [self._text[self._position :]]
+        if len(parts[0]) > MAX_RECORD_SIZE:
+            raise self._cursor.too_large(self._line)
+        wanted = min(len(parts[0]), MAX_RECORD_SIZE - len(parts[0]))
+        for piece in self._pieces:
+            parts.append(piece)
+            wanted -= len(piece)
+            if wanted < 0:
+                break
+        if len(parts) > 1:
+            self._text, self._position = "".join(parts), 0
+        return len(parts) > 1
+
+
+def _may_be_cut(error: Exception) -> bool:
+    return isinstance(error, json.JSONDecodeError) and (
+        error.msg.startswith("Unterminated")
+        or len(error.doc) - error.pos < len(r"\ud83d\ude00") + 2
+    )
+
+
+def _decode_leniently(line: str, cursor: Cursor) -> Any:
+    try:
+        value = _LENIENT.decode(line[skip_filler(line) :].rstrip().removesuffix(","))
+    except (ValueError, RecursionError) as error:
+        raise _refusal(error, 0, cursor) from None
+    return _mend(value, line, cursor)
+
+
+def _refusal(error: Exception, start: int, cursor: Cursor) -> Exception:
+    if isinstance(error, RecursionError):
+        return _too_deep(cursor)
+    if not isinstance(error, json.JSONDecodeError):
+        return cursor.error("a number has too many digits", "write it as a string")
+    line = cursor.line + error.doc.count("\n", start, error.pos)
+    rest = error.doc[error.pos : error.pos + 50].partition("\n")[0]
+    problem = re.sub(r"( starting)? at$", "", error.msg)
+    cause = f"broken JSON at {excerpt(rest) if rest else 'the end of the line'} ({problem})"
+    return cursor.error(cause, "correct it, or pass --format if this is not JSON", line)
+
+
+def _too_deep(cursor: Cursor) -> Exception:
+    return cursor.error(f"values are nested more than {MAX_NESTING} deep", "flatten them")
+
+
+def _mend(value: Any, source: str, cursor: Cursor) -> Any:
+    """Replace half of a surrogate pair, as left by cutting an emoji in two: UTF-8 has no such."""
+    if not _SURROGATE_ESCAPE.search(source):
+        return value
+    _check_nesting(value, cursor)
+    text, halves = re.subn("[\ud800-\udfff]", "\ufffd", json.dumps(value, ensure_ascii=False))
+    if not halves:
+        return value
+    cursor.tally("replaced half of a surrogate pair with U+FFFD")
+    return json.loads(text)
+
+
+def _as_record(value: Any, cursor: Cursor) -> Record:
+    if isinstance(value, str):
+        return {"text": value}
+    if not isinstance(value, dict):
+        kind = "an array" if isinstance(value, list) else excerpt(json.dumps(value))
+        raise cursor.error(f"a record is {kind}", 'write each as an object, like {"text": "..."}')
+    _check_nesting(value, cursor)
+    return value
+
+
+def _check_nesting(value: Any, cursor: Cursor) -> None:
+    level = [] if type(value) in _SCALARS else [value]
+    for _ in range(MAX_NESTING):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if type(child) not in _SCALARS
+        ]
+        if not level:
+            return
+    raise _too_deep(cursor)

@@ -1,0 +1,1 @@
+"""A generated shop: an invented catalogue and the searches made in it."""

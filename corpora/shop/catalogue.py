@@ -1,0 +1,130 @@
+"""The products. A brand keeps to one department; a line is one brand's range in one category."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from corpora.shop import lexicon
+from corpora.shop.chance import Chance, Floats, Ints
+from corpora.shop.lexicon import CATEGORIES, DEPARTMENTS, FEATURES, MATERIALS, USES
+
+BLOCK = 8192
+PRODUCTS_PER_LINE = 6
+
+_MODEL_LETTERS = [first + second for first in "ABCDEFGHKLMNPRSTVWXZ" for second in "CDKLMRSTVXZ"]
+_CATEGORIES = [word for department in DEPARTMENTS for word in department.categories]
+_MATERIALS = [word for department in DEPARTMENTS for word in department.materials]
+_FEATURES = [word for department in DEPARTMENTS for word in department.features]
+_USES = [word for department in DEPARTMENTS for word in department.uses]
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What can be said of some products, one list for each trait. All of it is in their text."""
+
+    brand: list[str]
+    line: list[str]
+    model: list[str]
+    category: list[str]
+    edition: list[str]
+    colour: list[str]
+    material: list[str]
+    feature: list[str]
+    extra: list[str]
+    use: list[str]
+
+
+class Catalogue:
+    def __init__(self, size: int, seed: int) -> None:
+        self.size = size
+        self.lines = math.ceil(size / PRODUCTS_PER_LINE)
+        self.chance = Chance(str(seed))
+        self._brands = self._invent("brand", 12 + int(size**0.6), lexicon.BRAND_ENDINGS)
+        self._line_names = self._invent("line", 12 + int(size**0.75), lexicon.LINE_ENDINGS)
+
+    def brand_of(self, lines: Ints) -> Ints:
+        return self.chance.below("brand", lines, len(self._brands), skew=2)
+
+    def category_of(self, lines: Ints) -> Ints:
+        department = self.brand_of(lines) % len(DEPARTMENTS)
+        return department * CATEGORIES + self.chance.below("category", lines, CATEGORIES)
+
+    def traits(self, products: Ints) -> Traits:
+        below = self.chance.below
+        lines = self._line_of(products)
+        category = self.category_of(lines)
+        department = category // CATEGORIES
+        material = below("material", lines, MATERIALS)
+        feature = below("feature", lines, FEATURES)
+        extra = (feature + 1 + below("extra", products, FEATURES - 1)) % FEATURES
+        letters = pick(_MODEL_LETTERS, below("letters", lines, len(_MODEL_LETTERS)))
+        digits = (100 + below("digits", lines, 9900)).tolist()
+        return Traits(
+            brand=pick(self._brands, self.brand_of(lines)),
+            line=pick(self._line_names, below("name", lines, len(self._line_names))),
+            model=[f"{prefix}{number}" for prefix, number in zip(letters, digits, strict=True)],
+            category=pick(_CATEGORIES, category),
+            edition=pick(lexicon.EDITIONS, below("edition", products, len(lexicon.EDITIONS))),
+            colour=pick(lexicon.COLOURS, below("colour", products, len(lexicon.COLOURS), skew=2)),
+            material=pick(_MATERIALS, department * MATERIALS + material),
+            feature=pick(_FEATURES, department * FEATURES + feature),
+            extra=pick(_FEATURES, department * FEATURES + extra),
+            use=pick(_USES, department * USES + below("use", lines, USES)),
+        )
+
+    def documents(self) -> Iterator[dict[str, Any]]:
+        for start in range(0, self.size, BLOCK):
+            yield from self._block(np.arange(start, min(start + BLOCK, self.size)))
+
+    def products_of(self, lines: Ints, fractions: Floats) -> Ints:
+        """Return for each line the product that lies that fraction of the way through it."""
+        members = (self.size - lines + self.lines - 1) // self.lines
+        products: Ints = lines + (fractions * members).astype(np.int64) * self.lines
+        return products
+
+    def _line_of(self, products: Ints) -> Ints:
+        # A line's products lie far apart, so that the catalogue's order gives nothing away.
+        return products % self.lines
+
+    def _block(self, products: Ints) -> Iterator[dict[str, Any]]:
+        below = self.chance.below
+        traits = self.traits(products)
+        praises = pick(lexicon.PRAISE, below("praise", products, len(lexicon.PRAISE)))
+        promises = pick(lexicon.PROMISES, below("promise", products, len(lexicon.PROMISES)))
+        prices = self._prices(products)
+        for at, product in enumerate(products.tolist()):
+            brand, category, colour = traits.brand[at], traits.category[at], traits.colour[at]
+            yield {
+                "id": f"P{product + 1:07d}",
+                "name": f"{brand} {traits.line[at]} {traits.edition[at]} "
+                f"{category.title()} {traits.model[at]}, {colour.title()}",
+                "brand": brand,
+                "category": category,
+                "price": prices[at],
+                "description": f"Our {praises[at]} {traits.feature[at]} {category} in {colour} "
+                f"{traits.material[at]}: {traits.extra[at]} and made for {traits.use[at]}. "
+                f"{promises[at]}.",
+            }
+
+    def _prices(self, products: Ints) -> list[float]:
+        uniform = self.chance.uniform
+        lines = self._line_of(products)
+        category = self.category_of(lines)
+        medians = np.array([department.price for department in DEPARTMENTS])
+        factor = (0.5 + uniform("dearness", category)) * (0.5 + uniform("grade", lines))
+        whole = np.ceil(
+            medians[category // CATEGORIES] * factor * (1 + uniform("size", products) / 4)
+        )
+        prices: list[float] = ((whole * 100 - 1) / 100).tolist()
+        return prices
+
+    def _invent(self, topic: str, count: int, endings: list[str]) -> list[str]:
+        start = self.chance.below(f"first {topic}", np.arange(1), 2**32)[0]
+        return lexicon.invent_names(count, endings, int(start))
+
+
+def pick(words: list[str], indices: Ints) -> list[str]:
+    return [words[index] for index in indices.tolist()]
