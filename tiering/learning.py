@@ -26,6 +26,10 @@ PAYS_BELOW = 0.9
 
 _SAME_AS_INCREMENTAL = ("incremental", "greedy", "lazy", "opt-pes")
 _MOST_TRIALS = 4
+_WORTH_ANOTHER_TRIAL = 0.002
+
+# Clauses of several terms seen once are most of a large log's clauses and add little coverage.
+_MOST_SEEN_ONCE = 25_000
 
 
 def learn(
@@ -62,7 +66,7 @@ def learn(
     study = Study(log, corpus, candidates, subclauses)
     try:
         learner = _Learner(log, study, solver, free_clauses, discount, rare_terms, report)
-        trials = [least << n for n in range(1 if min_count else _MOST_TRIALS)]
+        trials = [least * 3**n for n in range(1 if min_count else _MOST_TRIALS)]
         return learner.learn(trials, None if budget is None else int(budget))
     finally:
         study.parts.release()
@@ -105,12 +109,12 @@ class _Learner:
     def _trials(
         self, earlier: Ints, latest: Ints, min_counts: list[int], budget: int | None
     ) -> Iterator[_Trial]:
-        """Raise the minimum count for as long as that helps."""
+        """Triple the minimum count for as long as that helps."""
         loss = np.inf
         for done, min_count in enumerate(min_counts):
             self.report("Validating", done, len(min_counts))
             yield (trial := self._try(earlier, latest, min_count, budget, SOLVERS[0]))
-            if trial.loss >= loss:
+            if trial.loss > loss - _WORTH_ANOTHER_TRIAL:
                 break
             loss = trial.loss
         self.report("Validating", len(min_counts), len(min_counts))
@@ -136,13 +140,14 @@ class _Learner:
         train = study.follow(selection, counts, free_from=self._free_from(counts))
         step = train.step(budget)
         chosen, free = study.candidates.take(selection.picks[:step]), Ragged.of([])
-        if self.free_clauses and study.subclauses:
+        if self.free_clauses:
             free = study.subclauses.minimal(train.free_entries <= step, chosen)
+        gains = study.queries.marginals(selection.picks[:step], counts)
         coverage = np.array([(held_out or train).coverage(budget).matching])
         modelled_cost = float(self._modelled_costs(coverage, train.spent[[step]])[0])
         return Tiering(
             clauses=self.log.spell(chosen),
-            gains=(selection.gains[:step] / max(self.log.total, 1)).tolist(),
+            gains=(gains / max(self.log.total, 1)).tolist(),
             costs=selection.costs[:step].tolist(),
             free_clauses=self.log.spell(free),
             budget=budget,
@@ -171,9 +176,9 @@ class _Learner:
 def _least_count(log: Log, subclauses: Subclauses) -> int:
     """Find the lowest minimum count whose candidates are few enough."""
     seen = subclauses.queries.items.sums(log.counts)[subclauses.clauses.lengths > 1]
-    if len(seen) <= MOST_CANDIDATES:
-        return subclauses.min_count
-    return int(np.sort(seen)[-MOST_CANDIDATES - 1]) + 1
+    if len(seen) > MOST_CANDIDATES:
+        return int(np.sort(seen)[-MOST_CANDIDATES - 1]) + 1
+    return subclauses.min_count if np.count_nonzero(seen == 1) <= _MOST_SEEN_ONCE else 2
 
 
 def _curve(train: Outcome, held_out: Outcome | None, budget: int, size: int) -> list[CurvePoint]:

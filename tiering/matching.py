@@ -12,6 +12,7 @@ from tiering.ragged import Ids, Ints, Ragged
 
 # A term in one item of this many gets a row of bits, at most twice the size of its postings.
 _DENSE = 64
+_BATCH = 1024
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,9 @@ class InvertedIndex:
         order = np.argsort(second, kind="stable")
 
         dense = frequencies * _DENSE > self.items
-        bit_row = np.cumsum(dense) * dense
+        bit_row = np.where(dense, np.cumsum(dense), 0)
         bits = np.zeros((np.count_nonzero(dense) + 1, self.items // 8 + 1), np.uint8)
-        for term in np.flatnonzero(dense):
+        for term in np.flatnonzero(dense).tolist():
             _flip(bits[bit_row[term]], self.postings.row(term))
         return _Plan(order[rarest[order] >= 0], rarest, second, bit_row, bits)
 
@@ -84,54 +85,57 @@ class _Plan(NamedTuple):
 def _match(
     postings: Ragged, clauses: Ragged, plan: _Plan, limit: int, out: Ragged, sizes: Ints
 ) -> None:
-    """Count up to `limit` matches of each clause, and write as many as its row of `out` holds."""
+    """Count each clause's matches, stopping past `limit`, and write those that `out` has room for.
+
+    Items are filtered a batch at a time, without branches. Batches start small, for early stops.
+    """
     starts, items = postings
     order, rarest, seconds, bit_row, bits = plan
-    loaded, loaded_items = -1, items[:0]  # the term that row 0 holds
+    batch, loaded = np.empty(_BATCH, np.int32), -1
     for clause in order:
         first, second = rarest[clause], seconds[clause]
-        row = bit_row[second] if second >= 0 else -1
-        if row == 0 and second != loaded:
-            _flip(bits[0], loaded_items)
-            loaded, loaded_items = second, items[starts[second] : starts[second + 1]]
-            _flip(bits[0], loaded_items)
+        if second >= 0 and second != loaded and not bit_row[second]:
+            if loaded >= 0:
+                _flip(bits[0], items[starts[loaded] : starts[loaded + 1]])
+            _flip(bits[0], items[starts[second] : starts[second + 1]])
+            loaded = second
 
-        found, write, end = 0, out.starts[clause], out.starts[clause + 1]
-        for at in range(starts[first], starts[first + 1]):
-            item = items[at]
-            if row >= 0 and not bits[row, item >> 3] >> (item & 7) & 1:
-                continue
+        found, at, step = 0, starts[first], 16
+        while at < starts[first + 1] and found < limit:
+            size, kept = min(step, starts[first + 1] - at), 0
+            row = bit_row[second]
+            for n in range(size):
+                batch[kept] = item = items[at + n]
+                kept += 1 if second < 0 else bits[row, item >> 3] >> (item & 7) & 1
+            at, step = at + size, min(4 * step, _BATCH)
+
             for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
                 term = clauses.values[position]
                 if term == first or term == second:  # noqa: SIM109
                     continue
-                if bit_row[term]:
-                    if not bits[bit_row[term], item >> 3] >> (item & 7) & 1:
-                        break
-                elif not _holds(items, starts[term], starts[term + 1], item):
-                    break
-            else:
-                if write + found < end:
-                    out.values[write + found] = item
-                found += 1
-                if found == limit:
-                    break
+                size, kept, row = kept, 0, bit_row[term]
+                for n in range(size):
+                    batch[kept] = item = batch[n]
+                    if row:
+                        kept += bits[row, item >> 3] >> (item & 7) & 1
+                        continue
+                    low, width = starts[term], starts[term + 1] - starts[term]
+                    while width > 1:
+                        half = width >> 1
+                        low += half * (items[low + half] <= item)
+                        width -= half
+                    kept += items[low] == item
+
+            write = out.starts[clause] + found
+            for n in range(min(kept, out.starts[clause + 1] - write)):
+                out.values[write + n] = batch[n]
+            found += kept
         sizes[clause] = found
-    _flip(bits[0], loaded_items)
+    if loaded >= 0:
+        _flip(bits[0], items[starts[loaded] : starts[loaded + 1]])
 
 
 @kernel
 def _flip(bits: NDArray[np.uint8], items: Ids) -> None:
     for item in items:
         bits[item >> 3] ^= 1 << (item & 7)
-
-
-@kernel
-def _holds(items: Ids, low: int, high: int, item: int) -> bool:
-    while high - low > 1:
-        middle = (low + high) >> 1
-        if items[middle] <= item:
-            low = middle
-        else:
-            high = middle
-    return bool(items[low] == item)

@@ -80,7 +80,7 @@ def fpgrowth(log: Log, min_count: int, max_length: int) -> Ragged:
 
 
 def occurrences(log: Log, max_length: int) -> int:
-    """Count the clauses of two or more terms in each distinct query: the size of mining them all."""
+    """Count the clauses of two or more terms in all distinct queries: the work of mining."""
     queries = np.bincount(log.queries.lengths)[: LONG_QUERY + 1].tolist()
     sizes = range(2, min(max_length, LONG_QUERY) + 1)
     return sum(n * comb(length, size) for length, n in enumerate(queries) for size in sizes)

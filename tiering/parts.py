@@ -49,7 +49,8 @@ class Parts:
 
     def matching(self, queries: Ragged) -> Mask:
         """Tell which queries match at least one document."""
-        return np.any(self._corpus.apply(_matching, self._subject, queries), axis=0)
+        matching: Mask = np.any(self._corpus.apply(_matching, self._subject, queries), axis=0)
+        return matching
 
     def remaining_costs(self, picks: Ints) -> Remaining:
         """Weigh the documents that `picks` cover, and what each candidate would add to them."""

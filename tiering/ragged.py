@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 MOST_IN_MEMORY = 1 << 28
 
 # A transposition fills this many rows at a time, so that its writes stay close together.
-_BLOCK = 1 << 15
+_BLOCK = 1 << 12
 
 
 class Ragged(NamedTuple):
@@ -90,7 +90,7 @@ class Ragged(NamedTuple):
         np.add.at(lengths, self.values, 1)
         result = Ragged.allocate(lengths)
         # Each block visits every row, which must not cost more than the values themselves.
-        block = max(_BLOCK, 8 * columns * self.rows // max(len(self.values), 1))
+        block = max(_BLOCK, 16 * columns * self.rows // max(len(self.values), 1))
         _scatter(self, self.starts[:-1].copy(), result.starts[:-1].copy(), result.values, block)
         return result
 
@@ -108,13 +108,14 @@ def spans(firsts: Ints, lengths: Ints) -> Ints:
     return np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1])
 
 
+# Unsigned indices spare Numba's test for negative ones.
 @kernel
 def _add_rows(ragged: Ragged, table: Ints, sums: Ints) -> None:
     starts, values = ragged
     for row in range(len(sums)):
         total = 0
-        for at in range(starts[row], starts[row + 1]):
-            total += table[values[at]]
+        for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            total += table[np.uint32(values[at])]
         sums[row] = total
 
 
@@ -123,8 +124,8 @@ def _lower_rows(ragged: Ragged, table: Ints, minima: Ints) -> None:
     starts, values = ragged
     for row in range(len(minima)):
         least = minima[row]
-        for at in range(starts[row], starts[row + 1]):
-            least = min(least, table[values[at]])
+        for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            least = min(least, table[np.uint32(values[at])])
         minima[row] = least
 
 

@@ -21,10 +21,9 @@ from tiering.subclauses import Subclauses
 
 @dataclass(frozen=True)
 class Selection:
-    """Candidates in the order chosen, which may run past the budget, and what each one adds."""
+    """Candidates in the order chosen, which may run past the budget, and what each one costs."""
 
     picks: Ints
-    gains: Ints
     costs: Ints
     seconds: float
 
@@ -60,7 +59,7 @@ class Outcome:
 class Study:
     """Candidates come from the whole log, but a selection sees only the counts it is given."""
 
-    def __init__(self, log: Log, corpus: Corpus, candidates: Ragged, subclauses: Subclauses | None):
+    def __init__(self, log: Log, corpus: Corpus, candidates: Ragged, subclauses: Subclauses):
         self.candidates = candidates
         self.subclauses = subclauses
         self.corpus = corpus
@@ -73,12 +72,13 @@ class Study:
     ) -> Objective:
         """Admit the clauses seen `min_count` times and, with `rare_terms`, any term seen at all."""
         seen, single = self.queries.items.sums(counts), self.candidates.lengths == 1
-        chances = np.ones(len(seen))
-        if discount and self.subclauses:
-            of_terms, of_longer = self.subclauses.discounts(counts)
-            chances = np.where(single, of_terms.chances(seen), of_longer.chances(seen))
         admitted = seen >= np.where(single & rare_terms, 1, min_count)
-        return Objective(self.queries, counts, chances * admitted)
+        if not discount:
+            return Objective(self.queries, counts, admitted.astype(np.float64))
+        of_terms, of_longer = self.subclauses.discounts(counts)
+        chances = np.where(single, of_terms.chances(seen), of_longer.chances(seen))
+        # A query that matches nothing costs little in either tier, but says what people ask about.
+        return Objective(self.queries, counts * (1 + self.matching), chances * admitted)
 
     def problem(self, objective: Objective, budget: int) -> Problem:
         assert isinstance(self.corpus, Postings)
@@ -97,17 +97,17 @@ class Study:
             picks = solution
         seconds = time.perf_counter() - started
 
-        gains = self.queries.marginals(picks, objective.counts)
         costs = self.parts.marginal_costs(picks)
         # Discounting leaves a little gain to clauses that add neither a query nor a document.
-        useful = (gains > 0) | (costs > 0)
-        return Selection(picks[useful], gains[useful], costs[useful], seconds)
+        useful = (self.queries.marginals(picks, objective.counts) > 0) | (costs > 0)
+        return Selection(picks[useful], costs[useful], seconds)
 
     def follow(self, selection: Selection, counts: Ints, *, free_from: Ints | None) -> Outcome:
         """Route `counts` at every step, with the free clauses of the traffic `free_from`."""
         picks, never = selection.picks, len(selection.picks) + 1
         entries, free_entries = self.queries.entries(picks), np.empty(0, np.int64)
-        if free_from is not None and (subclauses := self.subclauses):
+        if free_from is not None:
+            subclauses = self.subclauses
             tried = subclauses.known(free_from) & (subclauses.queries.items.sums(counts) > 0)
             free_entries = np.full(len(tried), never, np.int64)
             free_entries[tried] = self.parts.entries(picks, subclauses.clauses.take(tried))

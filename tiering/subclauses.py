@@ -43,7 +43,8 @@ class Subclauses:
 
         Single terms always may: the router tests those itself, as queries bring them.
         """
-        seen, known = self.queries.items.sums(counts), self.clauses.lengths == 1
+        seen = self.queries.items.sums(counts)
+        known: Mask = self.clauses.lengths == 1
         longer = np.flatnonzero(~known & (seen >= self.min_count))
         # A stable sort keeps shorter clauses first, so a known clause's subsets are known too.
         known[longer[np.argsort(-seen[longer], kind="stable")[:MOST_FREE_CLAUSES]]] = True

@@ -1,4 +1,4 @@
-"""The paper's greedy rule with every gain and cost kept exact, so that no bound is needed.
+"""The paper's greedy rule with every gain and cost kept exact, so that none is computed twice.
 
 When a query or a document is covered, the gain or cost of each clause inside it is lowered there
 and then. A document is covered once, so a whole run touches each edge of its incidence once.
@@ -11,7 +11,7 @@ import numpy as np
 
 from tiering.compiled import kernel
 from tiering.problem import UNLIMITED, Incidence, Objective, Problem
-from tiering.ragged import Floats, Ints, Mask
+from tiering.ragged import Floats, Ints
 
 _PICKS_AT_ONCE = 256
 _OUT = -1.0
@@ -23,25 +23,30 @@ class Ledger(NamedTuple):
     incidence: Incidence
     left: Ints
     sums: Ints
+    floors: Ints
+    """When a clause's sum falls below its floor, the floor is removed and the clause is queued."""
+    queue: Ints
 
     @classmethod
     def open(cls, incidence: Incidence, weights: Ints) -> "Ledger":
-        return cls(incidence, weights.copy(), incidence.items.sums(weights))
+        sums = incidence.items.sums(weights)
+        return cls(incidence, weights.copy(), sums, np.zeros_like(sums), np.empty_like(sums))
 
     def cover(self, picks: Ints) -> None:
-        stale = np.ones(len(self.sums), np.bool_)  # there is no ranking to tell of changes
         for clause in picks.tolist():
-            _cover(self, clause, 1.0, stale, picks[:0].copy(), 0)
+            _cover(self, clause, 1.0)
 
 
 class _Ranking(NamedTuple):
-    """A tournament tree: node n holds the winner of nodes 2n and 2n + 1, and the left wins ties."""
+    """A tournament tree: node n holds the winner of nodes 2n and 2n + 1, and the left wins ties.
+
+    Most changes happen to clauses far from the lead. Such a clause is ranked as if its cost had
+    already fallen to a floor, and again only when it falls further or comes to the top. No ratio
+    here is too low, so a winner whose ratio is its true one is the true winner.
+    """
 
     ratios: Floats
     winners: Ints
-    stale: Mask
-    queue: Ints
-    """The stale clauses, whose ratios must be computed again before the next pick."""
 
 
 class Greedy:
@@ -73,9 +78,8 @@ class Greedy:
         while len(levels[-1]) > 1:
             left, right = levels[-1][::2], levels[-1][1::2]
             levels.append(np.where(ratios[left] >= ratios[right], left, right))
-        winners = np.concatenate([[0], *reversed(levels)])
-        stale, queue = np.zeros(candidates, np.bool_), np.empty(candidates, np.int64)
-        self._ranking = _Ranking(ratios, winners, stale, queue)
+        self._ranking = _Ranking(ratios, np.concatenate([[0], *reversed(levels)]))
+        self._documents.floors[:] = self._documents.sums
 
     def advance(self, budget: int, *, picks: int = UNLIMITED, spend: int = UNLIMITED) -> bool:
         """Pick until `picks` are made, `spend` is passed or nothing fits. Tell if any was made."""
@@ -110,32 +114,31 @@ def _advance(
     spend: int,
     out: Ints,
 ) -> tuple[int, int]:
-    ratios, winners, stale, queue = ranking
-    traffic, costs = queries.sums, documents.sums
+    ratios, winners = ranking
+    traffic, costs, floors, queue = queries.sums, documents.sums, documents.floors, documents.queue
     made = spent = 0
     while made < len(out) and spent <= spend and ratios[winners[1]] != _OUT:
         best = winners[1]
+        lead, gain, cost = ratios[best], chances[best] * traffic[best], costs[best]
         # Tier 1 with this clause only grows, so a clause that does not fit now never will.
-        fits = costs[best] <= room - spent
-        stale[best], queue[0], queued = True, best, len(out[:1])
-        if fits:
+        fits = cost <= room - spent
+        queued, floors[best] = 0, 0
+        if fits and gain > 0 and lead == (gain / cost if cost else np.inf):
             out[made] = best
             made += 1
-            spent += costs[best]
-            queued = _cover(queries, best, chances[best], stale, queue, queued)
-            if costs[best]:
-                queued = _cover(documents, best, 1.0, stale, queue, queued)
+            spent += cost
+            _cover(queries, best, chances[best])
+            queued = _cover(documents, best, 1.0) if cost else 0
             chances[best] = 0.0
+        queue[queued] = best
 
-        for clause in queue[:queued]:
-            stale[clause] = False
-            gain = chances[clause] * traffic[clause]
-            if gain == 0 or not fits:
-                ratio = _OUT
-            else:
-                ratio = gain / costs[clause] if costs[clause] else np.inf
-            if ratio == ratios[clause]:
-                continue
+        for position in range(queued + 1):
+            clause = queue[position]
+            gain, cost, ratio = chances[clause] * traffic[clause], costs[clause], _OUT
+            if fits and gain > 0:
+                # Halfway to the cost at which this clause would take the lead.
+                floor = cost - max(0, int(cost - gain / lead) // 2)
+                floors[clause], ratio = floor, gain / floor if floor else np.inf
             ratios[clause] = ratio
             node = (len(ratios) + clause) >> 1
             while node:
@@ -149,20 +152,22 @@ def _advance(
 
 
 @kernel
-def _cover(ledger: Ledger, pick: int, chance: float, stale: Mask, queue: Ints, queued: int) -> int:
-    """Take `chance` of what is left of each item of `pick`, and queue the clauses that lose it."""
-    (item_starts, items), (clause_starts, clauses) = ledger.incidence
-    left, sums = ledger.left, ledger.sums
+def _cover(ledger: Ledger, pick: int, chance: float) -> int:
+    """Take `chance` of what is left of each item of `pick`. Count the clauses queued."""
+    incidence, left, sums, floors, queue = ledger
+    (item_starts, items), (clause_starts, clauses) = incidence
+    queued = 0
     for at in range(item_starts[pick], item_starts[pick + 1]):
         item = items[at]
         taken = int(left[item] * chance)
         if taken:
             left[item] -= taken
-            for edge in range(clause_starts[item], clause_starts[item + 1]):
-                clause = clauses[edge]
+            # Unsigned indices spare Numba's test for negative ones in the hottest loop of all.
+            for edge in range(np.uint64(clause_starts[item]), np.uint64(clause_starts[item + 1])):
+                clause = np.uint32(clauses[edge])
                 sums[clause] -= taken
-                if not stale[clause]:
-                    stale[clause] = True
+                if sums[clause] < floors[clause]:
+                    floors[clause] = 0
                     queue[queued] = clause
                     queued += 1
     return queued

@@ -20,10 +20,9 @@ _GROWTH, _GROWTH_BEYOND, _FIRST = 0.15, 0.4, 0.02
 
 def in_rounds(objective: Objective, parts: Parts, budget: int) -> Iterator[Ints]:
     """Fill the budget, then go on without a limit."""
-    whole = parts.remaining_costs(np.empty(0, np.int64))
-    costs = whole.costs.copy()
+    costs = parts.remaining_costs(np.empty(0, np.int64)).costs
     no_documents = Incidence.of(Ragged.allocate(np.zeros(len(costs), np.int64)), 0)
-    greedy = Greedy(objective, Ledger(no_documents, np.empty(0, np.int64), costs))
+    greedy = Greedy(objective, Ledger.open(no_documents, costs[:0])._replace(sums=costs))
     least = _FIRST * min(budget, parts.size // 4)
     for limit, growth in (budget, _GROWTH), (UNLIMITED, _GROWTH_BEYOND):
         greedy.rank()
