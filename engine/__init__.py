@@ -1,0 +1,36 @@
+"""The two-tier search engine. Start with `TieredIndex`."""
+
+from engine.checking import CheckReport, check
+from engine.describing import ClauseInfo, Export, Info, TierInfo
+from engine.errors import BusyError, ClusterError, StorageError, TiersearchError, UsageError
+from engine.index import TieredIndex
+from engine.results import Changes, Coverage, Explanation, Hit, Retiering, SearchResult, Snippet
+from engine.search.meter import Statistics, TierStatistics
+from engine.search.serving import Replay
+from engine.storage.generation import CurvePoint
+
+__all__ = [
+    "BusyError",
+    "Changes",
+    "CheckReport",
+    "ClauseInfo",
+    "ClusterError",
+    "Coverage",
+    "CurvePoint",
+    "Explanation",
+    "Export",
+    "Hit",
+    "Info",
+    "Replay",
+    "Retiering",
+    "SearchResult",
+    "Snippet",
+    "Statistics",
+    "StorageError",
+    "TierInfo",
+    "TierStatistics",
+    "TieredIndex",
+    "TiersearchError",
+    "UsageError",
+    "check",
+]

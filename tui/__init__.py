@@ -1,0 +1,3 @@
+"""The terminal: the command line and the Textual app. The entry point is `tui.cli.main`."""
+
+__all__: list[str] = []

@@ -1,0 +1,140 @@
+"""The full check of an index, and its repair."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+
+from msgspec import Struct
+from pyroaring import BitMap
+
+from engine.errors import StorageError
+from engine.querylog import QueryLog
+from engine.search.fanout import Fanout, Steps
+from engine.search.searching import live_counts, match_set
+from engine.search.snapshot import Snapshot
+from engine.storage import folder
+from engine.storage.generation import CLAUSE_FILES, DELETED, LOG, Generation
+from engine.text.analysis import analyzer_for
+from engine.text.query import And
+from engine.tiers.shard import Shard
+from engine.workers import Progress, Workers, connect, no_progress
+from tiering.classifier import Clause
+
+_BATCH = 2_000
+_NAMED_CLAUSES = 10
+
+
+class CheckReport(Struct, frozen=True):
+    ok: bool
+    """Whether the index is sound now: after the repair, if there was one."""
+    problems: list[str]
+    """What was found, before any repair."""
+    repaired: bool
+    files: int
+    clauses: int
+
+
+def check(
+    path: str | os.PathLike[str],
+    *,
+    repair: bool = False,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> CheckReport:
+    """Verify each file's checksum, that Tier 1 lies within Tier 2, and each clause's matches.
+
+    With `repair`, a damaged index is rebuilt from its stored documents. If those are damaged
+    themselves, nothing is changed and the report is not `ok`.
+    """
+    root = Path(path).resolve()
+    with closing(connect(scheduler)) as workers:
+        report = inspect(Generation.published(root), workers, progress)
+        if report.ok or not repair:
+            return report
+        with folder.writing(root, folder.LOCK_TIMEOUT):
+            if not _repair(Generation.published(root), workers, progress):
+                lost = "the stored documents are damaged; restore a copy, or build from the source"
+                return CheckReport(False, [*report.problems, lost], False, report.files, 0)
+        after = inspect(Generation.published(root), workers, progress)
+    return CheckReport(after.ok, report.problems + after.problems, True, after.files, after.clauses)
+
+
+def inspect(generation: Generation, workers: Workers, progress: Progress) -> CheckReport:
+    progress("Checking files", 0, None)
+    manifest = generation.manifest
+    damage = generation.damage("")
+    problems = [f"{manifest.generation}/{name} {fault}" for name, fault in damage.items()]
+    clauses: list[Clause] = []
+    # Tantivy trusts its files, so only intact ones are opened.
+    if not problems:
+        try:
+            snapshot = Snapshot(generation)
+            if snapshot.router is None:
+                raise StorageError(f"Tier 1 is unusable: {snapshot.fault}")
+            clauses = [*snapshot.router.chosen, *snapshot.router.free_clauses()]
+            fanout = Fanout(workers)
+            problems += _membership(snapshot, fanout, progress)
+            problems += _completeness(snapshot, clauses, fanout, progress)
+        except StorageError as error:
+            problems.append(str(error))
+    return CheckReport(not problems, problems, False, len(manifest.files), len(clauses))
+
+
+def _membership(snapshot: Snapshot, fanout: Fanout, progress: Progress) -> Iterator[str]:
+    progress("Checking the tiers", 0, None)
+    generation = snapshot.generation
+    tier1, tier2 = fanout.run_all([_members(snapshot.tier1), _members(snapshot.tier2)])
+    if different := len(tier2 ^ generation.live()):
+        yield f"Tier 2 and the stored documents differ by {different:,} documents"
+    if strays := len(tier1 - tier2):
+        yield f"Tier 1 holds {strays:,} documents that are not in Tier 2"
+    sizes = generation.manifest.tier1, generation.manifest.contents.size
+    for number, members, size in zip((1, 2), (tier1, tier2), sizes, strict=True):
+        if len(members) != size.documents:
+            yield f"Tier {number} holds {len(members):,} documents instead of {size.documents:,}"
+    clauses = iter(generation.selection.clauses)
+    while batch := list(islice(clauses, _BATCH // 10)):
+        for matches in fanout.run_all([match_set(snapshot.tier1, And(each)) for each in batch]):
+            tier1 -= matches
+    if tier1:
+        yield f"Tier 1 holds {len(tier1):,} documents that contain no clause"
+
+
+def _members(tier: list[Shard]) -> Steps[BitMap]:
+    return BitMap().union(*(yield tier, Shard.members, ()))
+
+
+def _completeness(
+    snapshot: Snapshot, clauses: list[Clause], fanout: Fanout, progress: Progress
+) -> list[str]:
+    problems = []
+    for start in range(0, len(clauses), _BATCH):
+        progress("Checking clauses", start, len(clauses))
+        batch = clauses[start : start + _BATCH]
+        counts = fanout.run_all([live_counts(snapshot, clause) for clause in batch])
+        problems += [
+            f"Tier 1 holds {held:,} of the {whole:,} documents of {{{', '.join(clause)}}}"
+            for clause, (held, whole) in zip(batch, counts, strict=True)
+            if held != whole
+        ]
+    if len(problems) > _NAMED_CLAUSES:
+        problems[_NAMED_CLAUSES:] = [
+            f"{len(problems) - _NAMED_CLAUSES:,} more clauses lack matches"
+        ]
+    return problems
+
+
+def _repair(base: Generation, workers: Workers, progress: Progress) -> bool:
+    from engine.write.building import Builder
+
+    if base.damage(folder.DOCUMENTS, DELETED):
+        return False
+    contents = base.manifest.contents
+    damage = base.damage(*CLAUSE_FILES)
+    queries = QueryLog() if LOG in damage else base.load(LOG, QueryLog)
+    other_terms = analyzer_for(contents.fields.language).fingerprint() != contents.analyzer
+    relearn = set(damage) - {LOG} or (other_terms and queries.texts)
+    Builder(base.root, workers, progress).rebuild(base, queries, relearn=bool(relearn))
+    return True

@@ -1,0 +1,134 @@
+"""What an index says about itself."""
+
+from msgspec import Struct
+from pyroaring import BitMap
+
+from engine.errors import StorageError
+from engine.results import Coverage
+from engine.search.snapshot import Snapshot
+from engine.settings import BudgetUnit
+from engine.storage.manifest import TierSize
+from tiering.classifier import Clause
+
+
+class TierInfo(Struct, frozen=True):
+    documents: int
+    bytes: int
+    """Of the tier's documents as stored, which is what a byte budget counts."""
+    index_bytes: int
+    """Of the tier's Tantivy files."""
+    shards: int
+
+
+class Info(Struct, frozen=True, kw_only=True):
+    format: int
+    tiers: dict[int, TierInfo]
+    disk_bytes: int
+    tier1_fault: str | None
+    """Why Tier 1 cannot be used, if it cannot."""
+    clauses: int
+    free_clauses: int
+    """Of two or more terms. Free single terms are found as queries arrive."""
+    budget: int | None
+    budget_unit: BudgetUnit
+    budget_is_auto: bool
+    over_budget: bool
+    solver: str
+    min_count: int | None
+    candidates: int
+    selection_seconds: float
+    train: Coverage | None
+    held_out: Coverage | None
+    modelled_cost: float | None
+    """Of a query, where Tier 2 alone costs 1: coverage × Tier 1's share + (1 − coverage)."""
+    pays: bool | None
+    id_field: str | None
+    text_fields: dict[str, int] | None
+    keyword_fields: tuple[str, ...]
+    numeric_fields: tuple[str, ...]
+    language: str | None
+    replaced: int
+    skipped_queries: int
+    dead_documents: int
+    """Deleted or replaced, and still on disk until the next compaction."""
+
+
+class ClauseInfo(Struct, frozen=True, gc=False):
+    terms: Clause
+    gain: float | None
+    """The share of training traffic that it added when chosen. None if the caller gave it."""
+    cost: int | None
+    """The documents, or bytes, that it added to Tier 1."""
+    hits: int
+    """Queries that it has routed since the index was opened."""
+
+
+class Export(Struct, frozen=True):
+    clauses: list[Clause]
+    free_clauses: list[Clause]
+    """Complete for today's documents only."""
+    tier1_ids: list[str]
+
+
+def info(snapshot: Snapshot) -> Info:
+    manifest = snapshot.generation.manifest
+    contents, settings, summary = manifest.contents, manifest.settings, manifest.summary
+
+    def on_disk(prefix: str) -> int:
+        return sum(size for name, (size, _) in manifest.files.items() if name.startswith(prefix))
+
+    def tier(number: int, size: TierSize) -> TierInfo:
+        return TierInfo(size.documents, size.bytes, on_disk(f"tier{number}/"), size.shards)
+
+    unit, fields = settings.budget_unit, contents.fields
+    # A share follows the corpus as it grows; a size, given or chosen, stays.
+    budget = settings.limit(getattr(contents.size, unit))
+    budget = summary.limit if budget is None else budget
+    return Info(
+        format=manifest.format,
+        tiers={1: tier(1, manifest.tier1), 2: tier(2, contents.size)},
+        disk_bytes=on_disk(""),
+        tier1_fault=snapshot.fault,
+        clauses=summary.clauses,
+        free_clauses=summary.free_clauses - len(snapshot.router.retired) if snapshot.router else 0,
+        budget=budget,
+        budget_unit=unit,
+        budget_is_auto=settings.budget is None,
+        over_budget=budget is not None and getattr(manifest.tier1, unit) > budget,
+        solver=settings.solver,
+        min_count=summary.min_count,
+        candidates=summary.candidates,
+        selection_seconds=summary.selection_seconds,
+        train=summary.train,
+        held_out=summary.held_out,
+        modelled_cost=summary.modelled_cost,
+        pays=summary.pays,
+        id_field=fields.id,
+        text_fields=fields.text,
+        keyword_fields=fields.keyword,
+        numeric_fields=fields.numeric,
+        language=fields.language,
+        replaced=contents.replaced,
+        skipped_queries=summary.skipped_queries,
+        dead_documents=len(snapshot.store) - contents.size.documents,
+    )
+
+
+def clauses(snapshot: Snapshot, hits: dict[Clause, int]) -> list[ClauseInfo]:
+    selection = snapshot.generation.selection
+    blank = [None] * len(selection.clauses)
+    rows = zip(selection.clauses, selection.gains or blank, selection.costs or blank, strict=True)
+    return [ClauseInfo(terms, gain, cost, hits.get(terms, 0)) for terms, gain, cost in rows]
+
+
+def export(snapshot: Snapshot) -> Export:
+    if snapshot.router is None:
+        raise StorageError(
+            f"Tier 1 is unusable ({snapshot.fault}); run `tiersearch check --repair`"
+        )
+    members = BitMap().union(*(shard.members() for shard in snapshot.tier1))
+    return Export(
+        list(snapshot.generation.selection.clauses),
+        snapshot.router.free_clauses(),
+        snapshot.store.ids(members),
+    )

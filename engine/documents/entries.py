@@ -1,0 +1,93 @@
+"""A document as the indexes see it."""
+
+import math
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+from msgspec import Struct
+
+from engine import limits
+from engine.documents.fields import Fields, to_number
+from engine.documents.store import as_stored
+from engine.errors import UsageError
+from engine.text.analysis import GAP, analyzer_for
+
+_BETWEEN_VALUES = f" {GAP} "
+
+
+class Entry(Struct, array_like=True, gc=False):
+    id: str
+    text: str
+    """The terms of every text field, each field as often as its weight says."""
+    length: int
+    keywords: list[list[str]]
+    numbers: list[float | None]
+
+
+def entry_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Entry:
+    indexed = analyzer_for(fields.language).indexed
+    weights = fields.text
+    pieces: list[str] = []
+    length = 0
+    for name, value in document.items():
+        # Every value is walked, searched or not, so that none escapes the limit on nesting.
+        texts = (value,) if type(value) is str else tuple(texts_in(value))
+        weight = name != fields.id if weights is None else weights.get(name, 0)
+        if weight:
+            for text in texts:
+                piece, count = indexed(text)
+                if count:
+                    pieces += [piece] * weight
+                    length += count * weight
+    keywords = [_keywords(name, document.get(name)) for name in fields.keyword]
+    numbers = [_number(name, document.get(name)) for name in fields.numeric]
+    return Entry(id_, _BETWEEN_VALUES.join(pieces), length, keywords, numbers)
+
+
+def id_text(value: Any) -> str:
+    """Ids are exact text. A whole number stands for its digits."""
+    if type(value) is not str:
+        value = as_stored(value)
+        if type(value) is int or (type(value) is float and value.is_integer()):
+            value = str(int(value))
+    if type(value) is not str or not value.strip():
+        raise UsageError(
+            f"an id must be text or a whole number, and not blank; found {value!r:.60}"
+        )
+    if len(value) > limits.VALUE_CHARACTERS:
+        raise UsageError(f"an id is longer than {limits.VALUE_CHARACTERS:,} characters")
+    return value
+
+
+def texts_in(value: Any, depth: int = 1) -> Iterator[str]:
+    """Yield the text in a value, exactly as it would be after a trip through the store."""
+    kind = type(value)
+    if depth > limits.NESTING + 1:
+        raise UsageError(f"values are nested more than {limits.NESTING} deep")
+    if kind is str:
+        yield value
+    elif kind is list or kind is tuple or kind is dict:
+        for item in value.values() if kind is dict else value:
+            yield from texts_in(item, depth + 1)
+    elif kind is int or kind is bool or (kind is float and not math.isnan(value)):
+        yield str(value).lower()
+    elif value is not None and kind is not float and kind is not bytes:
+        stored = as_stored(value)
+        yield from texts_in(stored.isoformat() if type(stored) is datetime else stored, depth)
+
+
+def _keywords(name: str, value: Any) -> list[str]:
+    values = list(dict.fromkeys(filter(None, map(str.strip, texts_in(value)))))
+    if any(len(each) > limits.VALUE_CHARACTERS for each in values):
+        raise UsageError(
+            f"{name!r} is longer than {limits.VALUE_CHARACTERS:,} characters; make it a text field"
+        )
+    return values
+
+
+def _number(name: str, value: Any) -> float | None:
+    try:
+        return to_number(value)
+    except UsageError as error:
+        raise UsageError(f"in {name!r}, {error}") from None

@@ -1,0 +1,160 @@
+"""The documents as given: uncompressed MessagePack, memory-mapped, shared by both tiers.
+
+A document's *ordinal* is its position in the store. It breaks ties, and is all that a tier returns.
+"""
+
+import os
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+from msgspec import DecodeError, Struct, msgpack
+
+from engine import limits
+from engine.documents.records import SUFFIXES, Records, RecordWriter
+from engine.errors import StorageError, UsageError
+from engine.results import Hit
+
+Document = dict[str, Any]
+
+
+class Part(Struct, frozen=True):
+    """A run of consecutive ordinals, in one pair of record files."""
+
+    name: str
+    count: int
+
+
+class _Id(Struct, array_like=True):
+    id: str
+
+
+def new_part_name() -> str:
+    return os.urandom(6).hex()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, str):
+        return "".join(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} cannot be stored")
+
+
+def _with_long_integers(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _with_long_integers(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_with_long_integers, value))
+    if type(value) is int and not -(2**63) <= value < 2**64:
+        return msgpack.Ext(0, hex(value).encode())
+    return value
+
+
+def _long_integer(code: int, data: memoryview) -> int:
+    return int(bytes(data), 16)
+
+
+_pack = msgpack.Encoder(enc_hook=_plain).encode
+_unpack = msgpack.Decoder(ext_hook=_long_integer).decode
+_unpack_id = msgpack.Decoder(_Id).decode
+
+
+def _encode(value: Any) -> bytes:
+    try:
+        try:
+            return _pack(value)
+        except OverflowError:
+            return _pack(_with_long_integers(value))
+    except UnicodeEncodeError:
+        raise UsageError("the text holds half of a surrogate pair; mend its encoding") from None
+    except (TypeError, OverflowError, RecursionError) as error:
+        raise UsageError(f"{error}; convert it to text, a number, a list or a dict") from None
+
+
+def as_stored(value: Any) -> Any:
+    """Return `value` as a search would give it back."""
+    return _unpack(_encode(value))
+
+
+def record_of(id_: str, document: Mapping[str, Any]) -> bytes:
+    """Its length is what the document counts for in a byte budget."""
+    record = _encode((id_, document))
+    if len(record) > limits.DOCUMENT_BYTES:
+        raise UsageError(f"it is larger than {limits.DOCUMENT_BYTES >> 20} MB; split it")
+    return record
+
+
+class Store:
+    def __init__(self, folder: Path, parts: Sequence[Part]) -> None:
+        self._folder = folder
+        self._parts = [Records(folder / part.name) for part in parts]
+        self._starts = [0, *accumulate(part.count for part in parts)]
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def record(self, ordinal: int) -> memoryview:
+        part = bisect_right(self._starts, ordinal) - 1
+        return self._parts[part][ordinal - self._starts[part]]
+
+    def hits(self, ordinals: Iterable[int], scores: Iterable[float]) -> list[Hit]:
+        hits = []
+        starts, parts = self._starts, self._parts
+        try:
+            for row, score in zip(ordinals, scores, strict=True):
+                part = bisect_right(starts, row) - 1  # `record`, without its two calls a hit
+                row -= starts[part]
+                records = parts[part]
+                offsets = records.offsets
+                id_, document = _unpack(records.data[offsets[row] : offsets[row + 1]])
+                hits.append(Hit(id_, score, document))
+        except (DecodeError, ValueError, IndexError, TypeError):
+            raise self._damaged() from None
+        return hits
+
+    def ids(self, ordinals: Iterable[int]) -> list[str]:
+        try:
+            return [_unpack_id(self.record(ordinal)).id for ordinal in ordinals]
+        except (DecodeError, ValueError, IndexError):
+            raise self._damaged() from None
+
+    def documents(self, ordinals: Iterable[int]) -> Iterator[tuple[str, Document]]:
+        for ordinal in ordinals:
+            [hit] = self.hits([ordinal], [0.0])
+            yield hit.id, hit.document
+
+    def _damaged(self) -> StorageError:
+        return StorageError(f"cannot read a document in {self._folder}; run `tiersearch check`")
+
+
+def merge_tail(
+    folder: Path, parts: Sequence[Part], verify: Callable[[Part], None]
+) -> tuple[Part, ...]:
+    """Join the last parts while they are of like size, each once `verify` has passed it.
+
+    The number of files stays logarithmic, and so does the number of times a document is copied.
+    """
+    sizes = [(folder / part.name).with_suffix(".data").stat().st_size for part in parts]
+    first = len(parts) - 1
+    while first > 0 and sizes[first - 1] <= 2 * sum(sizes[first:]):
+        first -= 1
+    if first >= len(parts) - 1:
+        return tuple(parts)
+    merged = Part(new_part_name(), sum(part.count for part in parts[first:]))
+    with RecordWriter(folder / merged.name) as writer:
+        for part in parts[first:]:
+            verify(part)
+            records = Records(folder / part.name)
+            for row in range(part.count):
+                writer.append(records[row])
+            for suffix in SUFFIXES:
+                (folder / part.name).with_suffix(suffix).unlink()
+    return (*parts[:first], merged)

@@ -1,0 +1,41 @@
+"""What the engine raises. Every message is one line, with the cause and any remedy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class TiersearchError(Exception):
+    """Base of every error that the engine raises on purpose."""
+
+
+class UsageError(TiersearchError, ValueError):
+    """A document, query or option that cannot be used. Nothing was changed."""
+
+
+class StorageError(TiersearchError, OSError):
+    """The index folder is missing, damaged, of a newer format, or could not be written."""
+
+
+class BusyError(StorageError):
+    """Another writer held the index for longer than this one would wait."""
+
+
+class ClusterError(TiersearchError):
+    """The cluster could not finish a task. No partial result was used."""
+
+
+def is_tantivy_failure(error: BaseException) -> bool:
+    """Tantivy reports failures as ValueError, or as a panic whose class cannot be imported."""
+    if isinstance(error, TiersearchError):
+        return False
+    return isinstance(error, ValueError | OSError) or type(error).__name__ == "PanicException"
+
+
+@contextmanager
+def tantivy_failures(action: str) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        if is_tantivy_failure(error):
+            raise StorageError(f"cannot {action}: {error}") from None
+        raise

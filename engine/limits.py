@@ -1,0 +1,13 @@
+"""Bounds on input. Past one, the engine refuses before it does any work."""
+
+QUERY_CHARACTERS = 10_000
+QUERY_TERMS = 1_000
+LIMIT = 1_000_000
+OFFSET = 10_000_000
+FACET_VALUES = 60_000
+DOCUMENT_BYTES = 64 * 2**20
+NESTING = 100
+VALUE_CHARACTERS = 4_000
+"""Of an id or a keyword: each must fit in one Tantivy term."""
+FIELD_WEIGHT = 100
+SHARDS = 4_096

@@ -1,0 +1,100 @@
+"""A query log as the caller gives it, as the index keeps it, and as selection sees it."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from msgspec import Struct
+
+from engine.documents.frames import frame_rows
+from engine.errors import UsageError
+from engine.settings import whole_number
+from engine.text.parser import Parser
+from engine.text.query import branches
+
+if TYPE_CHECKING:
+    from tiering import Log
+
+Queries = Iterable[str] | Iterable[tuple[str, int]] | Mapping[str, int]
+
+logger = logging.getLogger("tiersearch")
+
+
+class QueryLog(Struct):
+    texts: list[str] = []
+    sequence: list[int] = []
+    """Positions in `texts`, oldest first if `ordered`."""
+    counts: list[int] = []
+    ordered: bool = True
+
+    @classmethod
+    def read(cls, queries: Queries | None) -> "QueryLog":
+        log = cls()
+        positions: dict[str, int] = {}
+        for text, count in counted(() if queries is None else queries):
+            log.sequence.append(positions.setdefault(text, len(positions)))
+            log.counts.append(count)
+        log.texts = list(positions)
+        # The rows of a table of counts are in no order of time, unless they carry one.
+        table = isinstance(queries, Mapping) or max(log.counts, default=1) > 1
+        log.ordered = not table or bool(getattr(queries, "timed", False))
+        return log
+
+    def analysed(self, parser: Parser) -> tuple["Log", int]:
+        """Return the term sets to learn from, and the number of queries that pass a limit."""
+        from tiering import Log
+
+        term_sets = [_term_sets(parser, text) for text in self.texts]
+        rows = list(zip(self.sequence, self.counts, strict=True))
+        skipped = sum(count for position, count in rows if not term_sets[position])
+        if skipped:
+            logger.warning("logged queries skipped for being too long: %s", f"{skipped:,}")
+        queries = ((terms, count) for position, count in rows for terms in term_sets[position])
+        return Log(queries, ordered=self.ordered), skipped
+
+
+def counted(queries: Any) -> Iterator[tuple[str, int]]:
+    if isinstance(queries, str | bytes | os.PathLike):
+        raise UsageError(
+            f"queries must be an iterable of strings, not {type(queries).__name__}; "
+            "put one query in a list, or read a file with corpora.read_queries"
+        )
+    if (rows := frame_rows(queries)) is not None:
+        queries = _frame_pairs(rows)
+    for item in queries.items() if isinstance(queries, Mapping) else queries:
+        if isinstance(item, str):
+            text, count = item, 1
+        elif isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[0], str):
+            text, count = item
+        else:
+            raise UsageError(f"a logged query is text or a (text, count) pair, not {item!r:.60}")
+        if type(count) is not int or not 0 <= count < 2**40:
+            count = whole_number(f"the count of {text!r:.60}", count, 0, 2**40)
+        if count:
+            yield text if text.isascii() else text.encode(errors="replace").decode(), count
+
+
+def _frame_pairs(rows: Iterator[dict[str, Any]]) -> Iterator[tuple[Any, Any]]:
+    for row in rows:
+        row = {name.lower(): value for name, value in row.items()}
+        if len(row) > 1 and "query" not in row:
+            raise UsageError(
+                "the table of queries has no column 'query'; pass it through corpora.read_queries"
+            )
+        text = row.get("query", next(iter(row.values())))
+        if text is not None:
+            yield text, row.get("count", 1)
+
+
+def _term_sets(parser: Parser, text: str) -> list[tuple[str, ...]]:
+    """The terms that every match holds or, if there are none, those of each branch."""
+    words = parser.words(text)
+    if words is not None:
+        return [tuple(words)]
+    try:
+        options = branches(parser.parse(text))
+    except UsageError:
+        return []
+    shared = frozenset.intersection(*options)
+    return [tuple(sorted(terms)) for terms in ([shared] if shared else options)]

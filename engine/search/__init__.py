@@ -1,0 +1,1 @@
+"""A search, from its arguments to its statistics."""

@@ -1,0 +1,160 @@
+"""Counts and latencies of the searches served, in bounded memory."""
+
+import math
+import threading
+from collections import Counter, deque
+from collections.abc import Hashable
+from typing import TypeVar
+
+from msgspec import Struct
+
+from engine.search.searching import Check
+from tiering.classifier import Clause
+
+Event = tuple[str, int, Clause | None, int, int, Check]
+"""A query's text and count, its clause, its total, its nanoseconds, and how its check went."""
+Key = TypeVar("Key", bound=Hashable)
+
+_BUCKETS_PER_DOUBLING = 32  # so a percentile is within 1.1%
+_FOLD_AT = 64
+_KEPT_MISSES, _KEPT_CLAUSES = 5_000, 250_000
+_RECENT, _ENOUGH_TO_JUDGE = 2_000, 200
+_DRIFT = 0.05
+
+
+class TierStatistics(Struct, frozen=True):
+    """Times are None until the tier has served a query."""
+
+    queries: int
+    mean_us: float | None
+    p50_us: float | None
+    p95_us: float | None
+    p99_us: float | None
+    histogram: list[tuple[float, int]]
+    """Microseconds and the queries that took about that long, fastest first."""
+
+
+class Statistics(Struct, frozen=True):
+    queries: int
+    matching: int
+    """Queries with at least one match."""
+    coverage: float
+    coverage_matching: float
+    verified: int
+    """Tier 1 answers whose whole match set was found equal to Tier 2's."""
+    incomplete: int
+    """Tier 1 answers that failed a check. Their callers got Tier 2's answer."""
+    tiers: dict[int, TierStatistics]
+    recent_coverage_matching: float | None
+    """Over the last 2,000 matching queries."""
+    expected_coverage_matching: float | None
+    drifted: bool
+    """Recent coverage is under the expected by 5 points, and by more than chance explains."""
+
+
+class Meter:
+    def __init__(self) -> None:
+        self._pending: deque[Event] = deque()
+        self._lock = threading.Lock()
+        self._buckets: tuple[Counter[int], Counter[int]] = Counter(), Counter()
+        self._nanoseconds, self._matching, self._checks = [0, 0], [0, 0], [0] * len(Check)
+        self._recent: deque[tuple[int, int]] = deque(maxlen=_RECENT)
+        self._clauses: Counter[Clause] = Counter()
+        self._misses: Counter[str] = Counter()
+
+    def add(self, event: Event) -> None:
+        """Takes no lock. Events are folded in a few at a time, which is cheaper than singly."""
+        self._pending.append(event)
+        if len(self._pending) >= _FOLD_AT:
+            with self._lock:
+                self._fold()
+
+    def add_failure(self) -> None:
+        """Count a failed check that came to light outside the traffic."""
+        with self._lock:
+            self._checks[Check.FAILED] += 1
+
+    def forget_recent(self) -> None:
+        """After a re-tiering, earlier queries say nothing about drift."""
+        with self._lock:
+            self._fold()
+            self._recent.clear()
+
+    def clause_hits(self) -> dict[Clause, int]:
+        with self._lock:
+            self._fold()
+            return dict(self._clauses)
+
+    def misses(self, limit: int) -> list[tuple[str, int]]:
+        with self._lock:
+            self._fold()
+            return self._misses.most_common(limit)
+
+    def read(self, expected: float | None) -> Statistics:
+        with self._lock:
+            self._fold()
+            tiers = {n + 1: _tier(self._buckets[n], self._nanoseconds[n]) for n in (0, 1)}
+            queries, matching = tiers[1].queries + tiers[2].queries, sum(self._matching)
+            weight = sum(count for _, count in self._recent)
+            recent = sum(c for tier, c in self._recent if tier == 0) / weight if weight else None
+            return Statistics(
+                queries=queries,
+                matching=matching,
+                coverage=tiers[1].queries / max(queries, 1),
+                coverage_matching=self._matching[0] / max(matching, 1),
+                verified=self._checks[Check.PASSED],
+                incomplete=self._checks[Check.FAILED],
+                tiers=tiers,
+                recent_coverage_matching=recent,
+                expected_coverage_matching=expected,
+                drifted=_drifted(recent, expected, len(self._recent)),
+            )
+
+    def _fold(self) -> None:
+        for _ in range(len(self._pending)):
+            text, count, clause, total, nanoseconds, check = self._pending.popleft()
+            tier = int(clause is None)
+            self._buckets[tier][int(math.log2(nanoseconds + 1) * _BUCKETS_PER_DOUBLING)] += count
+            self._nanoseconds[tier] += nanoseconds * count
+            self._checks[check] += count
+            if total:
+                self._matching[tier] += count
+                self._recent.append((tier, count))
+            if clause is None:
+                self._misses[" ".join((text if "OR" in text else text.lower()).split())] += count
+            else:
+                self._clauses[clause] += count
+        self._misses = _trimmed(self._misses, _KEPT_MISSES)
+        self._clauses = _trimmed(self._clauses, _KEPT_CLAUSES)
+
+
+def _trimmed(counts: Counter[Key], kept: int) -> Counter[Key]:
+    """Drop the rare half when full, so the counts of rare keys are lower bounds."""
+    return Counter(dict(counts.most_common(kept))) if len(counts) > 2 * kept else counts
+
+
+def _tier(buckets: Counter[int], nanoseconds: int) -> TierStatistics:
+    queries = buckets.total()
+    histogram = [
+        (round(2 ** ((bucket + 0.5) / _BUCKETS_PER_DOUBLING) / 1000, 2), count)
+        for bucket, count in sorted(buckets.items())
+    ]
+
+    def percentile(share: float) -> float | None:
+        seen = 0
+        for microseconds, count in histogram:
+            seen += count
+            if seen >= share * queries:
+                return microseconds
+        return None
+
+    mean = round(nanoseconds / queries / 1000, 2) if queries else None
+    return TierStatistics(
+        queries, mean, percentile(0.5), percentile(0.95), percentile(0.99), histogram
+    )
+
+
+def _drifted(recent: float | None, expected: float | None, sample: int) -> bool:
+    if recent is None or expected is None or sample < _ENOUGH_TO_JUDGE:
+        return False
+    return expected - recent > max(_DRIFT, 3 * math.sqrt(expected * (1 - expected) / sample))

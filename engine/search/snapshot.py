@@ -1,0 +1,109 @@
+"""Everything that a search reads, opened together from one generation and never changed."""
+
+import logging
+import os
+import threading
+from pathlib import Path
+from time import perf_counter_ns
+
+from engine.errors import StorageError, UsageError
+from engine.search.lexicon import Lexicon
+from engine.search.router import Router
+from engine.storage import manifest as manifests
+from engine.storage.generation import Generation
+from engine.text.analysis import analyzer_for
+from engine.text.parser import Parser
+from engine.tiers.shard import Shard
+from tiering.classifier import Clause
+
+logger = logging.getLogger("tiersearch")
+
+_LOOK_EVERY_NS = 1_000_000
+
+
+class Snapshot:
+    def __init__(self, generation: Generation, earlier: "Snapshot | None" = None) -> None:
+        self.generation = generation
+        contents = generation.manifest.contents
+        self.fields = contents.fields
+        if analyzer_for(self.fields.language).fingerprint() != contents.analyzer:
+            raise StorageError(
+                f"{generation.root} was built with an analyzer that made other terms; rebuild it "
+                "from its stored documents with `tiersearch check --repair`"
+            )
+        self.parser = Parser(self.fields)
+        self.store = generation.store
+        try:
+            self.tier2 = list(map(Shard, generation.shard_folders(2)))
+        except StorageError as error:
+            raise StorageError(f"{error}; run `tiersearch check --repair`") from None
+        self.proved: set[Clause] = set()
+        self.router: Router | None = None
+        """None when Tier 1 is unusable, and `fault` then says why."""
+        self.fault: str | None = None
+        try:
+            self.tier1 = list(map(Shard, generation.shard_folders(1)))
+            mean = contents.totals.mean
+            if mean and any(s.totals.tokens and s.totals.mean != mean for s in self.tier1):
+                raise StorageError("its mean document length is not the corpus's")
+            self.lexicon = Lexicon(self.tier1, self.tier2, contents.size.documents)
+            self.router = Router(generation, self.lexicon, earlier.router if earlier else None)
+        except StorageError as error:
+            self.fault = str(error).partition("; run ")[0]
+            self.tier1 = []
+            self.lexicon = Lexicon([], self.tier2, contents.size.documents)
+
+
+class Follower:
+    """Hands out the newest published snapshot, whichever process wrote it."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._manifest = str(root / manifests.NAME)
+        self._lock = threading.Lock()
+        self._look_at = 0
+        self._seen = self._signature()
+        self._snapshot: Snapshot | None = self._open(None)
+
+    def current(self) -> Snapshot:
+        """At most a millisecond behind, and never waits for another thread."""
+        now = perf_counter_ns()
+        if now >= self._look_at:
+            self._look_at = now + _LOOK_EVERY_NS
+            if self._signature() != self._seen and not self._lock.locked():
+                try:
+                    return self.newest()
+                except OSError as error:
+                    logger.warning("still serving the last good state: %s", error)
+        return self._snapshot or self.newest()
+
+    def newest(self) -> Snapshot:
+        with self._lock:
+            if self._snapshot is None:
+                raise UsageError("the index is closed")
+            self._seen = self._signature()
+            published = manifests.decode(self._root, manifests.read(self._root))
+            if published.generation != self._snapshot.generation.manifest.generation:
+                self._snapshot = self._open(self._snapshot)
+            return self._snapshot
+
+    def close(self) -> None:
+        with self._lock:
+            self._snapshot = None
+
+    def _open(self, earlier: Snapshot | None) -> Snapshot:
+        snapshot = Snapshot(Generation.published(self._root), earlier)
+        if snapshot.fault:
+            logger.warning(
+                "Tier 1 is unusable (%s), so Tier 2 answers every query; "
+                "run `tiersearch check --repair`",
+                snapshot.fault,
+            )
+        return snapshot
+
+    def _signature(self) -> tuple[int, ...]:
+        try:
+            status = os.stat(self._manifest)  # noqa: PTH116
+        except OSError:
+            return ()
+        return status.st_ino, status.st_mtime_ns, status.st_size

@@ -1,0 +1,1 @@
+"""The index folder: its manifest, its generations and its locks."""

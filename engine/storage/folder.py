@@ -1,0 +1,226 @@
+"""The index folder: generations, the locks that guard them, and the atomic publish.
+
+Published files never change. A write fills a new generation, linking to the files it keeps, makes
+it durable, and replaces the manifest. Whenever it fails or dies, the manifest names either the
+old generation or the new one, and the next write sweeps the other away.
+"""
+
+import errno
+import fcntl
+import os
+import re
+import shutil
+import time
+import weakref
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from msgspec import structs
+
+from engine.errors import BusyError, StorageError, TiersearchError, UsageError
+from engine.storage import manifest as manifests
+from engine.storage.manifest import Manifest
+from engine.tiers.segments import LOCK_FILES
+
+LOCK_TIMEOUT = 60.0
+DOCUMENTS, SCRATCH = "documents", "scratch"
+_WRITE_LOCK, _LEASE = "write.lock", "lease.lock"
+_GENERATION = re.compile(r"generation-[0-9a-f]{12}")
+_NO_LINKS = (errno.EPERM, errno.EXDEV, errno.EMLINK, errno.EOPNOTSUPP, errno.ENOSYS)
+
+
+def shard_folders(generation: Path, tier: int, shards: int) -> list[Path]:
+    folder = generation / f"tier{tier}"
+    return [folder] if shards == 1 else [folder / f"shard-{number}" for number in range(shards)]
+
+
+class Lease:
+    """Keeps a generation on disk for as long as this object lives, in whatever process."""
+
+    def __init__(self, generation: Path) -> None:
+        with suppress(FileNotFoundError):
+            descriptor = os.open(generation / _LEASE, os.O_RDONLY)
+            weakref.finalize(self, os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_SH)
+
+
+class Draft:
+    """A generation in the making."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self.name = f"generation-{os.urandom(6).hex()}"
+        self.folder = root / self.name
+        self.scratch = self.folder / SCRATCH
+        self.scratch.mkdir(parents=True)
+        (self.folder / DOCUMENTS).mkdir()
+        (self.folder / _LEASE).touch()
+
+    def keep(self, base: Manifest, *names: str) -> None:
+        """Take over files or folders of the published generation, unchanged."""
+        for name in names:
+            link_tree(self._root / base.generation / name, self.folder / name)
+
+    def seal(self, manifest: Manifest, base: Manifest | None) -> Manifest:
+        """Make the files durable, and return the manifest with their checksums."""
+        shutil.rmtree(self.scratch)
+        files = {}
+        for path in sorted(self.folder.rglob("*")):
+            name = path.relative_to(self.folder).as_posix()
+            if path.is_dir():
+                _sync(path)
+            elif base and name in base.files and _same(path, self._root / base.generation / name):
+                # Carried over, not measured again: damage must not earn a fresh checksum.
+                files[name] = base.files[name]
+            elif path.suffix != ".lock":
+                _sync(path)
+                files[name] = checksum(path)
+        return structs.replace(manifest, generation=self.name, files=files)
+
+    def publish(self, manifest: Manifest, base: Manifest | None) -> None:
+        sealed = self.seal(manifest, base)
+        pending = self.folder / manifests.NAME
+        pending.write_bytes(manifests.encode(sealed))
+        for path in pending, self.folder, self._root:
+            _sync(path)
+        pending.replace(self._root / manifests.NAME)
+        _sync(self._root)
+
+
+@contextmanager
+def writing(root: Path, timeout: float) -> Iterator[None]:
+    """Be the only writer of an existing index, among threads and processes."""
+    with _failures(root), _locked(root, timeout):
+        sweep(root)
+        try:
+            yield
+        finally:
+            sweep(root)
+
+
+@contextmanager
+def creating(root: Path, force: bool, timeout: float) -> Iterator[Path]:
+    """Yield the folder to build in. A new index appears at `root` whole, or not at all."""
+    if root.exists() and not (root.is_dir() and not any(root.iterdir())):
+        if not _is_index(root):
+            raise UsageError(f"{root} exists and is not a tiersearch index; choose another path")
+        if not force:
+            raise UsageError(
+                f"{root} already holds an index; pass --force (force=True) to replace it"
+            )
+        with writing(root, timeout):
+            yield root
+        return
+    staging = root.with_name(f".{root.name}.tiersearch-build")
+    with _failures(root):
+        staging.mkdir(parents=True, exist_ok=True)
+        with _locked(staging, 0):
+            try:
+                (staging / manifests.NAME).unlink(missing_ok=True)
+                _remove_generations(staging, keep=None)  # left by a build that was killed
+                yield staging
+                _move_in(staging, root)
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
+
+
+def sweep(root: Path) -> None:
+    """Remove the generations that are neither published nor leased. Needs the write lock."""
+    with suppress(OSError):
+        _remove_generations(root, keep=manifests.decode(root, manifests.read(root)).generation)
+
+
+def link_tree(source: Path, target: Path) -> None:
+    if source.is_dir():
+        target.mkdir(parents=True, exist_ok=True)
+        for path in source.iterdir():
+            if path.name not in LOCK_FILES:
+                link_tree(path, target / path.name)
+        return
+    try:
+        os.link(source, target)
+    except OSError as error:
+        if error.errno not in _NO_LINKS:
+            raise
+        shutil.copyfile(source, target)
+
+
+def checksum(path: Path) -> tuple[int, int]:
+    size = crc = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            size, crc = size + len(block), zlib.crc32(block, crc)
+    return size, crc
+
+
+def _is_index(root: Path) -> bool:
+    """Also true of an index whose manifest is damaged, so that it can be replaced."""
+    return manifests.is_ours(root) or any(root.glob(f"generation-*/{_LEASE}"))
+
+
+def _move_in(staging: Path, root: Path) -> None:
+    if root.exists():
+        # The empty folder stays: it may be someone's working directory, or a mount point.
+        for path in sorted(staging.iterdir(), key=lambda path: path.name == manifests.NAME):
+            if path.name != _WRITE_LOCK:
+                shutil.move(path, root / path.name)
+        _sync(root)
+    else:
+        staging.rename(root)
+        _sync(root.parent)
+
+
+def _remove_generations(root: Path, keep: str | None) -> None:
+    for path in root.iterdir():
+        if _GENERATION.fullmatch(path.name) and path.name != keep:
+            with suppress(OSError), (path / _LEASE).open("ab") as lease:
+                fcntl.flock(lease, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                shutil.rmtree(path)
+
+
+@contextmanager
+def _locked(root: Path, timeout: float) -> Iterator[None]:
+    deadline = time.monotonic() + timeout
+    with (root / _WRITE_LOCK).open("ab") as lock:
+        while True:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() >= deadline:
+                    raise BusyError(
+                        f"another writer is at work in {root}; try again when it has finished"
+                    ) from None
+                time.sleep(0.01)
+        try:
+            yield
+        finally:
+            fcntl.flock(lock, fcntl.LOCK_UN)  # closing is not enough if the process has forked
+
+
+@contextmanager
+def _failures(root: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, TiersearchError):
+            raise
+        if error.errno in (errno.EROFS, errno.EACCES):
+            raise StorageError(
+                f"cannot write {root}: {error}; use a folder you may write"
+            ) from error
+        raise StorageError(f"cannot write {root}: {error}") from error
+
+
+def _same(path: Path, other: Path) -> bool:
+    return other.exists() and path.samefile(other)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

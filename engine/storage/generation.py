@@ -1,0 +1,125 @@
+"""One published state of an index, and the files in it beside the two tiers."""
+
+import zlib
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+from msgspec import Struct
+from pyroaring import BitMap
+
+from engine.documents.store import Store
+from engine.errors import StorageError
+from engine.storage import manifest as manifests
+from engine.storage.folder import DOCUMENTS, Lease, checksum, shard_folders
+from engine.storage.manifest import Manifest
+from tiering.classifier import Clause
+
+DELETED = "deleted.roaring"
+"""Ordinals of the stored documents that were deleted or replaced."""
+ROUTES = "routes.json"
+RETIRED = "retired.json"
+"""Free clauses that a later document broke."""
+SELECTION = "selection.json"
+LOG = "log.msgpack"
+CLAUSE_FILES = (ROUTES, RETIRED, SELECTION, LOG)
+
+Value = TypeVar("Value")
+
+
+class Routes(Struct, frozen=True):
+    """Packed classifiers: all that routing needs, in the form that loads fastest."""
+
+    chosen: dict[str, str]
+    free: dict[str, str]
+
+
+class CurvePoint(Struct, frozen=True):
+    """`coverage_matching` with a Tier 1 of `share` of the corpus, in the budget's unit."""
+
+    share: float
+    train: float
+    held_out: float | None
+
+
+class Selection(Struct, frozen=True):
+    clauses: list[Clause] = []
+    """In the order chosen. Clauses that the caller gave have no gains and no costs."""
+    gains: list[float] = []
+    costs: list[int] = []
+    curve: list[CurvePoint] = []
+
+
+class Generation:
+    """Stays on disk for as long as this object lives."""
+
+    def __init__(self, root: Path, manifest: Manifest) -> None:
+        self.root, self.manifest = root, manifest
+        self.folder = root / manifest.generation
+        self._lease = Lease(self.folder)
+
+    @classmethod
+    def published(cls, root: Path) -> "Generation":
+        while True:
+            data = manifests.read(root)
+            generation = cls(root, manifests.decode(root, data))
+            if manifests.read(root) == data:  # or it may have been swept before the lease began
+                return generation
+
+    @cached_property
+    def store(self) -> Store:
+        try:
+            return Store(self.folder / DOCUMENTS, self.manifest.contents.parts)
+        except OSError as error:
+            raise StorageError(f"cannot open the documents: {error}; restore a copy") from None
+
+    @cached_property
+    def selection(self) -> Selection:
+        return self.load(SELECTION, Selection)
+
+    def deleted(self) -> BitMap:
+        return BitMap.deserialize(self._read(DELETED))
+
+    def live(self) -> BitMap:
+        return BitMap(range(len(self.store))) - self.deleted()
+
+    def shard_folders(self, tier: int) -> list[Path]:
+        size = self.manifest.tier1 if tier == 1 else self.manifest.contents.size
+        return shard_folders(self.folder, tier, size.shards)
+
+    def load(self, name: str, kind: type[Value]) -> Value:
+        if name.endswith(".json"):
+            return msgspec.json.decode(self._read(name), type=kind)
+        return msgspec.msgpack.decode(self._read(name), type=kind)
+
+    def damage(self, *prefixes: str) -> dict[str, str]:
+        """Say what is wrong with each file whose name starts with one of `prefixes`."""
+        found = {}
+        for name, (size, crc) in self.manifest.files.items():
+            if not name.startswith(prefixes):
+                continue
+            try:
+                actual = checksum(self.folder / name)
+            except OSError as error:
+                found[name] = f"cannot be read ({error.strerror})"
+                continue
+            if actual[0] != size:
+                found[name] = f"has {actual[0]:,} bytes instead of {size:,}"
+            elif actual[1] != crc:
+                found[name] = "does not match its checksum"
+        return found
+
+    def require_intact(self, *prefixes: str) -> None:
+        """For files that are about to be copied, which would hide their damage."""
+        for name, fault in self.damage(*prefixes).items():
+            raise StorageError(
+                f"{self.folder / name} {fault}; restore a copy, or build again from the source"
+            )
+
+    def _read(self, name: str) -> bytes:
+        path = self.folder / name
+        data = path.read_bytes() if path.is_file() else None
+        if data is None or (len(data), zlib.crc32(data)) != self.manifest.files[name]:
+            raise StorageError(f"{path} is missing or damaged; run `tiersearch check --repair`")
+        return data

@@ -1,0 +1,125 @@
+"""The one file that says what an index is. Replacing it publishes a new state."""
+
+import zlib
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from engine.documents.fields import Fields
+from engine.documents.store import Part
+from engine.errors import StorageError
+from engine.results import Coverage
+from engine.settings import Settings
+from engine.tiers.bm25 import Totals
+
+FORMAT = 1
+NAME = "manifest.json"
+_PRODUCT = "tiersearch"
+
+
+class TierSize(Struct, frozen=True):
+    documents: int
+    bytes: int
+    shards: int
+
+
+class Contents(Struct, frozen=True):
+    """The documents, and Tier 2."""
+
+    fields: Fields
+    analyzer: str
+    parts: tuple[Part, ...]
+    size: TierSize
+    tokens: int
+    """Of the live documents."""
+    next_id: int
+    """For documents that bring no id. It never goes back, so no id is used twice."""
+    replaced: int
+    """Documents that a later one with the same id replaced during the build."""
+
+    @property
+    def totals(self) -> Totals:
+        return Totals(self.size.documents, self.tokens)
+
+
+class Summary(Struct, frozen=True):
+    """What the last selection came to."""
+
+    clauses: int = 0
+    free_clauses: int = 0
+    free_terms: bool = False
+    limit: int | None = None
+    min_count: int | None = None
+    candidates: int = 0
+    skipped_queries: int = 0
+    train: Coverage | None = None
+    held_out: Coverage | None = None
+    modelled_cost: float | None = None
+    pays: bool | None = None
+    selection_seconds: float = 0.0
+
+
+class Manifest(Struct, frozen=True, kw_only=True):
+    product: str = _PRODUCT
+    format: int = FORMAT
+    generation: str
+    contents: Contents
+    settings: Settings
+    summary: Summary
+    tier1: TierSize
+    tier1_built_in: str
+    """The generation in which Tier 1 was last written whole."""
+    files: dict[str, tuple[int, int]] = {}
+    """The size and CRC-32 of every file of the generation."""
+
+
+class _Header(Struct):
+    product: str
+    format: int
+
+
+def encode(manifest: Manifest) -> bytes:
+    body = msgspec.json.format(msgspec.json.encode(manifest), indent=1)[1:]
+    return _first_line(body) + body
+
+
+def read(root: Path) -> bytes:
+    try:
+        return (root / NAME).read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        cause = f"it has no {NAME}" if root.exists() else "it does not exist"
+        raise StorageError(
+            f"{root} is not a tiersearch index: {cause}; make one with `tiersearch build`"
+        ) from None
+
+
+def decode(root: Path, data: bytes) -> Manifest:
+    try:
+        header = msgspec.json.decode(data, type=_Header)
+        if header.product == _PRODUCT and header.format > FORMAT:
+            raise StorageError(
+                f"{root} has index format {header.format}, and this tiersearch reads up to "
+                f"format {FORMAT}; upgrade tiersearch"
+            )
+        body = data[data.index(b"\n") :]
+        if data == _first_line(body) + body:
+            return msgspec.json.decode(data, type=Manifest)
+    except (msgspec.DecodeError, ValueError):
+        pass
+    raise StorageError(
+        f"{root / NAME} is damaged, edited or not tiersearch's; "
+        "restore a copy, or rebuild with `tiersearch build --force`"
+    )
+
+
+def is_ours(root: Path) -> bool:
+    try:
+        return msgspec.json.decode(read(root), type=_Header).product == _PRODUCT
+    except (OSError, ValueError, msgspec.DecodeError):
+        return False
+
+
+def _first_line(body: bytes) -> bytes:
+    """The checksum covers every byte after the line that holds it."""
+    return b'{"checksum": "%08x",' % zlib.crc32(body)

@@ -1,0 +1,1 @@
+"""Text and queries: analysis, the query tree, the parser and snippets."""

@@ -1,0 +1,84 @@
+"""The tree of a query, and what it guarantees about its matches.
+
+Nodes are plain values: they can be hashed, and sent to another process. A `str` is a term.
+"""
+
+from msgspec import Struct
+
+_MOST_BRANCHES = 64
+
+
+class Phrase(Struct, frozen=True):
+    terms: tuple[str, ...]
+
+
+class Prefix(Struct, frozen=True):
+    start: str
+
+
+class OneOf(Struct, frozen=True):
+    """Documents whose id or keyword column holds one of `values`."""
+
+    column: str
+    values: tuple[str, ...]
+
+
+class Range(Struct, frozen=True):
+    """Both ends are included."""
+
+    column: str
+    low: float
+    high: float
+
+
+class And(Struct, frozen=True):
+    """With nothing `required` it matches nothing: no query ranges over all documents."""
+
+    required: "tuple[Node, ...]"
+    excluded: "tuple[Node, ...]" = ()
+
+
+class Or(Struct, frozen=True):
+    options: "tuple[Node, ...]"
+
+
+class Scored(Struct, frozen=True, cache_hash=True):
+    """A term, or a phrase, with its BM25 weight in the whole corpus."""
+
+    terms: tuple[str, ...]
+    weight: float
+
+
+class Completed(Struct, frozen=True):
+    """A prefix, scored as the best of its common completions that a document holds."""
+
+    prefix: Prefix
+    completions: tuple[Scored, ...]
+
+
+Node = str | Phrase | Prefix | OneOf | Range | And | Or | Scored | Completed
+NOTHING = And(())
+
+
+def branches(node: Node) -> list[frozenset[str]]:
+    """Return sets of terms such that every match contains all terms of at least one set.
+
+    Tier 1 can answer the query if each set holds a clause. A disjunction that would make too
+    many sets gives only the terms common to its branches, which is safe.
+    """
+    match node:
+        case str():
+            return [frozenset([node])]
+        case Phrase(terms):
+            return [frozenset(terms)]
+        case Or(options):
+            return [branch for option in options for branch in branches(option)]
+        case And(required):
+            found: list[frozenset[str]] = [frozenset()]
+            for sets in map(branches, required):
+                if len(found) > 1 and len(found) * len(sets) > _MOST_BRANCHES:
+                    sets = [frozenset.intersection(*sets)]
+                found = [known | more for known in found for more in sets]
+            return found
+        case _:
+            return [frozenset()]

@@ -1,0 +1,81 @@
+"""The arithmetic that makes every Tantivy index score with the whole corpus's statistics.
+
+Tantivy scores a term as `weight * tf / (tf + k1 * (1 - b + b * length / mean))` in 32-bit floats,
+taking `weight` and `mean` from the index searched. A boost corrects the weight and ballast
+corrects the mean. Both are chosen so that the rounded results are *equal*, not merely close:
+scores then agree to the last bit, and no rounding can reorder two hits.
+"""
+
+import ctypes
+import math
+from collections.abc import Iterable, Sequence
+from struct import Struct
+
+from msgspec import Struct as Record
+
+_FLOAT, _BITS = Struct("f"), Struct("I")
+_WEIGHTS_TRIED = 32
+
+# Rust calls the C library's logf, whose last bit can differ from a rounded math.log.
+_logf = ctypes.CDLL(None).logf
+_logf.restype, _logf.argtypes = ctypes.c_float, [ctypes.c_float]
+
+
+def f32(value: float) -> float:
+    rounded: float = _FLOAT.unpack(_FLOAT.pack(value))[0]
+    return rounded
+
+
+_K1_PLUS_1 = f32(1 + f32(1.2))
+
+
+class Totals(Record, frozen=True):
+    documents: int
+    tokens: int
+
+    def plus(self, other: "Totals") -> "Totals":
+        return Totals(self.documents + other.documents, self.tokens + other.tokens)
+
+    @property
+    def mean(self) -> float:
+        return f32(f32(self.tokens) / f32(self.documents)) if self.documents else 0.0
+
+
+def weight(frequencies: Iterable[int], documents: int) -> float:
+    """The weight that Tantivy gives a term, or a phrase, with these document frequencies."""
+    idf = 0.0
+    for frequency in frequencies:
+        odds = f32(f32(f32(documents - frequency) + 0.5) / f32(f32(frequency) + 0.5))
+        idf = f32(idf + _logf(1 + odds))
+    return f32(idf * _K1_PLUS_1)
+
+
+def boost(own: float, wanted: float) -> float:
+    """The factor that brings an index's own weight nearest to the wanted one."""
+    return f32(wanted / own) if own else 1.0
+
+
+def reachable(wanted: float, own_weights: Sequence[float]) -> float:
+    """Return the float at or just above `wanted` to which every index can be boosted exactly.
+
+    A product of two floats misses about one float in six, so a neighbour or two may be needed.
+    Where the indexes are too many to agree, they differ by one rounding at most.
+    """
+    bits = _BITS.unpack(_FLOAT.pack(wanted))[0]
+    for step in range(_WEIGHTS_TRIED):
+        candidate: float = _FLOAT.unpack(_BITS.pack(bits + step))[0]
+        if all(f32(own * boost(own, candidate)) == candidate for own in own_weights):
+            return candidate
+    return wanted
+
+
+def ballast(held: Totals, mean: float) -> Totals:
+    """Return the fewest documents, and the filler tokens in them, that make the mean `mean`."""
+    if not mean or not held.tokens or held.mean == mean:
+        return Totals(0, 0)
+    documents = max(held.documents + 1, math.floor(held.tokens / mean))
+    while True:
+        tokens = max(held.tokens, round(mean * documents))
+        if Totals(documents, tokens).mean == mean:
+            return Totals(documents - held.documents, tokens - held.tokens)
+        documents += 1

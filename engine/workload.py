@@ -1,0 +1,33 @@
+"""Documents and logs as `tiering` takes them, for experiments that need no index."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import tiering
+from engine.documents.fields import TextFields, declare
+from engine.querylog import Queries, QueryLog
+from engine.settings import BudgetUnit
+from engine.text.parser import Parser
+from engine.workers import Workers, no_progress
+from engine.write.corpus import Corpus, postings_of
+from engine.write.ingest import Documents, ingest
+
+
+def prepare(
+    documents: Documents,
+    logs: Iterable[Queries],
+    *,
+    id_field: str | None = None,
+    text_fields: TextFields | None = None,
+    language: str | None = None,
+    budget_unit: BudgetUnit = "documents",
+) -> tuple[tiering.Postings, list[tiering.Log]]:
+    """Analyse everything exactly as a build would."""
+    fields = declare(id_field, text_fields, language=language)
+    analysed = [QueryLog.read(queries).analysed(Parser(fields))[0] for queries in logs]
+    terms = sorted({term for log in analysed for term in log.terms})
+    with tempfile.TemporaryDirectory(prefix="tiersearch-") as scratch:
+        spool = ingest(documents, fields, Path(scratch), None, Workers(), no_progress)
+        live = Corpus.of(spool, 1, Workers()).live
+        return postings_of(spool, live, terms, budget_unit), analysed

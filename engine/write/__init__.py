@@ -1,0 +1,1 @@
+"""Writes. Only this package needs numpy and Numba, so searching never imports it."""

@@ -1,0 +1,192 @@
+"""The writes that make a whole Tier 1: build, re-tier, and rebuild from the stored documents."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+from pathlib import Path
+
+from msgspec import Struct, msgpack, structs
+from pyroaring import BitMap
+
+from engine.documents.entries import entry_of
+from engine.documents.fields import Fields
+from engine.documents.store import Part, Store, new_part_name, record_of
+from engine.errors import UsageError
+from engine.querylog import Queries, QueryLog
+from engine.results import LogSource, Retiering
+from engine.search.recorder import recorded
+from engine.search.snapshot import Snapshot
+from engine.settings import Settings, TieringOptions
+from engine.storage.folder import DOCUMENTS, Draft, shard_folders
+from engine.storage.generation import DELETED, LOG, RETIRED, ROUTES, SELECTION, Generation
+from engine.storage.manifest import Contents, Manifest, TierSize
+from engine.text.analysis import analyzer_for
+from engine.tiers.bm25 import Totals
+from engine.workers import Progress, Workers, no_progress
+from engine.write.choosing import Choice, Chooser
+from engine.write.corpus import Corpus
+from engine.write.ingest import Documents, ingest
+from engine.write.shard_writer import create_shard
+from engine.write.spool import Spool, write_part
+
+# Below this, starting a second process costs more than it saves.
+_TOKENS_WORTH_A_PROCESS = 1_000_000
+
+
+class Builder(Struct, frozen=True):
+    """Its caller holds the write lock of `root`."""
+
+    root: Path
+    workers: Workers
+    progress: Progress = no_progress
+
+    def build(
+        self,
+        documents: Documents,
+        queries: QueryLog,
+        fields: Fields,
+        settings: Settings,
+        clauses: Iterable[Iterable[str] | str] | None,
+        shards: int,
+    ) -> None:
+        draft = Draft(self.root)
+        store = draft.folder / DOCUMENTS
+        spool = ingest(documents, fields, draft.scratch, store, self.workers, self.progress)
+
+        def choose(chooser: Chooser) -> Choice:
+            return chooser.learn(queries) if clauses is None else chooser.take(clauses, queries)
+
+        draft.publish(self._write_tiers(draft, spool, shards, settings, choose), None)
+
+    def retier(
+        self,
+        snapshot: Snapshot,
+        queries: Queries | None,
+        budget: float | str | None,
+        options: TieringOptions,
+    ) -> Retiering:
+        base, old = snapshot.generation, snapshot.generation.manifest
+        settings = old.settings.changed(budget, options)
+        source, log = _log_to_learn_from(base, queries)
+        draft = Draft(self.root)
+        draft.keep(old, DOCUMENTS, DELETED, "tier2")
+        spool = self._respool(base, draft, BitMap(range(len(base.store))), None)
+        corpus = Corpus.of(spool, old.contents.size.shards, self.workers, base.live())
+        chooser = Chooser(draft.folder, corpus, settings, self.workers, self.progress)
+        # Today's clauses were refitted on all of their own log, which would flatter them.
+        seen = not base.damage(LOG) and log == base.load(LOG, QueryLog)
+        choice = chooser.learn(log, None if seen else snapshot.router)
+        draft.publish(self._write_tier1(draft, corpus, old.contents, settings, choice), old)
+        before = old.summary.held_out if seen else choice.before
+        return Retiering(source, before, choice.summary.held_out)
+
+    def rebuild(
+        self, base: Generation, queries: QueryLog | None = None, *, relearn: bool = False
+    ) -> None:
+        """Write both tiers afresh from the live documents. `queries` replace the stored log."""
+        log = queries or base.load(LOG, QueryLog)
+        draft = Draft(self.root)
+        spool = self._respool(base, draft, base.live(), draft.folder / DOCUMENTS)
+        old = base.manifest
+
+        def choose(chooser: Chooser) -> Choice:
+            if relearn:
+                return chooser.learn(log)
+            draft.keep(old, ROUTES, RETIRED, SELECTION)
+            (draft.folder / LOG).write_bytes(msgpack.encode(log))
+            return Choice(chooser.members(base.selection.clauses), old.summary)
+
+        new = self._write_tiers(draft, spool, old.contents.size.shards, old.settings, choose)
+        contents = structs.replace(
+            new.contents, next_id=old.contents.next_id, replaced=old.contents.replaced
+        )
+        draft.publish(structs.replace(new, contents=contents), old)
+
+    def _write_tiers(
+        self,
+        draft: Draft,
+        spool: Spool,
+        shards: int,
+        settings: Settings,
+        choose: Callable[[Chooser], Choice],
+    ) -> Manifest:
+        corpus = Corpus.of(spool, shards, self.workers)
+        measure = corpus.measure
+        replaced = BitMap(range(len(spool))) - corpus.live
+        (draft.folder / DELETED).write_bytes(replaced.serialize())
+        contents = Contents(
+            fields=spool.fields,
+            analyzer=analyzer_for(spool.fields.language).fingerprint(),
+            parts=spool.parts,
+            size=TierSize(measure.documents, measure.bytes, shards),
+            tokens=measure.tokens,
+            next_id=len(spool),
+            replaced=len(replaced),
+        )
+        calls = _shard_calls(draft, 2, corpus, contents.totals)
+        with self.workers.alongside(create_shard, calls, measure.tokens > _TOKENS_WORTH_A_PROCESS):
+            choice = choose(Chooser(draft.folder, corpus, settings, self.workers, self.progress))
+            manifest = self._write_tier1(draft, corpus, contents, settings, choice)
+            self.progress("Indexing Tier 2", 0, None)
+        return manifest
+
+    def _write_tier1(
+        self, draft: Draft, corpus: Corpus, contents: Contents, settings: Settings, choice: Choice
+    ) -> Manifest:
+        self.progress("Indexing Tier 1", 0, None)
+        unit = settings.budget_unit
+        size = getattr(corpus.spool.measure(choice.members), unit)
+        shards = max(1, math.ceil(contents.size.shards * size / max(1, corpus.size(unit))))
+        tier1 = Corpus.of(corpus.spool, shards, self.workers, choice.members)
+        self.workers.map(create_shard, _shard_calls(draft, 1, tier1, contents.totals))
+        return Manifest(
+            generation=draft.name,
+            contents=contents,
+            settings=settings,
+            summary=choice.summary,
+            tier1=TierSize(tier1.measure.documents, tier1.measure.bytes, shards),
+            tier1_built_in=draft.name,
+        )
+
+    def _respool(
+        self, base: Generation, draft: Draft, ordinals: BitMap, store: Path | None
+    ) -> Spool:
+        """Analyse stored documents again, and number them from 0."""
+        self.progress("Reading documents", 0, None)
+        base.require_intact(DOCUMENTS)
+        contents = base.manifest.contents
+        pieces = contents.size.shards
+        cuts = [len(ordinals) * piece // pieces for piece in range(pieces + 1)]
+        calls = [
+            (base.folder, contents, ordinals[start:end], draft.scratch, new_part_name(), store)
+            for start, end in pairwise(cuts)
+        ]
+        return Spool(draft.scratch, contents.fields, tuple(self.workers.map(_respool_part, calls)))
+
+
+def _log_to_learn_from(base: Generation, queries: Queries | None) -> tuple[LogSource, QueryLog]:
+    if queries is not None:
+        return "given", QueryLog.read(queries)
+    if (log := QueryLog.read(recorded(base.root))).texts:
+        return "recorded", log
+    if (log := base.load(LOG, QueryLog)).texts:
+        return "stored", log
+    raise UsageError("there are no queries to learn from; give a log, or record some first")
+
+
+def _shard_calls(
+    draft: Draft, tier: int, corpus: Corpus, whole: Totals
+) -> list[tuple[Path, Spool, BitMap, float]]:
+    folders = shard_folders(draft.folder, tier, len(corpus.shards))
+    return [
+        (folder, corpus.spool, owned, whole.mean)
+        for folder, owned in zip(folders, corpus.shards, strict=True)
+    ]
+
+
+def _respool_part(
+    source: Path, contents: Contents, ordinals: BitMap, scratch: Path, name: str, store: Path | None
+) -> Part:
+    documents = Store(source / DOCUMENTS, contents.parts).documents(ordinals)
+    items = ((entry_of(*each, contents.fields), record_of(*each)) for each in documents)
+    return write_part(scratch, name, items, store)

@@ -1,0 +1,120 @@
+"""The caller's documents into the store and a spool, with errors that say which one is at fault."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate, chain, islice
+from pathlib import Path
+from typing import Any
+
+from engine.documents.entries import entry_of, id_text
+from engine.documents.fields import Fields
+from engine.documents.frames import frame_rows
+from engine.documents.store import Part, new_part_name, record_of
+from engine.errors import UsageError
+from engine.workers import Progress, Workers, no_progress
+from engine.write.spool import Analysed, Spool, write_part
+
+Documents = Iterable[Mapping[str, Any] | str]
+
+_STEP = "Reading documents"
+
+
+def ingest(
+    documents: Documents,
+    fields: Fields,
+    scratch: Path,
+    store: Path | None,
+    workers: Workers,
+    progress: Progress,
+    *,
+    first: int = 0,
+    next_id: int = 0,
+) -> Spool:
+    """Read `documents` once. A source with `parts()` is read by the workers, a part each."""
+    pieces = documents.parts() if workers.remote and hasattr(documents, "parts") else []
+    rows = _rows(documents)
+    head = list(islice(rows, 1))
+    if head and not next_id and isinstance(head[0], Mapping):
+        fields = fields.fitted_to(head[0])
+
+    if pieces:
+        progress(_STEP, 0, None)
+        numbered = fields.id is None and len(pieces) > 1
+        counts = workers.map(_count, [(p,) for p in pieces]) if numbered else [0] * len(pieces)
+        calls = [
+            (piece, None, fields, start, scratch, new_part_name(), store, no_progress)
+            for piece, start in zip(pieces, accumulate(counts, initial=next_id), strict=False)
+        ]
+        results = workers.map(_ingest_part, calls)
+    else:
+        rows = chain(head, rows)
+        name = new_part_name()
+        results = [_ingest_part(documents, rows, fields, next_id, scratch, name, store, progress)]
+
+    spool = Spool(scratch, fields, tuple(part for part, _ in results), first)
+    unseen = set.intersection(*(names for _, names in results))
+    if unseen and head and not next_id:
+        raise UsageError(f"no document has a field {min(unseen)!r}; {_offer(head[0])}")
+    progress(_STEP, len(spool), len(spool))
+    return spool
+
+
+def _rows(documents: Any) -> Iterator[Any]:
+    rows = frame_rows(documents)
+    if rows is None:
+        if isinstance(documents, str | bytes | Mapping | os.PathLike) or documents is None:
+            raise UsageError(
+                f"documents must be an iterable of dicts or strings, not {type(documents).__name__}"
+                "; put one document in a list, or read files with corpora.read_documents"
+            )
+        rows = iter(documents)
+    return ({"text": row} if isinstance(row, str) else row for row in rows)
+
+
+def _count(piece: Documents) -> int:
+    return sum(1 for _ in piece)
+
+
+def _ingest_part(
+    source: Documents,
+    rows: Iterator[Any] | None,
+    fields: Fields,
+    next_id: int,
+    scratch: Path,
+    name: str,
+    store: Path | None,
+    progress: Progress,
+) -> tuple[Part, set[str]]:
+    """Return the part, and the declared fields that none of its documents has."""
+    unseen = set(fields.declared())
+
+    def analysed() -> Iterator[Analysed]:
+        for position, document in enumerate(rows or _rows(source)):
+            try:
+                id_ = _id_of(document, fields.id, next_id + position)
+                record = record_of(id_, document)
+                entry = entry_of(id_, document, fields)
+            except UsageError as error:
+                where = getattr(source, "location", None) or f"document {position + 1}"
+                raise UsageError(f"{where}: {error}") from None
+            if unseen:
+                unseen.difference_update(document)
+            if not position % 4096:
+                progress(_STEP, position, None)
+            yield entry, record
+
+    return write_part(scratch, name, analysed(), store), unseen
+
+
+def _id_of(document: Any, field: str | None, number: int) -> str:
+    if type(document) is not dict and not isinstance(document, Mapping):
+        raise UsageError(f"a document is a dict or a string, not {type(document).__name__}")
+    if field is None:
+        return str(number)
+    if field not in document:
+        raise UsageError(f"the id field {field!r} is missing; {_offer(document)}")
+    return id_text(document[field])
+
+
+def _offer(document: Mapping[str, Any]) -> str:
+    return "the fields are " + ", ".join(map(repr, islice(document, 20)))

@@ -1,0 +1,99 @@
+"""Writing one Tantivy index, in a generation that is not yet published.
+
+Each function starts by clearing its folder, so a task that died half way can simply run again.
+"""
+
+import shutil
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import tantivy
+from pyroaring import BitMap
+
+from engine.documents.entries import Entry
+from engine.documents.fields import Fields, keyword_key
+from engine.errors import tantivy_failures
+from engine.storage.folder import link_tree
+from engine.text.analysis import FILLER
+from engine.tiers import bm25, segments
+from engine.tiers.bm25 import Totals
+from engine.tiers.segments import BALLAST, ID, ORDINAL, TEXT
+from engine.write.spool import Spool
+
+# One thread and a large heap give few segments, each a run of consecutive ordinals.
+_HEAP_BYTES = 1_000_000_000
+_FILLER_PER_DOCUMENT = 2**16
+
+
+def create_shard(folder: Path, spool: Spool, ordinals: BitMap, mean: float) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    with tantivy_failures(f"write {folder}"):
+        segments.create(folder, spool.fields)
+        _write(folder, spool, ordinals, (), mean)
+
+
+def update_shard(
+    folder: Path, source: Path, spool: Spool, ordinals: BitMap, deleted: Sequence[str], mean: float
+) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    with tantivy_failures(f"write {folder}"):
+        link_tree(source, folder)
+        _write(folder, spool, ordinals, deleted, mean)
+
+
+def _write(
+    folder: Path, spool: Spool, ordinals: BitMap, deleted: Sequence[str], mean: float
+) -> None:
+    entries: Iterable[tuple[int, Entry]] = spool.entries(ordinals)
+    added = Totals(len(ordinals), spool.measure(ordinals).tokens)
+    # A commit can set off a merge, which drops deleted documents and so moves the mean again.
+    while True:
+        ballast = bm25.ballast(segments.totals(folder).plus(added), mean)
+        if not (added.documents or deleted or ballast.documents):
+            break
+        _commit(folder, spool.fields, entries, deleted, ballast)
+        entries, deleted, added = (), (), Totals(0, 0)
+    segments.put_in_order(folder)
+
+
+def _commit(
+    folder: Path,
+    fields: Fields,
+    entries: Iterable[tuple[int, Entry]],
+    deleted: Sequence[str],
+    ballast: Totals,
+) -> None:
+    keywords = [str(fields.keyword_column(name)) for name in fields.keyword]
+    numbers = [str(fields.numeric_column(name)) for name in fields.numeric]
+    # Not `with`: that would commit after an error, and hide the commit's own errors.
+    writer = segments.open_index(folder).writer(_HEAP_BYTES, 1)
+    for id_ in deleted:
+        writer.delete_documents_by_term(ID, id_)
+    for ordinal, entry in entries:
+        document = tantivy.Document()
+        document.add_text(TEXT, entry.text)
+        document.add_text(ID, entry.id)
+        document.add_unsigned(ORDINAL, ordinal)
+        for column, values in zip(keywords, entry.keywords, strict=True):
+            for value in values:
+                document.add_text(column, keyword_key(value))
+                document.add_text(segments.facet_column(column), value)
+        for column, number in zip(numbers, entry.numbers, strict=True):
+            if number is not None:
+                document.add_float(column, number)
+        writer.add_document(document)
+    _add_ballast(writer, ballast)
+    writer.commit()
+    writer.wait_merging_threads()
+
+
+def _add_ballast(writer: tantivy.IndexWriter, ballast: Totals) -> None:
+    tokens = ballast.tokens
+    for remaining in range(ballast.documents, 0, -1):
+        document = tantivy.Document()
+        document.add_unsigned(ORDINAL, BALLAST)
+        if tokens:
+            length = min(tokens, max(_FILLER_PER_DOCUMENT, -(-tokens // remaining)))
+            document.add_text(TEXT, f"{FILLER} " * length)
+            tokens -= length
+        writer.add_document(document)

@@ -1,0 +1,133 @@
+"""Analysed documents, on disk for the length of a write.
+
+Input is read and analysed once. Every later step streams what it needs from here, in any process.
+"""
+
+import hashlib
+from array import array
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from struct import Struct as Layout
+from typing import Any
+
+import numpy as np
+from msgspec import Struct, msgpack
+from numpy.typing import NDArray
+from pyroaring import BitMap
+
+from engine.documents.entries import Entry
+from engine.documents.fields import Fields
+from engine.documents.records import Records, RecordWriter
+from engine.documents.store import Part
+
+Analysed = tuple[Entry, bytes]
+"""An entry, and its document's record for the store."""
+
+# Two halves of a 128-bit hash of the id, the number of tokens, and the bytes in the store.
+_ROW = Layout("<16sQQ")
+_TABLE = np.dtype([("key", "<u8"), ("rest", "<u8"), ("tokens", "<u8"), ("bytes", "<u8")])
+_pack = msgpack.Encoder().encode
+_unpack = msgpack.Decoder(Entry).decode
+
+
+class Measure(Struct, frozen=True):
+    documents: int = 0
+    tokens: int = 0
+    bytes: int = 0
+
+    def __add__(self, other: "Measure") -> "Measure":
+        return Measure(
+            self.documents + other.documents, self.tokens + other.tokens, self.bytes + other.bytes
+        )
+
+
+def owner(id_: str, shards: int) -> int:
+    """The shard that holds a document, in a tier of `shards`."""
+    return int.from_bytes(_digest(id_)[:8], "little") % shards
+
+
+def write_part(folder: Path, name: str, items: Iterable[Analysed], store: Path | None) -> Part:
+    """Spool `items` and, if there is a `store`, add their documents to it."""
+    count = 0
+    with ExitStack() as files:
+        entries = files.enter_context(RecordWriter(folder / name))
+        table = files.enter_context((folder / f"{name}.table").open("wb"))
+        documents = files.enter_context(RecordWriter(store / name)) if store else None
+        for entry, record in items:
+            entries.append(_pack(entry))
+            table.write(_ROW.pack(_digest(entry.id), entry.length, len(record)))
+            if documents:
+                documents.append(record)
+            count += 1
+    return Part(name, count)
+
+
+class Spool(Struct, frozen=True):
+    folder: Path
+    fields: Fields
+    parts: tuple[Part, ...]
+    first: int = 0
+    """The ordinal of the first entry."""
+
+    def __len__(self) -> int:
+        return sum(part.count for part in self.parts)
+
+    def entries(self, ordinals: BitMap) -> Iterator[tuple[int, Entry]]:
+        for part, start in self._placed():
+            records = Records(self.folder / part.name)
+            for ordinal in _within(ordinals, start, part.count):
+                yield ordinal, _unpack(records[ordinal - start])
+
+    def owned(self, shard: int, shards: int, among: BitMap) -> BitMap:
+        if shards == 1:
+            return among
+        return _bitmap(_array(among)[self.column("key", among) % shards == shard])
+
+    def latest(self, shard: int, shards: int) -> BitMap:
+        """Return a shard's documents, less those that a later one with the same id replaces."""
+        owned = self.owned(shard, shards, BitMap(range(self.first, self.first + len(self))))
+        keys, rest = self.column("key", owned), self.column("rest", owned)
+        order = np.lexsort((rest, keys))  # stable, so the last of equal ids is the latest
+        keys, rest = keys[order], rest[order]
+        repeated = (keys[:-1] == keys[1:]) & (rest[:-1] == rest[1:])
+        return owned - _bitmap(_array(owned)[order[:-1][repeated]])
+
+    def measure(self, ordinals: BitMap) -> Measure:
+        tokens, size = (int(self.column(name, ordinals).sum()) for name in ("tokens", "bytes"))
+        return Measure(len(ordinals), tokens, size)
+
+    def column(self, name: str, ordinals: BitMap) -> NDArray[np.uint64]:
+        found = [np.empty(0, np.uint64)]
+        for part, start in self._placed():
+            rows = _array(_within(ordinals, start, part.count)) - np.uint32(start)
+            if len(rows):
+                found.append(np.memmap(self.folder / f"{part.name}.table", _TABLE, "r")[name][rows])
+        return np.concatenate(found)
+
+    def _placed(self) -> Iterator[tuple[Part, int]]:
+        start = self.first
+        for part in self.parts:
+            yield part, start
+            start += part.count
+
+
+def pick(ordinals: BitMap, positions: BitMap) -> BitMap:
+    """Return the ordinals that stand at `positions` in `ordinals`."""
+    return _bitmap(_array(ordinals)[_array(positions)])
+
+
+def _digest(id_: str) -> bytes:
+    return hashlib.blake2b(id_.encode(), digest_size=16).digest()
+
+
+def _within(ordinals: BitMap, start: int, count: int) -> BitMap:
+    return ordinals & BitMap(range(start, start + count))
+
+
+def _array(bitmap: BitMap) -> NDArray[np.uint32]:
+    return np.frombuffer(bitmap.to_array(), np.uint32) if bitmap else np.empty(0, np.uint32)
+
+
+def _bitmap(values: NDArray[Any]) -> BitMap:
+    return BitMap(array("I", values.astype(np.uint32).tobytes()))

@@ -1,0 +1,171 @@
+"""Adding, replacing and deleting documents, at a cost that follows the size of the write."""
+
+from collections.abc import Collection, Iterable
+from itertools import islice
+from pathlib import Path
+
+from msgspec import Struct, json, structs
+from pyroaring import BitMap
+
+from engine.documents.entries import entry_of
+from engine.documents.store import merge_tail
+from engine.errors import StorageError
+from engine.results import Changes
+from engine.search.router import Router
+from engine.search.snapshot import Snapshot
+from engine.storage.folder import DOCUMENTS, Draft, shard_folders
+from engine.storage.generation import DELETED, LOG, RETIRED, ROUTES, SELECTION, Generation
+from engine.storage.manifest import TierSize
+from engine.text.query import OneOf
+from engine.tiers import bm25
+from engine.tiers.bm25 import Totals
+from engine.tiers.segments import ID
+from engine.tiers.shard import Shard
+from engine.workers import Progress, Workers
+from engine.write.building import Builder
+from engine.write.corpus import Corpus
+from engine.write.ingest import Documents, ingest
+from engine.write.shard_writer import update_shard
+from engine.write.spool import Measure, Spool, owner
+from tiering.classifier import Clause
+
+_IDS_PER_LOOKUP = 10_000
+# Dead weight is tolerated up to the size of the live corpus, plus this much.
+_SLACK = Totals(documents=100_000, tokens=2_000_000)
+
+
+class _Removal(Struct, frozen=True):
+    ids: list[str]
+    ordinals: BitMap
+    measure: Measure
+
+
+def update(
+    base: Snapshot, documents: Documents, ids: Collection[str], workers: Workers, progress: Progress
+) -> Changes:
+    """Add `documents` or delete `ids`. The caller holds the write lock."""
+    generation, old = base.generation, base.generation.manifest
+    if base.router is None:
+        raise StorageError(
+            f"Tier 1 of {generation.root} is unusable; run `tiersearch check --repair` first"
+        )
+    draft = Draft(generation.root)
+    store, contents = draft.folder / DOCUMENTS, old.contents
+    first, next_id = len(generation.store), contents.next_id
+    spool = ingest(
+        documents,
+        contents.fields,
+        draft.scratch,
+        store,
+        workers,
+        progress,
+        first=first,
+        next_id=next_id,
+    )
+    added = Corpus.of(spool, 1, Workers()).live
+    doomed = [*ids, *(entry.id for _, entry in spool.entries(added))]
+    removed = _find(base, base.tier2, doomed)
+    if not added and not removed.ids:
+        return Changes()
+
+    progress("Updating the tiers", 0, None)
+    added1, broken = _classify(spool, added, base.router)
+    removed1 = _find(base, base.tier1, removed.ids)
+    new = spool.measure(added)
+    tokens = contents.tokens + new.tokens - removed.measure.tokens
+    size = _resized(contents.size, new, removed.measure)
+    whole = Totals(size.documents, tokens)
+    calls = [
+        *_shard_calls(draft, 1, base.tier1, spool, added1, removed1.ids),
+        *_shard_calls(draft, 2, base.tier2, spool, added, removed.ids),
+    ]
+    deleted = generation.deleted() | removed.ordinals
+    deleted |= BitMap(range(first, first + len(spool))) - added
+    (draft.folder / DELETED).write_bytes(deleted.serialize())
+    (draft.folder / RETIRED).write_bytes(json.encode(sorted(base.router.retired | broken)))
+    draft.keep(old, DOCUMENTS, ROUTES, SELECTION, LOG)
+    parts = merge_tail(
+        store,
+        (*contents.parts, *spool.parts),
+        lambda part: generation.require_intact(f"{DOCUMENTS}/{part.name}"),
+    )
+    contents = structs.replace(
+        contents,
+        fields=spool.fields,
+        parts=parts,
+        size=size,
+        tokens=tokens,
+        next_id=next_id + len(spool),
+    )
+    tier1 = _resized(old.tier1, spool.measure(added1), removed1.measure)
+    manifest = structs.replace(old, contents=contents, tier1=tier1)
+
+    shards = [*base.tier1, *base.tier2]
+    if len(deleted) > whole.documents + _SLACK.documents or any(
+        _needs_too_much_ballast(shard, spool.measure(call[3]), whole)
+        for shard, call in zip(shards, calls, strict=True)
+    ):
+        unpublished = Generation(generation.root, draft.seal(manifest, old))
+        Builder(generation.root, workers, progress).rebuild(unpublished)
+    else:
+        workers.map(update_shard, [(*call, whole.mean) for call in calls])
+        draft.publish(manifest, old)
+    if ids:
+        return Changes(deleted=len(removed.ids))
+    replaced = len(removed.ids) + len(spool) - len(added)
+    return Changes(added=len(spool) - replaced, replaced=replaced)
+
+
+def _find(base: Snapshot, tier: list[Shard], ids: Iterable[str]) -> _Removal:
+    ordinals = BitMap()
+    for shard, owned in zip(tier, _by_owner(ids, len(tier)), strict=True):
+        remaining = iter(owned)
+        while batch := tuple(islice(remaining, _IDS_PER_LOOKUP)):
+            ordinals |= shard.matches(OneOf(ID, batch))
+    store, fields = base.generation.store, base.generation.manifest.contents.fields
+    tokens = sum(entry_of(*each, fields).length for each in store.documents(ordinals))
+    size = sum(len(store.record(ordinal)) for ordinal in ordinals)
+    return _Removal(store.ids(ordinals), ordinals, Measure(len(ordinals), tokens, size))
+
+
+def _classify(spool: Spool, added: BitMap, router: Router) -> tuple[BitMap, set[Clause]]:
+    """Return the new documents that belong in Tier 1, and the free clauses that the rest break."""
+    members = BitMap()
+    broken: set[Clause] = set()
+    for ordinal, entry in spool.entries(added):
+        terms = set(entry.text.split())
+        if router.chosen.find(terms):
+            members.add(ordinal)
+        else:
+            broken.update(router.free.find_all(terms))
+    return members, broken
+
+
+def _shard_calls(
+    draft: Draft, number: int, tier: list[Shard], spool: Spool, added: BitMap, ids: list[str]
+) -> list[tuple[Path, Path, Spool, BitMap, list[str]]]:
+    shards = len(tier)
+    folders, deleted = shard_folders(draft.folder, number, shards), _by_owner(ids, shards)
+    return [
+        (folders[n], tier[n].folder, spool, spool.owned(n, shards, added), deleted[n])
+        for n in range(shards)
+    ]
+
+
+def _by_owner(ids: Iterable[str], shards: int) -> list[list[str]]:
+    owned: list[list[str]] = [[] for _ in range(shards)]
+    for id_ in ids:
+        owned[owner(id_, shards)].append(id_)
+    return owned
+
+
+def _resized(size: TierSize, added: Measure, removed: Measure) -> TierSize:
+    documents = size.documents + added.documents - removed.documents
+    return TierSize(documents, size.bytes + added.bytes - removed.bytes, size.shards)
+
+
+def _needs_too_much_ballast(shard: Shard, added: Measure, whole: Totals) -> bool:
+    """True after a write that moves the mean length so far that a fresh start is cheaper."""
+    held = shard.totals.plus(Totals(added.documents, added.tokens))
+    after, most = held.plus(bm25.ballast(held, whole.mean)), whole.plus(whole).plus(_SLACK)
+    return after.documents > most.documents or after.tokens > most.tokens

@@ -1,0 +1,61 @@
+"""The `tiersearch` command. It loads only the module of the command that was asked for."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from engine import TiersearchError
+from tui.output import complain, notices
+
+COMMANDS = {
+    "demo": "try it on a generated shop, with nothing to download",
+    "build": "build an index from documents and a query log",
+    "search": "search an index",
+    "replay": "run a log, and report coverage and latency",
+    "info": "describe an index",
+    "ui": "explore an index in the terminal",
+    "export": "write out the clauses and Tier 1's ids",
+    "check": "verify every file and clause, and repair on request",
+    "add": "add or replace documents",
+    "delete": "delete documents by id",
+    "retier": "choose Tier 1 again, for a new log or budget",
+    "compact": "rewrite the index without its deleted documents",
+    "compare": "compare tiering methods and solvers on your files",
+}
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        complain(f"{message}; see `{self.prog} --help`")
+        sys.exit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = _Parser(prog="tiersearch", description="A two-tier search engine.", allow_abbrev=False)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = importlib.import_module(f"tui.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(words or ["--help"])
+    try:
+        with notices():
+            status: int = args.run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
+        return _PIPE_CLOSED
+    except (TiersearchError, ValueError, OSError) as error:
+        complain(str(error))
+        return 1
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return _INTERRUPTED
+    return status

@@ -1,0 +1,55 @@
+import argparse
+import time
+
+from engine import TieredIndex
+from tui import options
+from tui.figures import counted
+from tui.output import print_json, progress_bar, say
+from tui.reports import print_info
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_index(parser)
+    options.add_files(parser, "--docs", "documents: files, a folder, or -", required=True)
+    options.add_files(parser, "--queries", "the query log, oldest first", required=False)
+    parser.add_argument("--force", action="store_true", help="replace an existing index")
+    parser.add_argument("--shards", type=int, default=1, metavar="N", help="split Tier 2, on Dask")
+    options.add_json(parser)
+    fields = options.add_fields(parser)
+    for flag, use in ("--keyword", "filters and facets"), ("--numeric", "ranges and sorting"):
+        fields.add_argument(
+            flag, type=options.names, action="extend", metavar="COLUMN,...", help=f"for {use}"
+        )
+    options.add_tiering(parser, "by default budget and minimum count are chosen by validation")
+    options.add_reading(parser, documents=True, queries=True)
+
+
+def run(args: argparse.Namespace) -> int:
+    started = time.perf_counter()
+    with progress_bar() as progress:
+        index = TieredIndex.build(
+            args.index,
+            options.documents_from(args),
+            options.queries_from(args, args.queries),
+            id_field=args.id,
+            text_fields=args.text,
+            keyword_fields=args.keyword or (),
+            numeric_fields=args.numeric or (),
+            language=args.language,
+            shards=args.shards,
+            scheduler=args.scheduler,
+            force=args.force,
+            progress=progress,
+            **options.tiering_from(args),
+        )
+    with index:
+        info = index.info()
+    if args.json:
+        print_json(info)
+        return 0
+    say(f"Built {args.index} in {time.perf_counter() - started:.1f} s.")
+    if info.replaced:
+        say(f"{counted(info.replaced, 'document')} replaced an earlier one with the same id.")
+    say()
+    print_info(info)
+    return 0

@@ -1,0 +1,22 @@
+import argparse
+
+from tui import options
+from tui.figures import size
+from tui.output import print_json, progress_bar, say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_index(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    with options.open_index(args) as index, progress_bar() as progress:
+        before = index.info()
+        index.compact(progress=progress)
+        after = index.info()
+    if args.json:
+        print_json(after)
+    else:
+        say(f"Compacted {args.index} from {size(before.disk_bytes)} to {size(after.disk_bytes)}.")
+    return 0

@@ -1,0 +1,33 @@
+import argparse
+import logging
+
+from tui import options
+from tui.figures import counted
+from tui.output import print_json
+from tui.reports import print_changes
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_index(parser)
+    parser.add_argument("id", metavar="ID", nargs="*")
+    options.add_files(parser, "--ids", "text files with one id a line, or -", required=False)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not (args.id or args.ids):
+        raise ValueError("name the ids to delete, or give a file of them with --ids")
+    ids = set(args.id)
+    if args.ids:
+        from corpora import read_documents
+
+        ids.update(line["text"] for line in read_documents(args.ids, format="text"))
+    with options.open_index(args) as index:
+        changes = index.delete(ids)
+        if absent := len(ids) - changes.deleted:
+            logging.getLogger("tiersearch").warning("not in the index: %s", counted(absent, "id"))
+        if args.json:
+            print_json(changes)
+        else:
+            print_changes(changes, index.info())
+    return 0

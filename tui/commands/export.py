@@ -1,0 +1,28 @@
+import argparse
+from pathlib import Path
+
+from tui import options
+from tui.output import print_json, say
+from tui.safety import write_csv
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_index(parser)
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="print one JSON object (the default)")
+    form.add_argument("--csv", type=Path, metavar="DIR", help="write CSV files there instead")
+
+
+def run(args: argparse.Namespace) -> int:
+    with options.open_index(args) as index:
+        export = index.export()
+    if args.csv is None:
+        print_json(export)
+        return 0
+    kinds = {"chosen": export.clauses, "free": export.free_clauses}
+    clauses = [(" ".join(terms), kind) for kind, found in kinds.items() for terms in found]
+    args.csv.mkdir(parents=True, exist_ok=True)
+    write_csv(args.csv / "clauses.csv", ["clause", "kind"], clauses)
+    write_csv(args.csv / "tier1_ids.csv", ["id"], ([id_] for id_ in export.tier1_ids))
+    say(f"Wrote clauses.csv and tier1_ids.csv in {args.csv}.")
+    return 0

@@ -1,0 +1,24 @@
+import argparse
+
+from tui import options
+from tui.figures import counted
+from tui.output import print_json, say
+from tui.reports import print_info
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_index(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    with options.open_index(args) as index:
+        info = index.info()
+    if args.json:
+        print_json(info)
+        return 0
+    print_info(info)
+    if info.dead_documents:
+        dead = counted(info.dead_documents, "deleted or replaced document")
+        say(f"`tiersearch compact` would free the space of {dead}.")
+    return 0

@@ -1,0 +1,98 @@
+"""Results to standard output; progress, notices and errors to standard error."""
+
+import io
+import logging
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from engine.workers import Progress, no_progress
+from tui.safety import escaped_json, printable
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """Markup is off: what it prints may be users' text."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def say(line: str = "") -> None:
+    print(printable(line))
+
+
+def print_json(value: Any) -> None:
+    text = escaped_json(msgspec.json.encode(value).decode())
+    sys.stdout.flush()
+    sys.stdout.buffer.write(f"{text}\n".encode())
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """The first column is a label, and the rest are figures."""
+    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for label, *cells in lines:
+        print(label.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="   ")
+
+
+def complain(message: str) -> None:
+    print(f"tiersearch: {printable(message)}", file=sys.stderr)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "warning: " if record.levelno >= logging.WARNING else ""
+        print(printable(kind + record.getMessage()), file=sys.stderr)
+
+
+@contextmanager
+def notices() -> Iterator[None]:
+    """Show what the engine and the readers log."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    logger, handler = logging.getLogger("tiersearch"), _Notices()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """One bar that follows the current step, shown only on a terminal."""
+    if not sys.stderr.isatty():
+        yield no_progress
+        return
+    from rich import progress
+
+    columns = (
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.TextColumn("{task.fields[count]}"),
+        progress.TimeElapsedColumn(),
+    )
+    bar = progress.Progress(
+        *columns, console=console(stderr=True), transient=True, redirect_stdout=False
+    )
+    tasks: dict[str, progress.TaskID] = {}
+
+    def report(step: str, done: int, total: int | None) -> None:
+        if step not in tasks:
+            while tasks:
+                bar.remove_task(tasks.popitem()[1])
+            tasks[step] = bar.add_task(step, total=total, count="")
+        bar.update(tasks[step], completed=done, total=total, count=f"{done:,}" if done else "")
+
+    with bar:
+        yield report
