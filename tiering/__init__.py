@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from tiering.classifier import Classifier, Clause
     from tiering.corpus import Partitioned, Postings
     from tiering.evaluation import evaluate
+    from tiering.experiments.methods import compare_methods
+    from tiering.experiments.solvers import compare_solvers
     from tiering.learning import learn
     from tiering.log import Log
     from tiering.names import MINERS, SOLVERS
@@ -26,6 +28,8 @@ __all__ = [
     "Partitioned",
     "Postings",
     "Tiering",
+    "compare_methods",
+    "compare_solvers",
     "evaluate",
     "learn",
 ]
@@ -41,6 +45,8 @@ _MODULES = {
     "Partitioned": "corpus",
     "Postings": "corpus",
     "Tiering": "results",
+    "compare_methods": "experiments.methods",
+    "compare_solvers": "experiments.solvers",
     "evaluate": "evaluation",
     "learn": "learning",
 }

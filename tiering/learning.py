@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
+from tiering.candidates import least_count, trim
 from tiering.corpus import Corpus, Postings
 from tiering.log import Log
 from tiering.mining import MINE
 from tiering.names import MINERS, SOLVERS
+from tiering.options import check_options
 from tiering.problem import UNLIMITED, Objective
 from tiering.ragged import Floats, Ints, Ragged
 from tiering.results import CurvePoint, Progress, Tiering
@@ -19,17 +20,11 @@ from tiering.subclauses import Subclauses, with_all_terms
 LEAST_TO_HOLD_OUT = 100
 """A log with less traffic is too small to spare any for validation."""
 
-MOST_CANDIDATES = 250_000
-"""Validation tries no minimum count that admits more clauses of two or more terms than this."""
-
 PAYS_BELOW = 0.9
 
 _SAME_AS_INCREMENTAL = ("incremental", "greedy", "lazy", "opt-pes")
 _MOST_TRIALS = 4
 _WORTH_ANOTHER_TRIAL = 0.002
-
-# Clauses of several terms seen once are most of a large log's clauses and add little coverage.
-_MOST_SEEN_ONCE = 25_000
 
 
 def learn(
@@ -51,18 +46,24 @@ def learn(
     the modelled cost of a query is least. That and a missing `min_count` are judged on the latest
     part of the log. With `free_clauses` and `discount` off, this is the paper's method.
     """
-    _check(corpus, budget, solver, miner, min_count, max_length)
+    check_options(
+        budget=budget, solver=solver, miner=miner, min_count=min_count, max_length=max_length
+    )
+    if solver != SOLVERS[0] and not isinstance(corpus, Postings):
+        raise ValueError(f"{solver} needs the corpus in one piece: use the default solver on parts")
     report = progress or (lambda step, done, total: None)
 
     report("Mining clauses", 0, None)
     subclauses = Subclauses.of(log, max_length)
-    least = min_count or _least_count(log, subclauses)
+    least = min_count or least_count(log, subclauses)
     candidates = MINE[miner](log, least, max_length)
     rare_terms = discount and min_count is None
     if rare_terms:
         candidates = with_all_terms(log, candidates)
 
     report("Matching clauses", 0, None)
+    if free_clauses and min_count is None:
+        candidates = trim(log.split()[0], corpus, candidates)
     study = Study(log, corpus, candidates, subclauses)
     try:
         learner = _Learner(log, study, solver, free_clauses, discount, rare_terms, report)
@@ -173,14 +174,6 @@ class _Learner:
         return coverage * spent / max(self.study.parts.size, 1) + (1 - coverage)
 
 
-def _least_count(log: Log, subclauses: Subclauses) -> int:
-    """Find the lowest minimum count whose candidates are few enough."""
-    seen = subclauses.queries.items.sums(log.counts)[subclauses.clauses.lengths > 1]
-    if len(seen) > MOST_CANDIDATES:
-        return int(np.sort(seen)[-MOST_CANDIDATES - 1]) + 1
-    return subclauses.min_count if np.count_nonzero(seen == 1) <= _MOST_SEEN_ONCE else 2
-
-
 def _curve(train: Outcome, held_out: Outcome | None, budget: int, size: int) -> list[CurvePoint]:
     """Sample the path evenly, more finely near zero where it is steep, and at the budget."""
     budget = min(budget, size)
@@ -194,20 +187,3 @@ def _curve(train: Outcome, held_out: Outcome | None, budget: int, size: int) -> 
         )
         for point in sorted({budget, *(round(end * fraction) for fraction in fractions.tolist())})
     ]
-
-
-def _check(
-    corpus: Corpus, budget: object, solver: str, miner: str, min_count: object, max_length: object
-) -> None:
-    for kind, name, names in ("solver", solver, SOLVERS), ("miner", miner, MINERS):
-        if name not in names:
-            raise ValueError(f"there is no {kind} {name!r}: choose one of {', '.join(names)}")
-    if solver != SOLVERS[0] and not isinstance(corpus, Postings):
-        raise ValueError(f"{solver} needs the corpus in one piece: use the default solver on parts")
-    for kind, value, least in (
-        ("budget", 0 if budget is None else budget, 0),
-        ("minimum count", 1 if min_count is None else min_count, 1),
-        ("maximum length", max_length, 1),
-    ):
-        if not isinstance(value, Integral) or int(value) < least:
-            raise ValueError(f"the {kind} must be a whole number of {least} or more, not {value!r}")

@@ -57,3 +57,37 @@ class Tiering:
     pays: bool
     """Whether the modelled saving is at least a tenth."""
     selection_seconds: float
+
+
+@dataclass(frozen=True)
+class MethodResult:
+    """One way of tiering, fitted to a training log under one regularisation."""
+
+    method: str
+    min_count: int | None
+    share: float
+    """Tier 1's share of the corpus, in the budget's unit."""
+    train: Coverage
+    test: Coverage
+    ceiling: Coverage
+    """The test queries whose matches lie inside this Tier 1: what a perfect router would cover."""
+
+
+@dataclass(frozen=True, slots=True)
+class SolverStep:
+    clauses: int
+    coverage: float
+    """The paper's objective: the share of all training traffic that holds a chosen clause."""
+    cost: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class SolverRun:
+    solver: str
+    threads: int
+    finished: bool
+    """False if the time limit stopped it."""
+    seconds: float
+    path: list[SolverStep]
+    """From the empty selection on: a step for each clause, or for each round of ISK."""

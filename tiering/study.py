@@ -13,7 +13,7 @@ from tiering.parts import Parts
 from tiering.problem import Incidence, Objective, Problem
 from tiering.ragged import Floats, Ints, Mask, Ragged, offsets
 from tiering.results import Coverage
-from tiering.solvers import solver_named
+from tiering.solvers import SOLVE
 from tiering.solvers.incremental import incremental
 from tiering.solvers.rounds import in_rounds
 from tiering.subclauses import Subclauses
@@ -85,13 +85,13 @@ class Study:
         return Problem(objective, self.parts.incidence(self.corpus), self.corpus.weights, budget)
 
     def select(self, objective: Objective, budget: int, solver: str) -> Selection:
-        started = time.perf_counter()
+        started, budget = time.perf_counter(), min(budget, self.parts.size)
         if not isinstance(self.corpus, Postings):
             solutions = in_rounds(objective, self.parts, budget)
         elif solver == "incremental":
             solutions = incremental(self.problem(objective, budget), beyond=True)
         else:
-            solutions = solver_named(solver)(self.problem(objective, budget))
+            solutions = SOLVE[solver](self.problem(objective, budget))
         picks = np.empty(0, np.int64)
         for solution in solutions:
             picks = solution

@@ -11,7 +11,7 @@ import numpy as np
 
 from tiering.compiled import kernel
 from tiering.problem import UNLIMITED, Incidence, Objective, Problem
-from tiering.ragged import Floats, Ints
+from tiering.ragged import Floats, Ints, Ragged
 
 _PICKS_AT_ONCE = 256
 _OUT = -1.0
@@ -55,12 +55,26 @@ class Greedy:
     def __init__(self, objective: Objective, documents: Ledger) -> None:
         candidates = len(objective.chances)
         self._queries = Ledger.open(objective.queries, objective.traffic())
+        self._traffic = int(self._queries.left.sum())
         self._documents = documents
         self._chances = objective.chances.copy()
         self._picks = np.empty(candidates, np.int64)
         self._count = 0
         self.spent = 0
         self.rank()
+
+    @classmethod
+    def at_prices(cls, objective: Objective, prices: Ints) -> "Greedy":
+        """Charge `prices` whatever else is picked. The caller may change them, then `rank`."""
+        no_documents = Incidence.of(Ragged.allocate(np.zeros_like(prices)), 0)
+        return cls(
+            objective, Ledger.open(no_documents, np.empty(0, np.int64))._replace(sums=prices)
+        )
+
+    @property
+    def covered(self) -> int:
+        """The objective, in the fixed point of `Objective.traffic`."""
+        return self._traffic - int(self._queries.left.sum())
 
     @property
     def picks(self) -> Ints:

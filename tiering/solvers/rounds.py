@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tiering.parts import Parts
-from tiering.problem import UNLIMITED, Incidence, Objective
-from tiering.ragged import Ints, Ragged
-from tiering.solvers.incremental import Greedy, Ledger
+from tiering.problem import UNLIMITED, Objective
+from tiering.ragged import Ints
+from tiering.solvers.incremental import Greedy
 
 # A round may add this share of Tier 1 so far, and a round past the budget, which only draws the
 # curve, a larger one. The first rounds may add a share of the budget.
@@ -21,8 +21,7 @@ _GROWTH, _GROWTH_BEYOND, _FIRST = 0.15, 0.4, 0.02
 def in_rounds(objective: Objective, parts: Parts, budget: int) -> Iterator[Ints]:
     """Fill the budget, then go on without a limit."""
     costs = parts.remaining_costs(np.empty(0, np.int64)).costs
-    no_documents = Incidence.of(Ragged.allocate(np.zeros(len(costs), np.int64)), 0)
-    greedy = Greedy(objective, Ledger.open(no_documents, costs[:0])._replace(sums=costs))
+    greedy = Greedy.at_prices(objective, costs)
     least = _FIRST * min(budget, parts.size // 4)
     for limit, growth in (budget, _GROWTH), (UNLIMITED, _GROWTH_BEYOND):
         greedy.rank()

@@ -1,0 +1,54 @@
+"""Which clauses to offer the solver, when the user has set no minimum count."""
+
+import numpy as np
+from pyroaring import BitMap
+
+from tiering.corpus import Corpus, Postings
+from tiering.log import Log
+from tiering.ragged import Ints, Ragged
+from tiering.subclauses import Subclauses
+
+MOST_CANDIDATES = 250_000
+"""Validation tries no minimum count that admits more clauses of two or more terms than this."""
+
+# Clauses of several terms seen once are most of a large log's clauses, and add little coverage.
+_MOST_SEEN_ONCE = 25_000
+
+# An incidence of this many edges is never worth trimming.
+_FEW_EDGES = 2_000_000
+
+
+def least_count(log: Log, subclauses: Subclauses) -> int:
+    """Find the lowest minimum count whose candidates are few enough."""
+    seen = subclauses.queries.items.sums(log.counts)[subclauses.clauses.lengths > 1]
+    least = 2 if np.count_nonzero(seen == 1) > _MOST_SEEN_ONCE else subclauses.min_count
+    if len(seen) > MOST_CANDIDATES:
+        least = max(least, int(np.sort(seen)[-MOST_CANDIDATES - 1]) + 1)
+    return least
+
+
+def trim(log: Log, corpus: Corpus, candidates: Ragged) -> Ragged:
+    """Keep the longer clauses' match sets, together, about as small as the single terms'.
+
+    The clauses dropped are those with the most documents for each query of `log`, such as "of the".
+    They fill most of the incidence, yet one could be chosen only when nearly all of its documents
+    are in Tier 1 already, and then it is about to be a free clause.
+    """
+    sizes = np.sum(corpus.apply(_estimate_sizes, log.vocabulary, candidates), axis=0)
+    seen = log.inverted.match_sets(candidates).sums(log.counts)
+    keep = candidates.lengths == 1
+    allowance = max(_FEW_EDGES, int(sizes[keep].sum()))
+    longer = np.flatnonzero(~keep)
+    longer = longer[np.argsort(sizes[longer] / (seen[longer] + 0.5), kind="stable")]
+    keep[longer[np.cumsum(sizes[longer]) <= allowance]] = True
+    return candidates.take(keep)
+
+
+def _estimate_sizes(part: Postings, vocabulary: list[str], clauses: Ragged) -> Ints:
+    """Count matches in an even sample of the documents. Only the large counts need to be close."""
+    stride = min(32, 1 + part.documents // 4096)
+    sample = BitMap(range(0, part.documents, stride))
+    bitmaps = {term: sample & bitmap for term in vocabulary if (bitmap := part.bitmaps.get(term))}
+    return (
+        Postings(bitmaps, part.documents).inverted(vocabulary).match_sets(clauses).lengths * stride
+    )

@@ -1,0 +1,102 @@
+"""Which way of tiering covers the most traffic that it has not seen?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tiering import baselines
+from tiering.corpus import Postings
+from tiering.evaluation import evaluate, measure
+from tiering.learning import learn
+from tiering.log import Log
+from tiering.options import check_options
+from tiering.ragged import Mask
+from tiering.results import Coverage, MethodResult, Progress
+
+_BASELINES = {
+    "popularity": baselines.popularity,
+    "flow-max": baselines.flow_max,
+    "flow-sgd": baselines.flow_sgd,
+}
+
+
+def compare_methods(
+    train: Log,
+    test: Log,
+    corpus: Postings,
+    *,
+    budget: int,
+    min_counts: Sequence[int] = (1, 2, 4, 8),
+    max_length: int = 3,
+    progress: Progress | None = None,
+) -> list[MethodResult]:
+    """Fit each method to `train`, once for each regularisation, and measure it on both logs.
+
+    `clause` is the paper's method, `clause+free` adds free clauses, and `default` is `learn` as it
+    comes. The corpus must have the postings of both logs' terms.
+    """
+    for min_count in min_counts:
+        check_options(budget=budget, min_count=min_count, max_length=max_length)
+    bench = _Bench(train, test, corpus, budget, max_length)
+    plan: list[tuple[str, int | None]] = [("popularity", None), ("flow-max", None)]
+    plan += [(method, n) for method in ("flow-sgd", "clause", "clause+free") for n in min_counts]
+    plan += [("default", None)]
+    results = []
+    for method, min_count in plan:
+        run = bench.whole_queries if method in _BASELINES else bench.clauses
+        results.append(run(method, min_count))
+        if progress:
+            progress("Comparing methods", len(results), len(plan))
+    return results
+
+
+class _Bench:
+    """The match sets of both logs, which every method is measured against."""
+
+    def __init__(self, train: Log, test: Log, corpus: Postings, budget: int, max_length: int):
+        self.train, self.test, self.corpus = train, test, corpus
+        self.budget, self.max_length = min(budget, corpus.size), max_length
+        self.train_matches, self.test_matches = (
+            corpus.inverted(log.vocabulary).match_sets(log.queries) for log in (train, test)
+        )
+
+    def whole_queries(self, method: str, min_count: int | None) -> MethodResult:
+        train, test, matches = self.train, self.test, self.train_matches
+        counts = train.counts * (train.counts >= (min_count or 1))
+        tier1 = _BASELINES[method](matches, counts, self.corpus.weights, self.budget)
+        served = baselines.inside(matches, tier1) & (counts > 0) & (train.queries.lengths > 0)
+        known = set(train.spell(train.queries.take(served)))
+        repeated = np.array([query in known for query in test.spell(test.queries)], np.bool_)
+        on_train = measure(train.counts, served, matches.lengths > 0)
+        on_test = measure(test.counts, repeated, self.test_matches.lengths > 0)
+        return self._result(method, min_count, tier1, on_train, on_test)
+
+    def clauses(self, method: str, min_count: int | None) -> MethodResult:
+        free = method != "clause"
+        tiering = learn(
+            self.train,
+            self.corpus,
+            budget=self.budget,
+            min_count=min_count,
+            max_length=self.max_length,
+            free_clauses=free,
+            discount=method == "default",
+        )
+        on_test = evaluate(
+            self.test,
+            self.corpus,
+            tiering.clauses,
+            free_clauses=tiering.free_clauses,
+            free_terms=free,
+        )
+        tier1 = np.zeros(self.corpus.documents, np.bool_)
+        tier1[np.array(self.corpus.members(tiering.clauses).to_array())] = True
+        return self._result(method, tiering.min_count, tier1, tiering.train, on_test)
+
+    def _result(
+        self, method: str, min_count: int | None, tier1: Mask, train: Coverage, test: Coverage
+    ) -> MethodResult:
+        share = int(self.corpus.weights[tier1].sum()) / max(self.corpus.size, 1)
+        inside = baselines.inside(self.test_matches, tier1) & (self.test.queries.lengths > 0)
+        ceiling = measure(self.test.counts, inside, self.test_matches.lengths > 0)
+        return MethodResult(method, min_count, share, train, test, ceiling)

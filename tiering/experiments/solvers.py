@@ -1,0 +1,104 @@
+"""Which solver reaches the best selection soonest?"""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numba
+import numpy as np
+
+from tiering.corpus import Postings
+from tiering.log import Log
+from tiering.mining import apriori
+from tiering.names import SOLVERS
+from tiering.options import check_options
+from tiering.problem import Incidence, Objective, Problem
+from tiering.ragged import Ints
+from tiering.results import Progress, SolverRun, SolverStep
+from tiering.solvers import SOLVE
+
+PARALLEL = ("greedy", "opt-pes")
+
+
+def compare_solvers(
+    log: Log,
+    corpus: Postings,
+    *,
+    budget: int,
+    solvers: Sequence[str] = SOLVERS,
+    min_count: int = 2,
+    max_length: int = 3,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> list[SolverRun]:
+    """Time each solver on the paper's objective: on one thread, and on all if it can use them.
+
+    Mining, matching the candidates and compiling are done first, and are in nobody's time.
+    """
+    for solver in solvers:
+        check_options(budget=budget, solver=solver, min_count=min_count, max_length=max_length)
+    if time_limit is not None and not time_limit > 0:
+        raise ValueError(f"the time limit must be more than 0 seconds, not {time_limit}")
+    problem = paper_problem(log, corpus, budget, min_count, max_length)
+    warm_up = paper_problem(Log([(["a"], 1)]), Postings.from_documents([["a"]]), 1, 1, 1)
+
+    cores = numba.get_num_threads()
+    plan = [(name, n) for name in solvers for n in sorted({1, cores if name in PARALLEL else 1})]
+    runs = []
+    for solver, threads in plan:
+        with _threads(threads):
+            solve(warm_up, solver, None)
+            runs.append(solve(problem, solver, time_limit))
+        if progress:
+            progress("Comparing solvers", len(runs), len(plan))
+    return runs
+
+
+def paper_problem(
+    log: Log, corpus: Postings, budget: int, min_count: int, max_length: int
+) -> Problem:
+    candidates = apriori(log, min_count, max_length)
+    queries = Incidence.of(log.inverted.match_sets(candidates), log.queries.rows)
+    match_sets = corpus.inverted(log.vocabulary).match_sets(candidates)
+    objective = Objective(queries, log.counts, np.ones(candidates.rows))
+    documents = Incidence.of(match_sets, corpus.documents)
+    return Problem(objective, documents, corpus.weights, min(budget, corpus.size))
+
+
+def solve(problem: Problem, solver: str, time_limit: float | None) -> SolverRun:
+    """Run a solver against the clock. Its path is measured afterwards, in nobody's time."""
+    solutions, times, finished = [np.empty(0, np.int64)], [0.0], True
+    started = time.perf_counter()
+    for picks in SOLVE[solver](problem):
+        solutions.append(picks)
+        times.append(time.perf_counter() - started)
+        if time_limit is not None and times[-1] > time_limit:
+            finished = False
+            break
+    seconds = time.perf_counter() - started
+
+    if solver.startswith("isk"):  # a step is a round, which replaces the whole selection
+        path = [_steps(problem, p, [t] * len(p))[-1] for p, t in zip(solutions, times, strict=True)]
+    else:
+        batches = np.diff([len(picks) for picks in solutions])
+        path = _steps(problem, solutions[-1], np.repeat(times[1:], batches).tolist())
+    return SolverRun(solver, numba.get_num_threads(), finished, seconds, path)
+
+
+def _steps(problem: Problem, picks: Ints, times: list[float]) -> list[SolverStep]:
+    counts = problem.objective.counts
+    gains = problem.objective.queries.marginals(picks, counts)
+    coverage = (np.cumsum(gains) / max(int(counts.sum()), 1)).tolist()
+    costs = np.cumsum(problem.documents.marginals(picks, problem.weights)).tolist()
+    steps = map(SolverStep, range(1, len(picks) + 1), coverage, costs, times)
+    return [SolverStep(0, 0.0, 0, 0.0), *steps]
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    before = numba.get_num_threads()
+    numba.set_num_threads(count)
+    try:
+        yield
+    finally:
+        numba.set_num_threads(before)

@@ -1,0 +1,28 @@
+"""Refuse options that make no sense, before any work is done."""
+
+from numbers import Integral
+
+from tiering.names import MINERS, SOLVERS
+
+
+def check_options(
+    *,
+    budget: int | None,
+    min_count: int | None,
+    max_length: int,
+    solver: str = SOLVERS[0],
+    miner: str = MINERS[0],
+) -> None:
+    for kind, name, names in ("solver", solver, SOLVERS), ("miner", miner, MINERS):
+        if name not in names:
+            raise ValueError(f"there is no {kind} {name!r}: choose one of {', '.join(names)}")
+    if budget is not None:
+        _check_number("budget", budget, 0)
+    if min_count is not None:
+        _check_number("minimum count", min_count, 1)
+    _check_number("maximum length", max_length, 1)
+
+
+def _check_number(kind: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"the {kind} must be a whole number of {least} or more, not {value!r}")

@@ -1,0 +1,128 @@
+"""The paper's Algorithms 1 and 2: greedy, sparing the clauses whose bounds show they cannot win.
+
+A gain or cost once computed is an upper bound ever after. It stays a lower bound if each pick's own
+gain or cost is taken off it, and that must be done for every candidate, examined or not.
+"""
+
+import heapq
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from tiering.compiled import kernel
+from tiering.problem import Problem
+from tiering.ragged import Floats, Ints, Ragged
+from tiering.solvers.plain import Solution
+
+
+class Bounds(NamedTuple):
+    """For each candidate, bounds on the traffic left to it or on its cost."""
+
+    low: Ints
+    high: Ints
+
+    @classmethod
+    def exact(cls, values: Ints) -> "Bounds":
+        return cls(values.copy(), values.copy())
+
+    def loose(self, clauses: Ints) -> Ints:
+        return clauses[self.low[clauses] < self.high[clauses]]
+
+    def tighten(self, clauses: Ints, values: Ints) -> None:
+        self.low[clauses] = self.high[clauses] = values
+
+    def loosen(self, taken: int) -> None:
+        """Allow for a pick that took this much, of which any clause may have shared all."""
+        if taken:
+            np.maximum(self.low - taken, 0, out=self.low)
+
+
+class BoundedSolution(Solution):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.reach_bounds = Bounds.exact(self.queries.sums(self.traffic))
+        self.cost_bounds = Bounds.exact(self.documents.sums(self.weights))
+
+    def add(self, clause: int) -> tuple[int, int]:
+        taken, cost = super().add(clause)
+        self.reach_bounds.loosen(taken)
+        self.cost_bounds.loosen(cost)
+        return taken, cost
+
+
+def lazy(problem: Problem) -> Iterator[Ints]:
+    """Tighten the most optimistic clause, one at a time, until one leads with exact figures."""
+    solution = BoundedSolution(problem)
+    queries = solution.queries, solution.traffic, solution.reach_bounds
+    documents = solution.documents, solution.weights, solution.cost_bounds
+    while (best := _lazy_pick(queries, documents, solution.chances, solution.room)) >= 0:
+        solution.add(best)
+        yield solution.picks
+
+
+def opt_pes(problem: Problem) -> Iterator[Ints]:
+    """Tighten, on all cores, every clause that might beat the best that is certain."""
+    solution = BoundedSolution(problem)
+    reach, cost = solution.reach_bounds, solution.cost_bounds
+    while True:
+        contenders = _contenders(reach, cost, solution.chances, solution.room)
+        reach.tighten(loose := reach.loose(contenders), solution.reach(loose))
+        cost.tighten(loose := cost.loose(contenders), solution.costs(loose))
+        best = solution.best(contenders, reach.high[contenders], cost.high[contenders])
+        if best is None:
+            return
+        solution.add(best)
+        yield solution.picks
+
+
+_Side = tuple[Ragged, Ints, Bounds]
+
+
+@kernel
+def _lazy_pick(queries: _Side, documents: _Side, chances: Floats, room: int) -> int:
+    reach, low_cost = queries[2].high, documents[2].low
+    # Lower bounds have all moved since the last pick, so the heap is built anew.
+    heap = [
+        (-_ratio(chances[clause] * reach[clause], low_cost[clause]), clause)
+        for clause in range(len(chances))
+        if chances[clause] * reach[clause] > 0 and low_cost[clause] <= room
+    ]
+    heapq.heapify(heap)
+    while heap:
+        clause = heapq.heappop(heap)[1]
+        for (starts, items), left, (low, high) in queries, documents:
+            if low[clause] < high[clause]:
+                total = 0
+                for at in range(np.uint64(starts[clause]), np.uint64(starts[clause + 1])):
+                    total += left[np.uint32(items[at])]
+                low[clause] = high[clause] = total
+        if reach[clause] > 0 and low_cost[clause] <= room:
+            entry = -_ratio(chances[clause] * reach[clause], low_cost[clause]), clause
+            if not heap or entry < heap[0]:
+                return clause
+            heapq.heappush(heap, entry)
+    return -1
+
+
+@kernel
+def _contenders(reach: Bounds, cost: Bounds, chances: Floats, room: int) -> Ints:
+    (low_reach, high_reach), (low_cost, high_cost) = reach, cost
+    certain = 0.0
+    for clause in range(len(chances)):
+        if high_cost[clause] <= room:  # a clause that may not fit guarantees nothing
+            certain = max(certain, _ratio(chances[clause] * low_reach[clause], high_cost[clause]))
+    contenders, count = np.empty(len(chances), np.int64), 0
+    for clause in range(len(chances)):
+        hope = _ratio(chances[clause] * high_reach[clause], low_cost[clause])
+        if hope > 0 and hope >= certain and low_cost[clause] <= room:
+            contenders[count] = clause
+            count += 1
+    return contenders[:count]
+
+
+@kernel
+def _ratio(gain: float, cost: int) -> float:
+    if gain == 0:
+        return 0.0
+    return gain / cost if cost else np.inf
