@@ -10,17 +10,13 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+"""The cores that this process may use, unless NUMBA_NUM_THREADS says otherwise."""
+
 
 def kernel(function: F) -> F:
-    return _compile(function, parallel=False)
-
-
-def parallel_kernel(function: F) -> F:
-    return _compile(function, parallel=True)
-
-
-def _compile(function: F, *, parallel: bool) -> F:
+    """Compile on first use. Kernels release the GIL, so plain threads run them side by side."""
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, parallel=parallel)(function))
+        return cast(F, numba.njit(cache=True, nogil=True)(function))
     except RuntimeError:  # no folder can hold the cache, as in a read-only container
-        return cast(F, numba.njit(nogil=True, parallel=parallel)(function))
+        return cast(F, numba.njit(nogil=True)(function))

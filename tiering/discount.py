@@ -3,6 +3,8 @@
 A clause seen n times was, on average, lucky to be seen that often. Good and Turing's estimate of
 its count in as much new traffic is (n + 1) N(n + 1) / N(n), where N(n) clauses were seen n times.
 From n = 2 up that is close to n less a constant, which is pooled here over several n.
+
+The discounted share, (n - discount) / n, is the chance that a clause covers each of its queries.
 """
 
 from dataclasses import dataclass
@@ -45,3 +47,13 @@ class Discount:
         """Return (n - discount) / n for each count n."""
         lost = np.where(seen > 1, self.more, self.once)
         return np.maximum(1 - lost / np.maximum(seen, 1), _LEAST_CHANCE)
+
+
+def persistence(lengths: Ints, seen: Ints, seen_once: Ints) -> Floats:
+    """Estimate how far clauses will keep the company that they kept in the log.
+
+    `seen_once` is a clause's traffic from queries that occur once. In that share, its future
+    queries will be new ones, with other terms beside it. So choosing it should leave those terms
+    some of their gain, and the more so the fewer words of the query it pins down.
+    """
+    return lengths / (lengths + seen_once / np.maximum(seen, 1))

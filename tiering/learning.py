@@ -1,7 +1,7 @@
 """From a log and a corpus to a tiering: mine, validate, select again on everything, report."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
@@ -24,7 +24,7 @@ PAYS_BELOW = 0.9
 
 _SAME_AS_INCREMENTAL = ("incremental", "greedy", "lazy", "opt-pes")
 _MOST_TRIALS = 4
-_WORTH_ANOTHER_TRIAL = 0.002
+_LEAST_MARGIN = 0.002
 
 
 def learn(
@@ -102,23 +102,27 @@ class _Learner:
                 budget = self._try(counts, counts, min_counts[0], None, SOLVERS[0]).budget
             return self._refit(min_counts[0], budget, None)
 
-        best = min(self._trials(earlier, latest, min_counts, budget), key=lambda t: t.loss)
+        best = self._validate(earlier, latest, min_counts, budget)
         if self.solver not in _SAME_AS_INCREMENTAL:
             best = self._try(earlier, latest, best.min_count, best.budget, self.solver)
         return self._refit(best.min_count, best.budget, best.outcome)
 
-    def _trials(
+    def _validate(
         self, earlier: Ints, latest: Ints, min_counts: list[int], budget: int | None
-    ) -> Iterator[_Trial]:
-        """Triple the minimum count for as long as that helps."""
-        loss = np.inf
-        for done, min_count in enumerate(min_counts):
+    ) -> _Trial:
+        """Raise the minimum count for as long as that helps by more than chance would."""
+        # The largest standard error that a share of this much traffic can have.
+        margin = max(_LEAST_MARGIN, 0.5 / sqrt(latest[self.study.matching].sum()))
+        self.report("Validating", 0, len(min_counts))
+        best = self._try(earlier, latest, min_counts[0], budget, SOLVERS[0])
+        for done, min_count in enumerate(min_counts[1:], 1):
             self.report("Validating", done, len(min_counts))
-            yield (trial := self._try(earlier, latest, min_count, budget, SOLVERS[0]))
-            if trial.loss > loss - _WORTH_ANOTHER_TRIAL:
+            trial = self._try(earlier, latest, min_count, budget, SOLVERS[0])
+            if trial.loss > best.loss - margin:
                 break
-            loss = trial.loss
+            best = trial
         self.report("Validating", len(min_counts), len(min_counts))
+        return best
 
     def _try(
         self, taught: Ints, judged: Ints, min_count: int, budget: int | None, solver: str

@@ -23,6 +23,7 @@ class InvertedIndex:
     items: int
 
     def match_sets(self, clauses: Ragged) -> Ragged:
+        clauses = clauses.writable()
         plan = self._plan(clauses)
         sizes = np.zeros(clauses.rows, np.int64)
         _match(self.postings, clauses, plan, self.items, Ragged.allocate(sizes), sizes)
@@ -32,6 +33,7 @@ class InvertedIndex:
 
     def first_matches(self, clauses: Ragged) -> Ids:
         """Find the lowest item that holds each clause, or `items` if none does."""
+        clauses = clauses.writable()
         firsts = Ragged(np.arange(clauses.rows + 1), np.full(clauses.rows, self.items, np.int32))
         sizes = np.zeros(clauses.rows, np.int64)
         _match(self.postings, clauses, self._plan(clauses), 1, firsts, sizes)

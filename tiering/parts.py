@@ -74,9 +74,7 @@ class _Derived:
     def __init__(self, part: Postings, subject: _Subject) -> None:
         self.digest = subject.digest
         self.index: InvertedIndex = part.inverted(subject.vocabulary.split())
-        self.incidence = Incidence.of(
-            self.index.match_sets(_own(subject.candidates)), part.documents
-        )
+        self.incidence = Incidence.of(self.index.match_sets(subject.candidates), part.documents)
         self.ledgers: dict[str, tuple[Ints, Ledger]] = {}
 
 
@@ -87,17 +85,12 @@ def _derive(part: Postings, subject: _Subject) -> _Derived:
     return derived
 
 
-def _own(clauses: Ragged) -> Ragged:
-    """Arrays off the wire can be read-only, for which Numba would compile each kernel again."""
-    return Ragged(clauses.starts.copy(), clauses.values.copy())
-
-
 def _size(part: Postings) -> int:
     return part.size
 
 
 def _matching(part: Postings, subject: _Subject, queries: Ragged) -> Mask:
-    return _derive(part, subject).index.first_matches(_own(queries)) < part.documents
+    return _derive(part, subject).index.first_matches(queries) < part.documents
 
 
 def _remaining_costs(part: Postings, subject: _Subject, picks: Ints) -> Remaining:
@@ -121,7 +114,7 @@ def _entries(part: Postings, subject: _Subject, picks: Ints, clauses: Ragged) ->
     entries = derived.incidence.entries(picks)
     # With the last documents to enter Tier 1 numbered first, a clause's first match decides.
     order = np.argsort(-entries, kind="stable")
-    firsts = derived.index.renumbered(order).first_matches(_own(clauses))
+    firsts = derived.index.renumbered(order).first_matches(clauses)
     return np.append(entries[order], 0)[firsts]
 
 

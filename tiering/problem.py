@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tiering.compiled import CORES
 from tiering.ragged import Floats, Ints, Ragged
 
 UNLIMITED = 1 << 62
@@ -63,6 +64,8 @@ class Problem:
     documents: Incidence
     weights: Ints
     budget: int
+    threads: int = CORES
+    """How many a solver may use. The solution does not depend on it."""
 
 
 Solver = Callable[[Problem], Iterator[Ints]]

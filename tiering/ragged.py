@@ -64,6 +64,10 @@ class Ragged(NamedTuple):
     def row(self, index: int) -> Ids:
         return self.values[self.starts[index] : self.starts[index + 1]]
 
+    def writable(self) -> "Ragged":
+        """Arrays off the wire can be read-only, for which Numba would compile each kernel again."""
+        return Ragged(np.require(self.starts, None, "W"), np.require(self.values, None, "W"))
+
     def tuples(self) -> list[tuple[int, ...]]:
         values = self.values.tolist()
         return [tuple(values[start:end]) for start, end in pairwise(self.starts.tolist())]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from tiering.corpus import Corpus, Postings
+from tiering.discount import persistence
 from tiering.evaluation import measure
 from tiering.log import Log
 from tiering.parts import Parts
@@ -77,6 +78,8 @@ class Study:
             return Objective(self.queries, counts, admitted.astype(np.float64))
         of_terms, of_longer = self.subclauses.discounts(counts)
         chances = np.where(single, of_terms.chances(seen), of_longer.chances(seen))
+        seen_once = self.queries.items.sums((counts == 1).astype(np.int64))
+        chances *= persistence(self.candidates.lengths, seen, seen_once)
         # A query that matches nothing costs little in either tier, but says what people ask about.
         return Objective(self.queries, counts * (1 + self.matching), chances * admitted)
 

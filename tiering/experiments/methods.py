@@ -35,8 +35,8 @@ def compare_methods(
     `clause` is the paper's method, `clause+free` adds free clauses, and `default` is `learn` as it
     comes. The corpus must have the postings of both logs' terms.
     """
-    for min_count in min_counts:
-        check_options(budget=budget, min_count=min_count, max_length=max_length)
+    for least in (None, *min_counts):
+        check_options(budget=budget, min_count=least, max_length=max_length)
     bench = _Bench(train, test, corpus, budget, max_length)
     plan: list[tuple[str, int | None]] = [("popularity", None), ("flow-max", None)]
     plan += [(method, n) for method in ("flow-sgd", "clause", "clause+free") for n in min_counts]

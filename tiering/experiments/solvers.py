@@ -1,12 +1,12 @@
 """Which solver reaches the best selection soonest?"""
 
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 
-import numba
 import numpy as np
 
+from tiering.compiled import CORES
 from tiering.corpus import Postings
 from tiering.log import Log
 from tiering.mining import apriori
@@ -42,13 +42,11 @@ def compare_solvers(
     problem = paper_problem(log, corpus, budget, min_count, max_length)
     warm_up = paper_problem(Log([(["a"], 1)]), Postings.from_documents([["a"]]), 1, 1, 1)
 
-    cores = numba.get_num_threads()
-    plan = [(name, n) for name in solvers for n in sorted({1, cores if name in PARALLEL else 1})]
+    plan = [(name, n) for name in solvers for n in sorted({1, CORES if name in PARALLEL else 1})]
     runs = []
     for solver, threads in plan:
-        with _threads(threads):
-            solve(warm_up, solver, None)
-            runs.append(solve(problem, solver, time_limit))
+        solve(warm_up, solver, None)
+        runs.append(solve(replace(problem, threads=threads), solver, time_limit))
         if progress:
             progress("Comparing solvers", len(runs), len(plan))
     return runs
@@ -82,7 +80,7 @@ def solve(problem: Problem, solver: str, time_limit: float | None) -> SolverRun:
     else:
         batches = np.diff([len(picks) for picks in solutions])
         path = _steps(problem, solutions[-1], np.repeat(times[1:], batches).tolist())
-    return SolverRun(solver, numba.get_num_threads(), finished, seconds, path)
+    return SolverRun(solver, problem.threads, finished, seconds, path)
 
 
 def _steps(problem: Problem, picks: Ints, times: list[float]) -> list[SolverStep]:
@@ -92,13 +90,3 @@ def _steps(problem: Problem, picks: Ints, times: list[float]) -> list[SolverStep
     costs = np.cumsum(problem.documents.marginals(picks, problem.weights)).tolist()
     steps = map(SolverStep, range(1, len(picks) + 1), coverage, costs, times)
     return [SolverStep(0, 0.0, 0, 0.0), *steps]
-
-
-@contextmanager
-def _threads(count: int) -> Iterator[None]:
-    before = numba.get_num_threads()
-    numba.set_num_threads(count)
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)

@@ -91,18 +91,24 @@ def _lazy_pick(queries: _Side, documents: _Side, chances: Floats, room: int) -> 
     heapq.heapify(heap)
     while heap:
         clause = heapq.heappop(heap)[1]
-        for (starts, items), left, (low, high) in queries, documents:
-            if low[clause] < high[clause]:
-                total = 0
-                for at in range(np.uint64(starts[clause]), np.uint64(starts[clause + 1])):
-                    total += left[np.uint32(items[at])]
-                low[clause] = high[clause] = total
+        _tighten(queries, clause)
+        _tighten(documents, clause)
         if reach[clause] > 0 and low_cost[clause] <= room:
             entry = -_ratio(chances[clause] * reach[clause], low_cost[clause]), clause
             if not heap or entry < heap[0]:
                 return clause
             heapq.heappush(heap, entry)
     return -1
+
+
+@kernel
+def _tighten(side: _Side, clause: int) -> None:
+    (starts, items), left, bounds = side
+    if bounds.low[clause] < bounds.high[clause]:
+        total = 0
+        for at in range(np.uint64(starts[clause]), np.uint64(starts[clause + 1])):
+            total += left[np.uint32(items[at])]
+        bounds.low[clause] = bounds.high[clause] = total
 
 
 @kernel

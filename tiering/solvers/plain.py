@@ -2,15 +2,18 @@
 
 import heapq
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
-import numba
 import numpy as np
 
-from tiering.compiled import parallel_kernel
+from tiering.compiled import kernel
 from tiering.problem import Problem
-from tiering.ragged import Ids, Ints, Ragged
+from tiering.ragged import Ints, Ragged
 
-_TURN = 16
+_TURN = 32
+
+# Fewer edges than this are summed sooner than another thread wakes.
+_WORTH_THREADS = 200_000
 
 
 class Solution:
@@ -22,6 +25,8 @@ class Solution:
         self.documents, self.weights = problem.documents.items, problem.weights.copy()
         self.room = problem.budget
         self._picks, self._count = np.empty(len(self.chances), np.int64), 0
+        # Not Numba's parallel loops: their barriers spin, and crawl when a core is busy elsewhere.
+        self._threads, self._pool = problem.threads, ThreadPoolExecutor(problem.threads)
 
     @property
     def picks(self) -> Ints:
@@ -41,11 +46,11 @@ class Solution:
         return int(taken.sum()), cost
 
     def reach(self, clauses: Ints) -> Ints:
-        """Weigh the traffic left to each clause, on all cores. Times its chance, that is its gain."""
-        return _sums(self.queries, clauses, self.traffic)
+        """Weigh the traffic left to each clause. Times its chance, that is its gain."""
+        return self._sums(self.queries, clauses, self.traffic)
 
     def costs(self, clauses: Ints) -> Ints:
-        return _sums(self.documents, clauses, self.weights)
+        return self._sums(self.documents, clauses, self.weights)
 
     def best(self, clauses: Ints, reach: Ints, costs: Ints) -> int | None:
         """Apply the greedy rule to ascending `clauses`."""
@@ -55,6 +60,17 @@ class Solution:
             return None
         with np.errstate(divide="ignore"):
             return int(clauses[useful][np.argmax(gains[useful] / costs[useful])])
+
+    def _sums(self, ragged: Ragged, rows: Ints, table: Ints) -> Ints:
+        sums, lanes = np.empty(len(rows), np.int64), self._threads
+        if lanes > 1 and (ragged.starts[rows + 1] - ragged.starts[rows]).sum() < _WORTH_THREADS:
+            lanes = 1
+        work = ragged, rows, table, sums
+        others = [self._pool.submit(_add_rows, *work, lane, lanes) for lane in range(1, lanes)]
+        _add_rows(*work, 0, lanes)
+        for other in others:
+            other.result()
+        return sums
 
 
 def greedy(problem: Problem) -> Iterator[Ints]:
@@ -71,7 +87,7 @@ def greedy(problem: Problem) -> Iterator[Ints]:
 
 
 def agnostic(problem: Problem) -> Iterator[Ints]:
-    """Take the highest gain that fits, whatever it costs. Gains only fall, so a lazy heap is exact."""
+    """Take the highest gain that fits, at any cost. Gains only fall, so a lazy heap is exact."""
     solution = Solution(problem)
     gains = solution.chances * solution.queries.sums(solution.traffic)
     heap = sorted((-gain, clause) for clause, gain in enumerate(gains.tolist()) if gain > 0)
@@ -87,19 +103,13 @@ def agnostic(problem: Problem) -> Iterator[Ints]:
             yield solution.picks
 
 
-def _sums(ragged: Ragged, rows: Ints, table: Ints) -> Ints:
-    sums = np.empty(len(rows), np.int64)
-    _add_rows(ragged.starts, ragged.values, rows, table, sums, numba.get_num_threads())
-    return sums
-
-
-@parallel_kernel
-def _add_rows(starts: Ints, values: Ids, rows: Ints, table: Ints, sums: Ints, lanes: int) -> None:
+@kernel
+def _add_rows(ragged: Ragged, rows: Ints, table: Ints, sums: Ints, lane: int, lanes: int) -> None:
+    starts, values = ragged
     # Short clauses come first and have the long rows, so threads take turns, not halves.
-    for lane in numba.prange(lanes):
-        for first in range(lane * _TURN, len(rows), lanes * _TURN):
-            for n in range(first, min(first + _TURN, len(rows))):
-                total = 0
-                for at in range(np.uint64(starts[rows[n]]), np.uint64(starts[rows[n] + 1])):
-                    total += table[np.uint32(values[at])]
-                sums[n] = total
+    for first in range(lane * _TURN, len(rows), lanes * _TURN):
+        for n in range(first, min(first + _TURN, len(rows))):
+            total = 0
+            for at in range(np.uint64(starts[rows[n]]), np.uint64(starts[rows[n] + 1])):
+                total += table[np.uint32(values[at])]
+            sums[n] = total
