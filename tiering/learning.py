@@ -9,7 +9,7 @@ from tiering.candidates import least_count, trim
 from tiering.corpus import Corpus, Postings
 from tiering.log import Log
 from tiering.mining import MINE
-from tiering.names import MINERS, SOLVERS
+from tiering.names import MINERS, SAME_PICKS, SOLVERS
 from tiering.options import check_options
 from tiering.problem import UNLIMITED, Objective
 from tiering.ragged import Floats, Ints, Ragged
@@ -22,7 +22,6 @@ LEAST_TO_HOLD_OUT = 100
 
 PAYS_BELOW = 0.9
 
-_SAME_AS_INCREMENTAL = ("incremental", "greedy", "lazy", "opt-pes")
 _MOST_TRIALS = 4
 _LEAST_MARGIN = 0.002
 
@@ -103,7 +102,7 @@ class _Learner:
             return self._refit(min_counts[0], budget, None)
 
         best = self._validate(earlier, latest, min_counts, budget)
-        if self.solver not in _SAME_AS_INCREMENTAL:
+        if self.solver not in SAME_PICKS:
             best = self._try(earlier, latest, best.min_count, best.budget, self.solver)
         return self._refit(best.min_count, best.budget, best.outcome)
 

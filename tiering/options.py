@@ -23,6 +23,11 @@ def check_options(
     _check_number("maximum length", max_length, 1)
 
 
+def check_time_limit(seconds: float | None) -> None:
+    if seconds is not None and not seconds > 0:
+        raise ValueError(f"the time limit must be more than 0 seconds, not {seconds:g}")
+
+
 def _check_number(kind: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"the {kind} must be a whole number of {least} or more, not {value!r}")

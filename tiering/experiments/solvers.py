@@ -11,7 +11,7 @@ from tiering.corpus import Postings
 from tiering.log import Log
 from tiering.mining import apriori
 from tiering.names import SOLVERS
-from tiering.options import check_options
+from tiering.options import check_options, check_time_limit
 from tiering.problem import Incidence, Objective, Problem
 from tiering.ragged import Ints
 from tiering.results import Progress, SolverRun, SolverStep
@@ -37,8 +37,7 @@ def compare_solvers(
     """
     for solver in solvers:
         check_options(budget=budget, solver=solver, min_count=min_count, max_length=max_length)
-    if time_limit is not None and not time_limit > 0:
-        raise ValueError(f"the time limit must be more than 0 seconds, not {time_limit}")
+    check_time_limit(time_limit)
     problem = paper_problem(log, corpus, budget, min_count, max_length)
     warm_up = paper_problem(Log([(["a"], 1)]), Postings.from_documents([["a"]]), 1, 1, 1)
 
