@@ -1,0 +1,103 @@
+"""The paper's three kinds of figure, as SVG files. This is the only module to need matplotlib."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from tiering.names import SAME_PICKS, SOLVERS
+from tiering.results import MethodResult, SolverRun
+
+_OBJECTIVE = "objective: all training queries covered"
+_MARKERS = "sDx^o*"
+
+
+def draw(folder: Path, methods: list[MethodResult], runs: list[SolverRun], unit: str) -> list[Path]:
+    """Draw the figures that there are results for, and return their paths."""
+    paths = []
+    if methods:
+        paths.append(folder / "train-test.svg")
+        with _axes(paths[-1]) as axes:
+            _train_against_test(axes, methods)
+    if runs:
+        paths.append(folder / "objective-time.svg")
+        with _axes(paths[-1]) as axes:
+            _objective_against_time(axes, runs)
+        paths.append(folder / "solution-path.svg")
+        with _axes(paths[-1]) as axes:
+            _solution_paths(axes, runs, unit)
+    return paths
+
+
+@contextmanager
+def _axes(path: Path) -> Iterator[Axes]:
+    # Text stays text, and without a date or random ids the same results give the same file.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tiersearch"}):
+        figure = Figure(figsize=(8, 4.2), layout="constrained")
+        axes = figure.subplots()
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        yield axes
+        axes.set_ylim(bottom=0)
+        figure.legend(loc="outside right upper", frameon=False, fontsize="small")
+        figure.savefig(path, metadata={"Date": None})
+
+
+def _train_against_test(axes: Axes, results: list[MethodResult]) -> None:
+    axes.axline((0, 0), (1, 1), color="0.7", linewidth=0.8, label="test = train")
+    for number, method in enumerate(dict.fromkeys(result.method for result in results)):
+        own = [result for result in results if result.method == method]
+        points = [(result.train.matching, result.test.matching) for result in own]
+        marker, colour = _MARKERS[number % len(_MARKERS)], f"C{number}"
+        axes.plot(*zip(*points, strict=True), marker=marker, color=colour, label=method)
+        for result, point in zip(own, points, strict=True):
+            if len(own) > 1:
+                label = str(result.min_count)
+                axes.annotate(label, point, (2, -11), textcoords="offset points", color=colour)
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_xlabel("matching training queries covered (numbers are minimum counts)")
+    axes.set_ylabel("matching test queries covered")
+
+
+def _objective_against_time(axes: Axes, runs: list[SolverRun]) -> None:
+    for run in runs:
+        steps = run.path[1:]  # the empty selection, at no time, has no place on a log scale
+        threads = f", {run.threads} threads" * (run.threads > 1)
+        axes.plot(
+            [step.seconds for step in steps] or [run.seconds],
+            [step.coverage for step in steps] or [0],
+            label=run.solver + threads + " (unfinished)" * (not run.finished),
+            color=_colour(run),
+            linestyle="--" if run.threads > 1 else "-",
+            marker="o" if run.finished else "x",
+            markevery=[-1],
+        )
+    axes.set(xscale="log", xlabel="seconds", ylabel=_OBJECTIVE)
+
+
+def _solution_paths(axes: Axes, runs: list[SolverRun], unit: str) -> None:
+    """Solvers that make the same picks share a line: that of the one that got furthest."""
+    exact = [run for run in runs if run.solver in SAME_PICKS]
+    shown = sorted(exact, key=lambda run: -len(run.path))[:1]
+    for run in shown + [run for run in runs if run.solver not in SAME_PICKS]:
+        in_rounds = run.solver.startswith("isk")
+        name = "the greedy rule" if run.solver in SAME_PICKS else run.solver
+        axes.plot(
+            [step.cost for step in run.path],
+            [step.coverage for step in run.path],
+            label=name + " (unfinished)" * (not run.finished),
+            color=_colour(run),
+            linestyle=":" if in_rounds else "-",
+            marker="." if in_rounds else "",
+        )
+    axes.xaxis.set_major_formatter(EngFormatter())
+    axes.set(xlabel=f"{unit} in Tier 1", ylabel=_OBJECTIVE)
+
+
+def _colour(run: SolverRun) -> str:
+    return f"C{SOLVERS.index(run.solver)}"
