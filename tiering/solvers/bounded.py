@@ -121,9 +121,8 @@ def _contenders(reach: Bounds, cost: Bounds, chances: Floats, room: int) -> Ints
     contenders, count = np.empty(len(chances), np.int64), 0
     for clause in range(len(chances)):
         hope = _ratio(chances[clause] * high_reach[clause], low_cost[clause])
-        if hope > 0 and hope >= certain and low_cost[clause] <= room:
-            contenders[count] = clause
-            count += 1
+        contenders[count] = clause  # kept or not without a branch, which would be unpredictable
+        count += (hope > 0) & (hope >= certain) & (low_cost[clause] <= room)
     return contenders[:count]
 
 
