@@ -16,6 +16,7 @@ from engine.search.searching import live_counts, match_set
 from engine.search.snapshot import Snapshot
 from engine.storage import folder
 from engine.storage.generation import CLAUSE_FILES, DELETED, LOG, Generation
+from engine.storage.manifest import DamagedManifestError
 from engine.text.analysis import analyzer_for
 from engine.text.query import And
 from engine.tiers.shard import Shard
@@ -50,7 +51,10 @@ def check(
     """
     root = Path(path).resolve()
     with closing(connect(scheduler)) as workers:
-        report = inspect(Generation.published(root), workers, progress)
+        try:
+            report = inspect(Generation.published(root), workers, progress)
+        except DamagedManifestError as error:
+            return CheckReport(False, [str(error)], False, 0, 0)
         if report.ok or not repair:
             return report
         with folder.writing(root, folder.LOCK_TIMEOUT):
@@ -87,9 +91,9 @@ def _membership(snapshot: Snapshot, fanout: Fanout, progress: Progress) -> Itera
     generation = snapshot.generation
     tier1, tier2 = fanout.run_all([_members(snapshot.tier1), _members(snapshot.tier2)])
     if different := len(tier2 ^ generation.live()):
-        yield f"Tier 2 and the stored documents differ by {different:,} documents"
+        yield f"documents in only one of Tier 2 and the store: {different:,}"
     if strays := len(tier1 - tier2):
-        yield f"Tier 1 holds {strays:,} documents that are not in Tier 2"
+        yield f"documents in Tier 1 that are not in Tier 2: {strays:,}"
     sizes = generation.manifest.tier1, generation.manifest.contents.size
     for number, members, size in zip((1, 2), (tier1, tier2), sizes, strict=True):
         if len(members) != size.documents:
@@ -99,7 +103,7 @@ def _membership(snapshot: Snapshot, fanout: Fanout, progress: Progress) -> Itera
         for matches in fanout.run_all([match_set(snapshot.tier1, And(each)) for each in batch]):
             tier1 -= matches
     if tier1:
-        yield f"Tier 1 holds {len(tier1):,} documents that contain no clause"
+        yield f"documents in Tier 1 that contain no clause: {len(tier1):,}"
 
 
 def _members(tier: list[Shard]) -> Steps[BitMap]:

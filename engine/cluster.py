@@ -131,7 +131,7 @@ def local_cluster(workers: int | None = None) -> Any:
         dashboard_address=None,
         # Without it the scheduler still serves its health pages, on every interface.
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        n_workers=workers or os.cpu_count(),
+        n_workers=os.cpu_count() if workers is None else workers,
         threads_per_worker=1,
         memory_limit=0,  # Dask would count mapped index files, and restart healthy workers
         silence_logs=logging.ERROR,

@@ -36,10 +36,9 @@ class Lexicon(dict[str, Term]):
                 weights += more
             except StorageError:
                 in_tier1 = _UNKNOWN
-        weight = bm25.reachable(bm25.weight([count], self._documents), weights) if count else 0.0
         if len(self) >= CACHED_TERMS:
             self.clear()
-        term = self[text] = Term(count, in_tier1, Scored((text,), weight))
+        term = self[text] = Term(count, in_tier1, self._scored((text,), [count], weights))
         return term
 
     def plan(self, node: Node) -> Node:
@@ -75,8 +74,12 @@ class Lexicon(dict[str, Term]):
             for shard in self._tier2 + self._tier1 * readable
             if all(frequencies := list(map(shard.frequency, words)))
         ]
-        wanted = bm25.weight([term.count for term in terms], self._documents)
-        return Scored(words, bm25.reachable(wanted, weights))
+        return self._scored(words, [term.count for term in terms], weights)
+
+    def _scored(self, words: tuple[str, ...], counts: list[int], own: list[float]) -> Scored:
+        wanted = bm25.weight(counts, self._documents)
+        agreed = bm25.reachable(wanted, own)
+        return Scored(words, agreed or wanted, agreed is not None)
 
     def _completions(self, start: str) -> tuple[Scored, ...]:
         """The commonest terms with a prefix. Stored frequencies bound the live ones from above."""

@@ -18,7 +18,7 @@ from engine.results import SearchResult
 from engine.search.fanout import Result, Steps
 from engine.search.request import Request
 from engine.search.snapshot import Snapshot
-from engine.text.query import NOTHING, And, Node, OneOf
+from engine.text.query import NOTHING, And, Node, OneOf, is_exact
 from engine.tiers.segments import ID
 from engine.tiers.shard import Page, Shard, merge, too_many_values
 from tiering.classifier import Clause
@@ -82,7 +82,7 @@ def ask_page(
     offset, sort = request.offset, request.sort
     wanted = request.limit and offset + request.limit
     pages = yield tier, Shard.top, (plan, wanted, sort)
-    page = pages[0] if len(pages) == 1 else merge(pages, wanted, sort)
+    page = pages[0] if len(pages) == 1 else merge(pages, wanted, sort, is_exact(plan))
     ordinals, scores = page.ordinals[offset:], page.keys[offset:]
     if sort and ordinals:
         # Tantivy does not score what it sorts, so these few are asked for again by id.

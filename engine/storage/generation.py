@@ -85,6 +85,12 @@ class Generation:
         return BitMap(range(len(self.store))) - self.deleted()
 
     def shard_folders(self, tier: int) -> list[Path]:
+        """Refuses a truncated segment, which would make Tantivy panic."""
+        for name, (expected, _) in self.manifest.files.items():
+            if name.startswith(f"tier{tier}/") and not name.endswith(".json"):
+                path = self.folder / name
+                if path.exists() and path.stat().st_size != expected:
+                    raise StorageError(f"{path} is not of the size that was written")
         size = self.manifest.tier1 if tier == 1 else self.manifest.contents.size
         return shard_folders(self.folder, tier, size.shards)
 

@@ -18,6 +18,10 @@ NAME = "manifest.json"
 _PRODUCT = "tiersearch"
 
 
+class DamagedManifestError(StorageError):
+    """Nothing else in the folder can be checked or repaired without it."""
+
+
 class TierSize(Struct, frozen=True):
     documents: int
     bytes: int
@@ -107,7 +111,7 @@ def decode(root: Path, data: bytes) -> Manifest:
             return msgspec.json.decode(data, type=Manifest)
     except (msgspec.DecodeError, ValueError):
         pass
-    raise StorageError(
+    raise DamagedManifestError(
         f"{root / NAME} is damaged, edited or not tiersearch's; "
         "restore a copy, or rebuild with `tiersearch build --force`"
     )

@@ -47,6 +47,8 @@ class Scored(Struct, frozen=True, cache_hash=True):
 
     terms: tuple[str, ...]
     weight: float
+    exact: bool = True
+    """Whether every shard can give it that very weight, and not one a rounding away."""
 
 
 class Completed(Struct, frozen=True):
@@ -58,6 +60,14 @@ class Completed(Struct, frozen=True):
 
 Node = str | Phrase | Prefix | OneOf | Range | And | Or | Scored | Completed
 NOTHING = And(())
+
+
+def is_exact(plan: Node) -> bool:
+    match plan:
+        case And(parts) | Or(parts) | Completed(_, parts):
+            return all(map(is_exact, parts))
+        case _:
+            return not isinstance(plan, Scored) or plan.exact
 
 
 def branches(node: Node) -> list[frozenset[str]]:

@@ -14,7 +14,9 @@ from struct import Struct
 from msgspec import Struct as Record
 
 _FLOAT, _BITS = Struct("f"), Struct("I")
-_WEIGHTS_TRIED = 32
+_NUDGES = sorted(range(-24, 25), key=abs)
+NOISE = 5e-7
+"""How far apart, relatively, rounding can put two equal scores whose weights are not exact."""
 
 # Rust calls the C library's logf, whose last bit can differ from a rounded math.log.
 _logf = ctypes.CDLL(None).logf
@@ -55,18 +57,18 @@ def boost(own: float, wanted: float) -> float:
     return f32(wanted / own) if own else 1.0
 
 
-def reachable(wanted: float, own_weights: Sequence[float]) -> float:
-    """Return the float at or just above `wanted` to which every index can be boosted exactly.
+def reachable(wanted: float, own_weights: Sequence[float]) -> float | None:
+    """Return the float nearest to `wanted` to which every index can be boosted exactly.
 
     A product of two floats misses about one float in six, so a neighbour or two may be needed.
-    Where the indexes are too many to agree, they differ by one rounding at most.
+    None means that the indexes are too many to agree.
     """
     bits = _BITS.unpack(_FLOAT.pack(wanted))[0]
-    for step in range(_WEIGHTS_TRIED):
+    for step in _NUDGES:
         candidate: float = _FLOAT.unpack(_BITS.pack(bits + step))[0]
         if all(f32(own * boost(own, candidate)) == candidate for own in own_weights):
             return candidate
-    return wanted
+    return None
 
 
 def ballast(held: Totals, mean: float) -> Totals:

@@ -1,6 +1,8 @@
 """One Tantivy folder: its schema, how to open it, and what its segments say about themselves."""
 
+import mmap
 import os
+import re
 import tempfile
 from bisect import bisect_left
 from itertools import pairwise
@@ -18,6 +20,8 @@ BALLAST = 2**32 - 1
 """The ordinal of every ballast document, above any real one."""
 META = "meta.json"
 LOCK_FILES = (".tantivy-meta.lock", ".tantivy-writer.lock")
+# A varint for the number of fields, then a varint offset of 0, then field number 0.
+_TEXT_IS_FIRST = re.compile(rb"[\x00-\x7f]*[\x80-\xff]\x80\x00{4}")
 
 
 class Segment(msgspec.Struct, frozen=True):
@@ -76,13 +80,9 @@ def listed(folder: Path) -> list[Segment]:
 
 def totals(folder: Path) -> Totals:
     """The figures behind Tantivy's mean length: ballast and unmerged deletions included."""
-    documents = tokens = 0
-    for segment in listed(folder):
-        documents += segment.max_doc
-        # A field's postings open with its number of tokens.
-        with (folder / f"{segment.segment_id.replace('-', '')}.idx").open("rb") as postings:
-            tokens += int.from_bytes(postings.read(8), "little")
-    return Totals(documents, tokens)
+    segments = listed(folder)
+    postings = [folder / f"{each.segment_id.replace('-', '')}.idx" for each in segments]
+    return Totals(sum(each.max_doc for each in segments), sum(map(_tokens, postings)))
 
 
 def in_order(searcher: tantivy.Searcher, segments: list[Segment]) -> bool:
@@ -102,6 +102,19 @@ def put_in_order(folder: Path) -> None:
     meta["segments"] = [meta["segments"][position] for position in order]
     (folder / META).unlink()  # it may be a link to a published file
     (folder / META).write_bytes(msgspec.json.encode(meta))
+
+
+def _tokens(postings: Path) -> int:
+    """A field's postings open with its number of tokens. A field without any is left out.
+
+    The file ends with a table of its fields, that table's length, a footer, the footer's length,
+    and a magic number. Each of the three numbers takes four bytes.
+    """
+    with postings.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as data:
+        table_end = -12 - int.from_bytes(data[-8:-4], "little")
+        table_start = table_end - int.from_bytes(data[table_end : table_end + 4], "little")
+        has_text = _TEXT_IS_FIRST.match(data[table_start:table_end])
+        return int.from_bytes(data[:8], "little") if has_text else 0
 
 
 def _spans(searcher: tantivy.Searcher, segments: list[Segment]) -> list[tuple[int, int]]:

@@ -168,10 +168,18 @@ class Shard:
 _BY_ORDINAL = Sort(ORDINAL, descending=False)
 
 
-def merge(pages: Sequence[Page], wanted: int, sort: Sort | None) -> Page:
-    """Order hits by key, then by ordinal. Documents without a value to sort by come last."""
+def merge(pages: Sequence[Page], wanted: int, sort: Sort | None, exact: bool = True) -> Page:
+    """Order hits by key, then by ordinal. Documents without a value to sort by come last.
+
+    Unless the shards' scores are `exact`, those that rounding may have parted count as tied.
+    """
     sign = -1 if sort is None or sort.descending else 1
     hits = [hit for page in pages for hit in zip(page.keys, page.ordinals, strict=True)]
+    if not exact and sort is None:
+        hits.sort(reverse=True)
+        for at in range(1, len(hits)):
+            if hits[at][0] >= hits[at - 1][0] * (1 - bm25.NOISE):
+                hits[at] = hits[at - 1][0], hits[at][1]
     hits.sort(key=lambda hit: (hit[0] is None, sign * (hit[0] or 0), hit[1]))
     del hits[wanted:]
     return Page(sum(page.total for page in pages), [h[0] for h in hits], [h[1] for h in hits])

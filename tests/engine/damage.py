@@ -1,0 +1,24 @@
+"""Ways to damage an index, for the tests that must see it noticed."""
+
+import tantivy
+
+from engine.tiers import segments
+
+
+def generation(path):
+    [folder] = path.glob("generation-*")
+    return folder
+
+
+def drop(folder, *ids):
+    """Delete documents from one Tantivy index, behind the engine's back."""
+    writer = tantivy.Index.open(str(folder)).writer()
+    for id_ in ids:
+        writer.delete_documents_by_term(segments.ID, id_)
+    writer.commit()
+    writer.wait_merging_threads()
+
+
+def data_files(path):
+    files = [file for file in sorted(path.rglob("*")) if file.is_file()]
+    return [file for file in files if file.suffix != ".lock"]

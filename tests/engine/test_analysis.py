@@ -1,0 +1,83 @@
+import unicodedata
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from engine import StorageError, TieredIndex, UsageError, check
+from engine.text import analysis
+from engine.text.analysis import FILLER, GAP, Analyzer
+
+HASH = "9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08" * 2
+FOUND = [
+    ("Café Crème", "CAFE creme"),
+    ("Cafe\u0301 noir", "café noir"),
+    ("İstanbul Straße", "istanbul strasse"),
+    ("Søren Łukasz", "soren lukasz"),
+    ("Kinect™Sensor Wii®", "kinect sensor wii"),
+    ("ＦＵＬＬ ﬁle", "full file"),
+    ("soft\u00adware", "software"),
+    (f"commit {HASH}", HASH),
+    ("我在北京大学学习", "北京"),
+    ("東京タワーに行きました", "タワー"),
+    ("新しいiPhoneケース", "iphone ケース"),
+    ("मुझे हिन्दी पसंद है", "हिन्दी"),
+    ("ฉันกินข้าวที่บ้าน", "ข้าว"),
+    ("한국어 사전", unicodedata.normalize("NFD", "한국어")),
+]
+# Each has the letters of a text above, but is another word.
+NOT_FOUND = ["京北", "हन्द", "दी", "ขาว", HASH[:40], "kinecttm"]
+
+
+def test_words_are_found_however_they_are_written(build):
+    index = build([text for text, _ in FOUND])
+    for number, (_, query) in enumerate(FOUND):
+        assert index.match_ids(query) == {str(number)}, query
+    assert [query for query in NOT_FOUND if index.match_ids(query)] == []
+
+
+def test_a_token_too_long_for_tantivy_does_not_disturb_scores(build):
+    index = build(["hot " + "x" * 70_000, "hot cold", "cold cold cold"], clauses=["hot"])
+    assert index.info().tier1_fault is None
+    assert index.search("hot").hits == index.search("hot", tier=2).hits
+    assert index.search("hot").tier == 1
+
+
+def test_stemming_is_off_until_a_language_is_given(build):
+    documents = ["Running shoes", "runway"]
+    assert build(documents).match_ids("run shoe") == set()
+    stemmed = build(documents, language="English")
+    assert stemmed.match_ids("run shoe") == stemmed.match_ids('"runs shoe"') == {"0"}
+    assert stemmed.match_ids("running*") == {"0"}
+    with pytest.raises(UsageError, match="no stemmer for 'klingon'"):
+        build(documents, language="klingon")
+
+
+@given(st.text())
+def test_composed_and_decomposed_text_give_the_same_terms(text):
+    terms = Analyzer(None).terms
+    assert terms(unicodedata.normalize("NFC", text)) == terms(unicodedata.normalize("NFD", text))
+
+
+@given(st.text(), st.sampled_from([None, "english"]))
+def test_the_counted_length_is_the_number_of_terms_and_none_is_reserved(text, language):
+    analyzer = Analyzer(language)
+    indexed, length = analyzer.indexed(text)
+    terms = analyzer.terms(text)
+    assert [term.decode() for term in indexed.encode().split()] == terms
+    assert length == len(terms)
+    assert not {GAP, FILLER} & set(terms)
+
+
+def test_an_index_from_another_analyzer_says_how_to_rebuild(build, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(analysis, "_UNDECOMPOSED", {})
+        analysis._fold_run.cache_clear()
+        path = build(["Søren"], {"Søren": 3}, 1.0).path
+    analysis._fold_run.cache_clear()
+    with pytest.raises(StorageError, match=r"analyzer.*check --repair"):
+        TieredIndex.open(path)
+    assert check(path, repair=True).ok
+    with TieredIndex.open(path) as index:
+        result = index.search("soren")
+        assert (result.total, result.clause) == (1, ("soren",))

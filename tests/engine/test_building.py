@@ -1,0 +1,133 @@
+import datetime
+from random import Random
+
+import numpy as np
+import pytest
+
+from corpora import paper_documents
+from engine import StorageError, TieredIndex, UsageError, workers
+from engine.write import building
+from tests.engine.oracle import FIELDS, Oracle, duel, random_log
+
+
+def test_a_repeated_id_replaces_the_earlier_document_and_is_counted(build):
+    index = build(
+        [{"id": "07", "text": "old"}, {"id": 7, "text": "x"}, {"id": "07", "text": "new"}]
+    )
+    assert (index.info().replaced, index.info().tiers[2].documents) == (1, 2)
+    assert (index.match_ids("old"), index.match_ids("new")) == (set(), {"07"})
+
+
+def test_documents_come_back_as_given(build):
+    document = {
+        "id": 12,
+        "text": "word \x1b[31m",
+        "nested": {"list": [1, 2.5, None, True], "big": 10**30},
+        "raw": b"\xff",
+    }
+    [hit] = build(iter([document])).search("word").hits
+    assert (hit.id, hit.document) == ("12", document)
+
+
+def test_dates_and_numpy_values_are_searched_as_they_are_stored(build):
+    index = build([{"day": datetime.date(2011, 8, 9), "size": np.int64(42), "v": np.arange(2)}])
+    assert index.search("2011 42").hits[0].document == {
+        "day": "2011-08-09",
+        "size": 42,
+        "v": [0, 1],
+    }
+
+
+@pytest.mark.parametrize(
+    ("budget", "limit"), [(0.25, 30), ("25%", 30), (17, 17), ("17", 17), (0, 0), (1, 1), (1.0, 120)]
+)
+def test_a_budget_is_a_share_or_a_size_and_is_never_exceeded(build, documents, budget, limit):
+    info = build(documents, random_log(Random(1)), budget).info()
+    assert info.budget == limit >= info.tiers[1].documents
+
+
+def nested(depth):
+    return [nested(depth - 1)] if depth else "word"
+
+
+@pytest.mark.parametrize(
+    ("documents", "options", "cause"),
+    [
+        ("a file.csv", {}, "iterable of dicts"),
+        ([{"id": 1}, 5], {}, "document 2: a document is a dict"),
+        ([{"id": 1}, {"name": "x"}], {}, "document 2: the id field 'id' is missing"),
+        ([{"id": None}], {}, "an id must be"),
+        ([{"name": object()}], {}, "object cannot be stored"),
+        ([{"name": "\ud800"}], {}, "surrogate"),
+        ([{"name": nested(200)}], {}, "nested"),
+        ([{"name": "x"}], {"text_fields": ["title"]}, "no document has a field 'title'"),
+        ([{"price": "dear"}], {"numeric_fields": ["price"]}, "'dear' is not a number"),
+        (["x"], {"queries": "log.txt"}, "iterable of strings"),
+        (["x"], {"queries": {"x": -1}}, "count of 'x'"),
+        (["x"], {"budget": "150%"}, "as a budget"),
+        (["x"], {"budget": float("nan")}, "as a budget"),
+        (["x"], {"budget": -3}, "budget"),
+        (["x"], {"solver": "magic"}, "no solver 'magic'"),
+        (["x"], {"clauses": [["?"]]}, "has no words"),
+        (["x"], {"clauses": [["x"]], "budget": 0}, "over the budget"),
+    ],
+)
+def test_bad_input_is_refused_by_name_and_leaves_nothing(tmp_path, documents, options, cause):
+    with pytest.raises(UsageError, match=cause):
+        TieredIndex.build(tmp_path / "index", documents, **options)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_an_index_is_replaced_only_by_force_and_only_when_the_new_one_is_whole(build):
+    index = build(["old"])
+    with pytest.raises(UsageError, match="--force"):
+        TieredIndex.build(index.path, ["new"])
+    with pytest.raises(UsageError):
+        TieredIndex.build(index.path, ["new", 5], force=True)
+    with TieredIndex.open(index.path) as unchanged:
+        assert unchanged.match_ids("old") == {"0"}
+    with TieredIndex.build(index.path, ["new"], force=True) as replaced:
+        assert (replaced.match_ids("old"), replaced.match_ids("new")) == (set(), {"0"})
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "manifest.json"])
+def test_a_folder_that_is_no_index_is_never_touched(tmp_path, name):
+    (tmp_path / name).write_text('{"name": "mine"}')
+    with pytest.raises(UsageError, match="not a tiersearch index"):
+        TieredIndex.build(tmp_path, ["x"], force=True)
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [(name, '{"name": "mine"}')]
+
+
+def test_an_empty_folder_can_become_the_index(tmp_path):
+    with TieredIndex.build(tmp_path, paper_documents(), {"red": 2}, 0.5) as index:
+        assert index.check().ok and index.search("red").tier == 1
+
+
+def test_a_missing_folder_is_named(tmp_path):
+    with pytest.raises(StorageError, match="does not exist"):
+        TieredIndex.open(tmp_path / "absent")
+
+
+def test_an_index_of_no_documents_answers_and_takes_some(build):
+    index = build([], ["red"] * 50)
+    assert index.search("red").total == 0 and index.check().ok
+    index.add(paper_documents())
+    assert index.match_ids("red") == {"D1", "D3", "D4"} and index.check().ok
+
+
+def test_a_closed_index_says_so(index):
+    index.close()
+    with pytest.raises(UsageError, match="closed"):
+        index.search("a")
+
+
+def test_tier2_written_by_a_second_process_is_the_same(build, documents, monkeypatch):
+    started = []
+    popen = workers.subprocess.Popen
+    monkeypatch.setattr(building, "_TOKENS_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(
+        workers.subprocess, "Popen", lambda *a, **k: started.append(a) or popen(*a, **k)
+    )
+    index = build(documents, random_log(Random(1)), 0.5, **FIELDS)
+    assert started
+    assert duel(index, Oracle(documents), Random(2), 30)[1]

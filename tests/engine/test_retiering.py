@@ -1,0 +1,58 @@
+import pytest
+
+from engine import TieredIndex, UsageError
+from engine.search import recorder
+
+DOCUMENTS = [f"topic{number % 10} item{number}" for number in range(100)]
+SUMMER = ["topic1", "topic2"] * 300
+WINTER = ["topic7", "topic8"] * 300
+
+
+def test_retiering_reports_held_out_coverage_before_and_after(build):
+    index = build(DOCUMENTS, SUMMER, 0.2)
+    done = index.retier(WINTER)
+    assert (done.before.coverage_matching, done.after.coverage_matching) == (0, 1)
+    assert done.after.queries < len(WINTER)
+    assert [index.search(query).tier for query in ("topic1", "topic7")] == [2, 1]
+    assert index.info().budget == 20 and index.check().ok
+
+
+def test_a_new_budget_needs_no_new_log(build):
+    index = build(DOCUMENTS, SUMMER, 0.1)
+    done = index.retier(budget=0.2)
+    assert done.source == "stored"
+    assert (done.before.coverage_matching, done.after.coverage_matching) == (0.5, 1)
+
+
+def test_an_index_without_a_log_learns_from_what_it_served(build):
+    built = build(DOCUMENTS)
+    assert built.search("topic1").tier == built.search("absent").tier == 2
+    with pytest.raises(UsageError, match="no queries to learn from"):
+        built.retier()
+    with TieredIndex.open(built.path, record=True) as index:
+        for query in SUMMER:
+            index.search(query)
+        assert index.retier().source == "recorded"
+        assert index.search("topic1").tier == 1
+
+
+def test_recording_keeps_only_the_newest_queries(build, monkeypatch):
+    monkeypatch.setattr(recorder, "FILE_BYTES", 10_000)
+    path = build(DOCUMENTS).path
+    with TieredIndex.open(path, record=True) as index:
+        index.replay(f"query {number}" for number in range(5_000))
+    kept = [int(text.split()[1]) for text, _ in recorder.recorded(path)]
+    assert kept == list(range(kept[0], 5_000))
+    assert 10_000 < sum(file.stat().st_size for file in path.glob("recorded*")) <= 20_000
+
+
+def test_statistics_show_drift_until_the_index_is_retiered(build):
+    index = build(DOCUMENTS, SUMMER, 0.2)
+    index.replay(SUMMER)
+    assert not index.stats().drifted
+    index.replay(WINTER)
+    stats = index.stats()
+    assert stats.drifted
+    assert (stats.recent_coverage_matching, stats.expected_coverage_matching) == (0.5, 1)
+    index.retier(WINTER)
+    assert not index.stats().drifted

@@ -1,0 +1,169 @@
+import os
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from random import Random
+
+import pytest
+
+from corpora import read_documents
+from engine import ClusterError, TieredIndex, UsageError, check, cluster
+from engine.tiers import bm25
+from tests.engine.damage import drop, generation
+from tests.engine.oracle import (
+    FIELDS,
+    Oracle,
+    answer,
+    duel,
+    portable,
+    random_document,
+    random_documents,
+    random_log,
+    random_query,
+)
+
+DOCUMENTS = random_documents(Random(0), 300)
+LOG = random_log(Random(1), 400)
+
+
+@pytest.fixture(scope="module")
+def workers():
+    with cluster.local_cluster(2) as local, local.get_client() as client:
+        yield client
+
+
+@pytest.fixture
+def scheduler(workers):
+    workers.wait_for_workers(2)
+    return workers.scheduler.address
+
+
+@pytest.fixture
+def sharded(build, scheduler):
+    return build(DOCUMENTS, LOG, 0.4, shards=5, scheduler=scheduler, **FIELDS)
+
+
+def commonest_clause(index):
+    clauses = map(" ".join, index.export().clauses)
+    return max(clauses, key=lambda query: len(index.match_ids(query, tier=2)))
+
+
+def test_ties_hold_across_shards_that_cannot_agree_on_a_weight(sharded, build, monkeypatch):
+    single = build(DOCUMENTS, **FIELDS)
+    expected = [answer(single.search(query, 30)) for query in LOG]
+    monkeypatch.setattr(bm25, "_NUDGES", [0])
+    with TieredIndex.open(sharded.path) as local:
+        assert [portable(local.search(query, 30)) for query in LOG] == expected
+
+
+def test_shards_give_the_answers_of_a_single_index(sharded, build):
+    single, chance = build(DOCUMENTS, LOG, 0.4, **FIELDS), Random(2)
+    with TieredIndex.open(sharded.path, verify="always") as local:
+        assert duel(local, Oracle(DOCUMENTS), chance, 100)[1] > 10
+        for index, rounds in (local, 300), (sharded, 15):
+            for _ in range(rounds):
+                query, _ = random_query(chance)
+                options = {"offset": chance.randrange(5), "facets": ["brand"]}
+                options["sort"] = chance.choice([None, "-price"])
+                expected = answer(single.search(query, **options))
+                assert portable(index.search(query, **options)) == expected, query
+    assert sharded.replay(LOG).coverage_matching == pytest.approx(
+        single.replay(LOG).coverage_matching, abs=0.02
+    )
+
+
+def test_tier1_takes_fewer_shards_and_a_query_touches_only_its_tier(sharded, scheduler):
+    tiers = sharded.info().tiers
+    assert (tiers[1].shards, tiers[2].shards) == (2, 5) and tiers[1].documents <= 120
+    query = commonest_clause(sharded)
+    with TieredIndex.open(sharded.path, verify="off", scheduler=scheduler) as index:
+        assert [index.replay([query], tier=t).shards_per_query for t in (None, 2)] == [2, 5]
+
+
+def test_writes_reach_the_owning_shards(sharded):
+    chance, oracle = Random(3), Oracle(DOCUMENTS)
+    batch = [random_document(chance, number) for number in range(290, 320)]
+    for each in sharded, oracle:
+        each.add(batch)
+        each.delete(map(str, range(40)))
+    for write in lambda: None, lambda: sharded.retier(LOG, 0.7), sharded.compact:
+        write()
+        assert sharded.check().problems == []
+        with TieredIndex.open(sharded.path) as local:
+            assert duel(local, oracle, chance, 30)[1]
+    assert sharded.info().tiers[1].shards == 4
+
+
+def test_verification_finds_damage_in_one_shard(sharded, scheduler):
+    query = commonest_clause(sharded)
+    expected = sharded.match_ids(query, tier=2)
+    drop(generation(sharded.path) / "tier1" / "shard-0", *expected)
+    moved = sharded.path.rename(sharded.path.with_name("moved"))  # or workers reuse open shards
+    with TieredIndex.open(moved, scheduler=scheduler) as index:
+        assert index.match_ids(query) == expected and index.stats().incomplete == 1
+    assert check(moved, repair=True, scheduler=scheduler).ok
+
+
+def test_workers_read_their_own_files_and_name_a_bad_line(build, scheduler, tmp_path):
+    files = [tmp_path / f"{number}.jsonl" for number in range(3)]
+    for number, file in enumerate(files):
+        file.write_text(f'{{"text": "file{number}", "n": 1}}\n' * 4)
+    index = build(read_documents(files), shards=2, scheduler=scheduler)
+    assert index.match_ids("file2") == {"8", "9", "10", "11"}
+    files[1].write_text('{"n": 1}\n{"n": "many"}\n')
+    with pytest.raises(UsageError, match=r"1\.jsonl.* 2: .*'many' is not a number"):
+        build(read_documents(files), shards=2, scheduler=scheduler, numeric_fields=["n"])
+
+
+def kill_a_busy_worker(workers, work):
+    """Freeze a worker, and kill it once the scheduler has given it a task of `work`."""
+    address, process = min(workers.run(os.getpid).items())
+    os.kill(process, signal.SIGSTOP)
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(work)
+        try:
+            while not workers.processing([address])[address]:
+                assert not running.done(), running.result()
+                time.sleep(0.01)
+        finally:
+            os.kill(process, signal.SIGKILL)
+        return running.result()
+
+
+def test_a_worker_killed_during_a_search_costs_no_match(sharded, workers):
+    with TieredIndex.open(sharded.path) as local:
+        expected = answer(local.search("a", 300, tier=2))
+    assert answer(kill_a_busy_worker(workers, lambda: sharded.search("a", 300, tier=2))) == expected
+
+
+def test_a_worker_killed_during_a_build_costs_no_document(sharded, build, workers, scheduler):
+    def build_again():
+        return build(DOCUMENTS, LOG, 0.4, shards=5, scheduler=scheduler, **FIELDS)
+
+    again = kill_a_busy_worker(workers, build_again)
+    assert again.check().ok and again.export() == sharded.export()
+
+
+def test_without_a_scheduler_a_build_starts_its_own_cluster(build):
+    index = build(["red", "blue", "red hat"], {"red": 3}, 2, shards=4)
+    assert index.info().tiers[2].shards == 4
+    assert (index.search("red").tier, index.match_ids("red")) == (1, {"0", "2"})
+
+
+def test_a_cluster_without_workers_is_an_error_and_no_wait_forever(index, monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0)
+    with cluster.local_cluster(0) as empty:
+        address = empty.scheduler_address
+        with (
+            TieredIndex.open(index.path, scheduler=address) as stranded,
+            pytest.raises(ClusterError, match="no workers"),
+        ):
+            stranded.search("a")
+
+
+def test_a_local_cluster_listens_on_loopback_alone(workers, scheduler):
+    import psutil
+
+    processes = [psutil.Process(), *map(psutil.Process, workers.run(os.getpid).values())]
+    sockets = [each for process in processes for each in process.net_connections()]
+    assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
