@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -43,13 +44,13 @@ def _axes(path: Path) -> Iterator[Axes]:
         axes.grid(alpha=0.25)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         yield axes
-        axes.set_ylim(bottom=0)
         figure.legend(loc="outside right upper", frameon=False, fontsize="small")
         figure.savefig(path, metadata={"Date": None})
 
 
 def _train_against_test(axes: Axes, results: list[MethodResult]) -> None:
-    axes.axline((0, 0), (1, 1), color="0.7", linewidth=0.8, label="test = train")
+    lowest = min(result.train.matching for result in results)
+    axes.axline((lowest, lowest), slope=1, color="0.7", linewidth=0.8, label="test = train")
     for number, method in enumerate(dict.fromkeys(result.method for result in results)):
         own = [result for result in results if result.method == method]
         points = [(result.train.matching, result.test.matching) for result in own]
@@ -57,8 +58,9 @@ def _train_against_test(axes: Axes, results: list[MethodResult]) -> None:
         axes.plot(*zip(*points, strict=True), marker=marker, color=colour, label=method)
         for result, point in zip(own, points, strict=True):
             if len(own) > 1:
+                style: dict[str, Any] = {"color": colour, "size": "x-small", "ha": "center"}
                 label = str(result.min_count)
-                axes.annotate(label, point, (2, -11), textcoords="offset points", color=colour)
+                axes.annotate(label, point, (0, -11), textcoords="offset points", **style)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set_xlabel("matching training queries covered (numbers are minimum counts)")
     axes.set_ylabel("matching test queries covered")

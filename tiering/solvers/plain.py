@@ -12,8 +12,8 @@ from tiering.ragged import Ints, Ragged
 
 _TURN = 32
 
-# Fewer edges than this are summed sooner than another thread wakes.
-_WORTH_THREADS = 200_000
+# Fewer edges than this are summed sooner than another thread wakes. A row costs a few dozen.
+_WORTH_THREADS, _ROW = 300_000, 32
 
 
 class Solution:
@@ -62,9 +62,8 @@ class Solution:
             return int(clauses[useful][np.argmax(gains[useful] / costs[useful])])
 
     def _sums(self, ragged: Ragged, rows: Ints, table: Ints) -> Ints:
-        sums, lanes = np.empty(len(rows), np.int64), self._threads
-        if lanes > 1 and (ragged.starts[rows + 1] - ragged.starts[rows]).sum() < _WORTH_THREADS:
-            lanes = 1
+        sums = np.empty(len(rows), np.int64)
+        lanes = self._threads if self._threads > 1 and _worth_threads(ragged, rows) else 1
         work = ragged, rows, table, sums
         others = [self._pool.submit(_add_rows, *work, lane, lanes) for lane in range(1, lanes)]
         _add_rows(*work, 0, lanes)
@@ -101,6 +100,18 @@ def agnostic(problem: Problem) -> Iterator[Ints]:
         elif gain and solution.weights[solution.documents.row(clause)].sum() <= solution.room:
             solution.add(clause)
             yield solution.picks
+
+
+def _worth_threads(ragged: Ragged, rows: Ints) -> bool:
+    return _edges(ragged.starts, rows) + _ROW * len(rows) >= _WORTH_THREADS
+
+
+@kernel
+def _edges(starts: Ints, rows: Ints) -> int:
+    edges = 0
+    for row in rows:
+        edges += starts[row + 1] - starts[row]
+    return edges
 
 
 @kernel
