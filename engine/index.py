@@ -118,7 +118,7 @@ class TieredIndex:
         request = request_for(snapshot, query, limit, offset, tier, filters, sort, facets)
         result = self._server.search(snapshot, request, query, started)
         if snippets:
-            highlighter = Highlighter(request.query, snapshot.fields)
+            highlighter = Highlighter(request.prepared.query, snapshot.fields)
             for hit in result.hits:
                 hit.snippet = highlighter.snippet(hit.document)
         return result

@@ -17,7 +17,7 @@ class Snippet(Struct, frozen=True):
     highlights: list[tuple[int, int]]
 
 
-class Hit(Struct, omit_defaults=True):
+class Hit(Struct, omit_defaults=True, gc=False):
     id: str
     score: float
     document: dict[str, Any]

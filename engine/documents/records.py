@@ -41,7 +41,7 @@ class Records:
     """Record `i` is `data[offsets[i]:offsets[i + 1]]`."""
 
     def __init__(self, stem: Path) -> None:
-        self.data, raw = (_mapped(stem.with_suffix(suffix)) for suffix in SUFFIXES)
+        self.data, raw = (mapped(stem.with_suffix(suffix)) for suffix in SUFFIXES)
         if not raw or len(raw) % 8 or raw.cast("Q")[-1] != len(self.data):
             raise StorageError(f"{stem} is truncated or damaged")
         self.offsets = raw.cast("Q")
@@ -53,7 +53,7 @@ class Records:
         return self.data[self.offsets[row] : self.offsets[row + 1]]
 
 
-def _mapped(path: Path) -> memoryview:
+def mapped(path: Path) -> memoryview:
     with path.open("rb") as file:
         if not path.stat().st_size:
             return memoryview(b"")

@@ -15,14 +15,13 @@ _ROUNDS = 3
 def explain(
     snapshot: Snapshot, request: Request, result: SearchResult, fanout: Fanout
 ) -> Explanation:
-    held = fanout.run(match_set(snapshot.tier1, request.query))
-    whole = fanout.run(match_set(snapshot.tier2, request.query))
-    plan = snapshot.lexicon.plan(request.query)
+    held = fanout.run(match_set(snapshot.tier1, request.prepared.query))
+    whole = fanout.run(match_set(snapshot.tier2, request.prepared.query))
     # Any clause selects Tier 1. The tiers take turns, so that neither has the warmer caches.
     best = {None: math.inf} | ({(): math.inf} if snapshot.tier1 else {})
     for clause in [*best] * _ROUNDS:
         started = perf_counter_ns()
-        fanout.run(ask_page(snapshot, request, plan, clause))
+        fanout.run(ask_page(snapshot, request, clause))
         best[clause] = min(best[clause], (perf_counter_ns() - started) / 1000)
     router = snapshot.router
     return Explanation(

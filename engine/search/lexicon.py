@@ -8,10 +8,11 @@ from heapq import nsmallest
 
 from msgspec import Struct
 
+from engine.caching import CACHED_TERMS, remember
 from engine.errors import StorageError
 from engine.text.query import NOTHING, And, Completed, Node, Or, Phrase, Prefix, Scored
 from engine.tiers import bm25
-from engine.tiers.shard import CACHED_TERMS, Shard
+from engine.tiers.shard import Shard
 
 _SCORED_COMPLETIONS = 16
 _UNKNOWN = -1
@@ -36,10 +37,8 @@ class Lexicon(dict[str, Term]):
                 weights += more
             except StorageError:
                 in_tier1 = _UNKNOWN
-        if len(self) >= CACHED_TERMS:
-            self.clear()
-        term = self[text] = Term(count, in_tier1, self._scored((text,), [count], weights))
-        return term
+        term = Term(count, in_tier1, self._scored((text,), [count], weights))
+        return remember(self, text, term, CACHED_TERMS)
 
     def plan(self, node: Node) -> Node:
         """Give each scoring part its weight. Return NOTHING if a required term is absent."""

@@ -16,7 +16,7 @@ Event = tuple[str, int, Clause | None, int, int, Check]
 Key = TypeVar("Key", bound=Hashable)
 
 _BUCKETS_PER_DOUBLING = 32  # so a percentile is within 1.1%
-_FOLD_AT = 64
+_FOLD_AT = 16  # few enough that folding them never shows in a percentile
 _KEPT_MISSES, _KEPT_CLAUSES = 5_000, 250_000
 _RECENT, _ENOUGH_TO_JUDGE = 2_000, 200
 _DRIFT = 0.05

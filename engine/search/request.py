@@ -8,14 +8,13 @@ from msgspec import Struct
 from engine import limits
 from engine.documents.fields import Fields
 from engine.errors import UsageError
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import Prepared, Snapshot
 from engine.settings import whole_number
-from engine.text.query import And
 from engine.tiers.shard import Sort
 
 
 class Request(Struct, gc=False):
-    query: And
+    prepared: Prepared
     limit: int = 10
     offset: int = 0
     routed: bool = True
@@ -41,7 +40,7 @@ def request_for(
     if tier is not None:
         check_tier(tier)
     return Request(
-        snapshot.parser.parse(text, filters),
+        snapshot.prepare(text, filters),
         limit,
         offset,
         tier is None,

@@ -24,7 +24,7 @@ from engine.tiers.shard import Page, Shard, merge, too_many_values
 from tiering.classifier import Clause
 
 Verify = Literal["sample", "always", "off"]
-Ask = Callable[[Snapshot, Request, Node, Clause | None], Steps[tuple[Result, int]]]
+Ask = Callable[[Snapshot, Request, Clause | None], Steps[tuple[Result, int]]]
 """Finds an answer and its number of matches: in Tier 1 if there is a clause, else in Tier 2."""
 
 SAMPLE_RATE = 1 / 256
@@ -48,35 +48,36 @@ _NONE, _PASSED, _FAILED = Check
 def routed(
     snapshot: Snapshot, request: Request, verify: Verify, ask: Ask[Result]
 ) -> Steps[tuple[Result, Check]]:
-    plan = snapshot.lexicon.plan(request.query)
-    router = snapshot.router
+    clauses, router = request.prepared.clauses, snapshot.router
     check = _NONE
-    if router and request.routed and (clauses := router.route(request.query)):
+    # Another thread may have stopped a clause since the query was prepared.
+    if clauses and request.routed and router and router.stopped.isdisjoint(clauses):
         try:
             if verify != "off" and not snapshot.proved.issuperset(clauses):
                 yield from _prove(snapshot, clauses)
-            answer, total = yield from ask(snapshot, request, plan, clauses[0])
+            answer, total = yield from ask(snapshot, request, clauses[0])
             if verify == "always" or (verify == "sample" and _sampled(total)):
-                yield from _compare(snapshot, request.query, total)
+                yield from _compare(snapshot, request.prepared.query, total)
                 check = _PASSED
             return answer, check
         except StorageError as error:
             check = _FAILED
-            router.stopped.update(clauses)
+            snapshot.stop(clauses)
             logger.error(
                 "Tier 1 mismatch: %s. Tier 2 answered, and {%s} no longer routes; "
                 "run `tiersearch check --repair`",
                 str(error).partition("; run ")[0],
                 "}, {".join(map(", ".join, clauses)),
             )
-    answer, _ = yield from ask(snapshot, request, plan, None)
+    answer, _ = yield from ask(snapshot, request, None)
     return answer, check
 
 
 def ask_page(
-    snapshot: Snapshot, request: Request, plan: Node, clause: Clause | None
+    snapshot: Snapshot, request: Request, clause: Clause | None
 ) -> Steps[tuple[SearchResult, int]]:
     number, tier = (2, snapshot.tier2) if clause is None else (1, snapshot.tier1)
+    plan = request.prepared.plan
     if plan is NOTHING:
         return SearchResult(number, clause, 0, [], {name: {} for name, _ in request.facets}), 0
     offset, sort = request.offset, request.sort
@@ -102,9 +103,10 @@ def ask_page(
 
 
 def ask_ids(
-    snapshot: Snapshot, request: Request, plan: Node, clause: Clause | None
+    snapshot: Snapshot, request: Request, clause: Clause | None
 ) -> Steps[tuple[set[str], int]]:
-    found = yield from match_set(snapshot.tier2 if clause is None else snapshot.tier1, plan)
+    tier = snapshot.tier2 if clause is None else snapshot.tier1
+    found = yield from match_set(tier, request.prepared.plan)
     return set(snapshot.store.ids(found)), len(found)
 
 

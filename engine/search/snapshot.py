@@ -3,9 +3,14 @@
 import logging
 import os
 import threading
+from collections.abc import Mapping
 from pathlib import Path
 from time import perf_counter_ns
+from typing import Any
 
+from msgspec import Struct
+
+from engine.caching import CACHED_QUERIES, remember
 from engine.errors import StorageError, UsageError
 from engine.search.lexicon import Lexicon
 from engine.search.router import Router
@@ -13,12 +18,22 @@ from engine.storage import manifest as manifests
 from engine.storage.generation import Generation
 from engine.text.analysis import analyzer_for
 from engine.text.parser import Parser
+from engine.text.query import And, Node
 from engine.tiers.shard import Shard
 from tiering.classifier import Clause
 
 logger = logging.getLogger("tiersearch")
 
 _LOOK_EVERY_NS = 1_000_000
+_LONGEST_KEPT = 100
+
+
+class Prepared(Struct, frozen=True, gc=False):
+    query: And
+    plan: Node
+    """The query with its weights."""
+    clauses: list[Clause]
+    """One for each branch, or none if Tier 2 must answer."""
 
 
 class Snapshot:
@@ -38,6 +53,7 @@ class Snapshot:
         except StorageError as error:
             raise StorageError(f"{error}; run `tiersearch check --repair`") from None
         self.proved: set[Clause] = set()
+        self._prepared: dict[str, Prepared] = {}
         self.router: Router | None = None
         """None when Tier 1 is unusable, and `fault` then says why."""
         self.fault: str | None = None
@@ -52,6 +68,21 @@ class Snapshot:
             self.fault = str(error).partition("; run ")[0]
             self.tier1 = []
             self.lexicon = Lexicon([], self.tier2, contents.size.documents)
+
+    def prepare(self, text: str, filters: Mapping[str, Any] | None = None) -> Prepared:
+        keep = not filters and type(text) is str and len(text) <= _LONGEST_KEPT
+        if keep and (known := self._prepared.get(text)):
+            return known
+        query = self.parser.parse(text, filters)
+        clauses = self.router.route(query) if self.router else []
+        prepared = Prepared(query, self.lexicon.plan(query), clauses)
+        return remember(self._prepared, text, prepared, CACHED_QUERIES) if keep else prepared
+
+    def stop(self, clauses: list[Clause]) -> None:
+        """Route by these clauses no more."""
+        assert self.router
+        self.router.stopped.update(clauses)
+        self._prepared.clear()
 
 
 class Follower:

@@ -6,6 +6,7 @@ Nodes are plain values: they can be hashed, and sent to another process. A `str`
 from msgspec import Struct
 
 _MOST_BRANCHES = 64
+_SHORT = 8
 
 
 class Phrase(Struct, frozen=True):
@@ -31,7 +32,7 @@ class Range(Struct, frozen=True):
     high: float
 
 
-class And(Struct, frozen=True):
+class And(Struct, frozen=True, cache_hash=True):
     """With nothing `required` it matches nothing: no query ranges over all documents."""
 
     required: "tuple[Node, ...]"
@@ -60,6 +61,13 @@ class Completed(Struct, frozen=True):
 
 Node = str | Phrase | Prefix | OneOf | Range | And | Or | Scored | Completed
 NOTHING = And(())
+
+
+def is_short(plan: Node) -> bool:
+    """Whether a plan is a few words and nothing else, and so small enough to keep."""
+    if type(plan) is And and not plan.excluded and len(plan.required) <= _SHORT:
+        return all(type(part) is Scored for part in plan.required)
+    return type(plan) is Scored
 
 
 def is_exact(plan: Node) -> bool:

@@ -9,6 +9,7 @@ scores then agree to the last bit, and no rounding can reorder two hits.
 import ctypes
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from struct import Struct
 
 from msgspec import Struct as Record
@@ -47,9 +48,14 @@ def weight(frequencies: Iterable[int], documents: int) -> float:
     """The weight that Tantivy gives a term, or a phrase, with these document frequencies."""
     idf = 0.0
     for frequency in frequencies:
-        odds = f32(f32(f32(documents - frequency) + 0.5) / f32(f32(frequency) + 0.5))
-        idf = f32(idf + _logf(1 + odds))
+        idf = f32(idf + _idf(frequency, documents))
     return f32(idf * _K1_PLUS_1)
+
+
+@lru_cache(maxsize=2**14)
+def _idf(frequency: int, documents: int) -> float:
+    odds = f32(f32(f32(documents - frequency) + 0.5) / f32(f32(frequency) + 0.5))
+    return float(_logf(1 + odds))
 
 
 def boost(own: float, wanted: float) -> float:

@@ -1,17 +1,19 @@
 """One Tantivy folder: its schema, how to open it, and what its segments say about themselves."""
 
-import mmap
 import os
 import re
 import tempfile
+from array import array
 from bisect import bisect_left
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import tantivy
 
 from engine.documents.fields import Fields
+from engine.documents.records import mapped
 from engine.text.analysis import GAP
 from engine.tiers.bm25 import Totals
 
@@ -20,6 +22,8 @@ BALLAST = 2**32 - 1
 """The ordinal of every ballast document, above any real one."""
 META = "meta.json"
 LOCK_FILES = (".tantivy-meta.lock", ".tantivy-writer.lock")
+_ORDINALS = ".ordinals"
+_BLOCK = 2**16
 # A varint for the number of fields, then a varint offset of 0, then field number 0.
 _TEXT_IS_FIRST = re.compile(rb"[\x00-\x7f]*[\x80-\xff]\x80\x00{4}")
 
@@ -28,6 +32,9 @@ class Segment(msgspec.Struct, frozen=True):
     segment_id: str
     max_doc: int
     deletes: dict[str, int] | None
+
+    def file(self, folder: Path, suffix: str) -> Path:
+        return folder / (self.segment_id.replace("-", "") + suffix)
 
 
 class _Meta(msgspec.Struct):
@@ -81,27 +88,56 @@ def listed(folder: Path) -> list[Segment]:
 def totals(folder: Path) -> Totals:
     """The figures behind Tantivy's mean length: ballast and unmerged deletions included."""
     segments = listed(folder)
-    postings = [folder / f"{each.segment_id.replace('-', '')}.idx" for each in segments]
+    postings = [each.file(folder, ".idx") for each in segments]
     return Totals(sum(each.max_doc for each in segments), sum(map(_tokens, postings)))
 
 
-def in_order(searcher: tantivy.Searcher, segments: list[Segment]) -> bool:
+def ordinals(folder: Path) -> list[memoryview]:
+    """For each segment, the ordinal at each position.
+
+    They repeat Tantivy's column, which it opens anew for every lookup at a cost that grows with
+    the segment.
+    """
+    tables = []
+    for segment in listed(folder):
+        table = mapped(segment.file(folder, _ORDINALS))
+        if len(table) != 4 * segment.max_doc:
+            raise ValueError(f"the ordinals of segment {segment.segment_id} are damaged")
+        tables.append(table.cast("I"))
+    return tables
+
+
+def in_order(tables: list[memoryview]) -> bool:
     """Whether Tantivy's own tie-break, by segment and then by position, is by ordinal too."""
-    spans = [span for span in _spans(searcher, segments) if span[0] != BALLAST]
-    return all(earlier[1] < later[0] for earlier, later in pairwise(spans))
+    real = [table for table in tables if table[0] != BALLAST]
+    return all(one[bisect_left(one, BALLAST) - 1] < two[0] for one, two in pairwise(real))
 
 
-def put_in_order(folder: Path) -> None:
-    """List the segments by first ordinal. Tantivy lists them by size."""
-    segments = listed(folder)
-    if len(segments) < 2:
-        return
-    spans = _spans(open_searcher(folder)[1], segments)
-    meta = msgspec.json.decode((folder / META).read_bytes())
-    order = sorted(range(len(segments)), key=spans.__getitem__)
-    meta["segments"] = [meta["segments"][position] for position in order]
-    (folder / META).unlink()  # it may be a link to a published file
-    (folder / META).write_bytes(msgspec.json.encode(meta))
+def finish(folder: Path) -> None:
+    """After a commit, write the ordinals of new segments, and list all by their first ordinal."""
+    files = [segment.file(folder, _ORDINALS) for segment in listed(folder)]
+    for merged_away in set(folder.glob(f"*{_ORDINALS}")) - set(files):
+        merged_away.unlink()
+    searcher = open_index(folder).searcher()
+    for number, (segment, file) in enumerate(zip(listed(folder), files, strict=True)):
+        if not file.exists():
+            file.write_bytes(_read_column(searcher, number, segment.max_doc))
+    firsts = [table[0] for table in ordinals(folder)]
+    if firsts != sorted(firsts):
+        meta = msgspec.json.decode((folder / META).read_bytes())
+        order = sorted(range(len(firsts)), key=firsts.__getitem__)
+        meta["segments"] = [meta["segments"][position] for position in order]
+        (folder / META).unlink()  # it may be a link to a published file
+        (folder / META).write_bytes(msgspec.json.encode(meta))
+
+
+def _read_column(searcher: tantivy.Searcher, segment: int, size: int) -> "array[int]":
+    column = array("I")
+    for start in range(0, size, _BLOCK):
+        block = [tantivy.DocAddress(segment, at) for at in range(start, min(size, start + _BLOCK))]
+        values: list[Any] = searcher.fast_field_values(ORDINAL, block)
+        column.extend(values)
+    return column
 
 
 def _tokens(postings: Path) -> int:
@@ -110,21 +146,8 @@ def _tokens(postings: Path) -> int:
     The file ends with a table of its fields, that table's length, a footer, the footer's length,
     and a magic number. Each of the three numbers takes four bytes.
     """
-    with postings.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as data:
-        table_end = -12 - int.from_bytes(data[-8:-4], "little")
-        table_start = table_end - int.from_bytes(data[table_end : table_end + 4], "little")
-        has_text = _TEXT_IS_FIRST.match(data[table_start:table_end])
-        return int.from_bytes(data[:8], "little") if has_text else 0
-
-
-def _spans(searcher: tantivy.Searcher, segments: list[Segment]) -> list[tuple[int, int]]:
-    return [_span(searcher, number, each.max_doc) for number, each in enumerate(segments)]
-
-
-def _span(searcher: tantivy.Searcher, segment: int, size: int) -> tuple[int, int]:
-    def ordinal(position: int) -> int:
-        address = tantivy.DocAddress(segment, position)
-        return int(searcher.fast_field_values(ORDINAL, [address])[0] or 0)
-
-    real = bisect_left(range(size), BALLAST, key=ordinal)
-    return ordinal(0), ordinal(max(real - 1, 0))
+    data = mapped(postings)
+    table_end = -12 - int.from_bytes(data[-8:-4], "little")
+    table_start = table_end - int.from_bytes(data[table_end : table_end + 4], "little")
+    has_text = _TEXT_IS_FIRST.match(data[table_start:table_end])
+    return int.from_bytes(data[:8], "little") if has_text else 0

@@ -9,12 +9,23 @@ from pyroaring import BitMap
 from tantivy import FieldType, Occur, Order, Query
 
 from engine import limits
+from engine.caching import CACHED_QUERIES, CACHED_TERMS, remember
 from engine.errors import StorageError, UsageError, is_tantivy_failure, tantivy_failures
-from engine.text.query import And, Completed, Node, OneOf, Or, Phrase, Prefix, Range, Scored
+from engine.text.query import (
+    And,
+    Completed,
+    Node,
+    OneOf,
+    Or,
+    Phrase,
+    Prefix,
+    Range,
+    Scored,
+    is_short,
+)
 from engine.tiers import bm25, segments
 from engine.tiers.segments import BALLAST, ORDINAL, TEXT
 
-CACHED_TERMS = 100_000
 _MUST, _SHOULD = Occur.Must, Occur.Should
 _DEEPEST_CHAIN = 8
 
@@ -39,11 +50,12 @@ class Shard:
         self.folder = folder
         with tantivy_failures(f"open {folder}"):
             self._schema, self._searcher = segments.open_searcher(folder)
-            listed = segments.listed(folder)
             self.totals = segments.totals(folder)
-            self._in_order = len(listed) < 2 or segments.in_order(self._searcher, listed)
-        self._has_deletions = any(segment.deletes for segment in listed)
+            self._tables = segments.ordinals(folder)
+        self._in_order = segments.in_order(self._tables)
+        self._has_deletions = self._searcher.num_docs < self.totals.documents
         self._scored: dict[Scored, Query] = {}
+        self._compiled: dict[Node, Query] = {}
 
     def frequency(self, term: str) -> int:
         """The document frequency that Tantivy scores with, which counts deleted documents."""
@@ -60,7 +72,11 @@ class Shard:
             return self._searcher.terms_with_prefix(TEXT, start)
 
     def top(self, node: Node, wanted: int, sort: Sort | None = None) -> Page:
-        query = self._compile(node)
+        query = self._compiled.get(node)
+        if query is None:
+            query = self._compile(node)
+            if is_short(node):
+                remember(self._compiled, node, query, CACHED_QUERIES)
         # Unless ties already fall in ordinal order, the tie at the end must be fetched whole.
         fetch = wanted if self._in_order else wanted + 1
         while True:
@@ -70,12 +86,9 @@ class Shard:
             if self._in_order or len(hits) == total or hits[-1][0] != hits[wanted - 1][0]:
                 break
             fetch *= 8
-        keys, addresses = zip(*hits, strict=True)
-        try:
-            ordinals: list[Any] = self._searcher.fast_field_values(ORDINAL, list(addresses))
-        except BaseException as error:
-            raise self._explained(error) from None
-        page = Page(total, keys, ordinals)
+        tables = self._tables
+        ordinals = [tables[address.segment_ord][address.doc] for _, address in hits]
+        page = Page(total, [key for key, _ in hits], ordinals)
         return page if self._in_order else merge([page], wanted, sort)
 
     def count(self, node: Node) -> int:
@@ -159,10 +172,8 @@ class Shard:
         terms = node.terms
         own = bm25.weight(map(self.frequency, terms), self.totals.documents)
         plain = self._compile(terms[0] if len(terms) == 1 else Phrase(terms))
-        if len(self._scored) >= CACHED_TERMS:
-            self._scored.clear()
-        query = self._scored[node] = Query.boost_query(plain, bm25.boost(own, node.weight))
-        return query
+        query = Query.boost_query(plain, bm25.boost(own, node.weight))
+        return remember(self._scored, node, query, CACHED_TERMS)
 
 
 _BY_ORDINAL = Sort(ORDINAL, descending=False)

@@ -53,7 +53,7 @@ def _write(
             break
         _commit(folder, spool.fields, entries, deleted, ballast)
         entries, deleted, added = (), (), Totals(0, 0)
-    segments.put_in_order(folder)
+    segments.finish(folder)
 
 
 def _commit(

@@ -5,13 +5,14 @@ from hypothesis import strategies as st
 from engine import TieredIndex, UsageError, limits
 from tests.engine.oracle import answer
 
-SHOP = [
-    {"id": "halo", "name": "Halo: Reach", "about": "Xbox 360 game", "brand": "Microsoft", "price": 20},
-    {"id": "wifi", "name": "Wi-Fi router", "about": "Don't lose signal", "brand": "Sony", "price": 50},
-    {"id": "cpp", "name": "C++ Primer", "about": "See https://example.org/a?b=1", "price": "$35.50"},
-    {"id": "park", "name": "South Park", "about": "A game for Xbox", "brand": "Big Blue", "price": 9},
-    {"id": "tv", "name": 'Sony 32" TV', "about": "Black or white", "brand": ["Sony", "Bravia"]},
-]  # fmt: skip
+ROWS = [
+    ("halo", "Halo: Reach", "Xbox 360 game", "Microsoft", 20),
+    ("wifi", "Wi-Fi router", "Don't lose signal", "Sony", 50),
+    ("cpp", "C++ Primer", "See https://example.org/a?b=1", None, "$35.50"),
+    ("park", "South Park", "A game for Xbox", "Big Blue", 9),
+    ("tv", 'Sony 32" TV', "Black or white", ["Sony", "Bravia"], None),
+]
+SHOP = [dict(zip(["id", "name", "about", "brand", "price"], row, strict=True)) for row in ROWS]
 EVERY_SIGN = st.lists(
     st.sampled_from(
         [*'"()-*: \\.^~[]{}+', " ", "OR", "..", "game", "xbox", "brand:", "price:", "9"]

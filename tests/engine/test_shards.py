@@ -4,6 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
+import psutil
 import pytest
 
 from corpora import read_documents
@@ -162,8 +163,6 @@ def test_a_cluster_without_workers_is_an_error_and_no_wait_forever(index, monkey
 
 
 def test_a_local_cluster_listens_on_loopback_alone(workers, scheduler):
-    import psutil
-
     processes = [psutil.Process(), *map(psutil.Process, workers.run(os.getpid).values())]
     sockets = [each for process in processes for each in process.net_connections()]
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}

@@ -1,0 +1,55 @@
+"""Build time beside plain Tantivy's, start-up, and compilation. Each is a whole process."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from statistics import median
+
+from engine import TieredIndex
+from tests.benchmarks.harness import COMMAND, Figure, assert_full_recall, evaluation_data, run
+
+ROUNDS = 3
+PLAIN = "import sys, tests.benchmarks.peers as p; p.index_plainly(sys.argv[1], sys.argv[2:])"
+
+
+def benchmark(scratch):
+    bestbuy, wikipedia = evaluation_data()
+    shop, ours, theirs = (scratch / name for name in ("shop", "ours", "theirs"))
+
+    os.environ["NUMBA_CACHE_DIR"] = str(scratch / "compiled")
+    first, second = (seconds(bestbuy.build, shop, "--budget", "5%", "--force") for _ in range(2))
+    yield Figure("Best Buy: build, seconds", second)
+    yield Figure("Compiling in a first build, seconds", first - second, most=10)
+    search = [COMMAND, "search", shop, "call of duty"]
+    start_up = median(seconds(subprocess.check_output, search) for _ in range(15))
+    yield Figure("Best Buy: `tiersearch search`, seconds", start_up, most=0.4)
+
+    plain, tiered = [], []
+    for _ in range(ROUNDS):
+        shutil.rmtree(theirs, ignore_errors=True)
+        shutil.rmtree(ours, ignore_errors=True)
+        command = [sys.executable, "-c", PLAIN, theirs, *wikipedia.files]
+        plain.append(seconds(subprocess.check_call, command))
+        tiered.append(seconds(wikipedia.build, ours))
+    yield Figure("Wikipedia: plain Tantivy, seconds", median(plain))
+    yield Figure("Wikipedia: tiersearch with all defaults, seconds", median(tiered))
+    yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=4)
+
+    for data, path in (bestbuy, shop), (wikipedia, ours):
+        with TieredIndex.open(path) as index:
+            some = [each for _, each in zip(range(20), data.documents(), strict=False)]
+            write = median(seconds(index.add, [document]) for document in some)
+            yield Figure(f"{data.name}: replacing one document, ms", write * 1000)
+            assert_full_recall(index, data.test_queries())
+
+
+def seconds(function, *arguments):
+    started = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    run(benchmark)

@@ -1,0 +1,61 @@
+"""Wikipedia in eight shards on two workers, beside the single index."""
+
+import time
+from statistics import median
+
+from engine import TieredIndex
+from engine.cluster import local_cluster
+from tests.benchmarks.harness import Figure, assert_full_recall, evaluation_data, run
+
+SHARDS, WORKERS, ROUNDS = 8, 2, 3
+
+
+def benchmark(scratch):
+    _, data = evaluation_data()
+    queries = data.test_queries()
+    data.build(scratch / "single", "--budget", data.budget)
+    with local_cluster(WORKERS) as cluster:
+        address, path = cluster.scheduler_address, scratch / "sharded"
+        started = time.perf_counter()
+        info = data.build(path, "--budget", data.budget, "--shards", SHARDS, "--scheduler", address)
+        yield Figure("Build, seconds", time.perf_counter() - started)
+        yield Figure("Shards of Tier 1", info["tiers"]["1"]["shards"])
+
+        with TieredIndex.open(scratch / "single") as single, TieredIndex.open(path) as local:
+            assert_full_recall(local, queries)
+            different = sum(top(local, query) != top(single, query) for query in queries)
+            yield Figure("Queries with another total or top 10", different, most=0)
+            expected = single.replay(queries).coverage_matching
+            yield Figure("Coverage of the single index", expected)
+            matching = [query for query in queries if single.search(query, limit=0).total]
+            routed = [query for query in matching if local.search(query, limit=0).tier == 1]
+
+        with TieredIndex.open(path, "always", scheduler=address) as index:
+            checked = index.replay(queries)
+            assert checked.verified and not checked.incomplete
+            least, most = (round(expected + margin, 4) for margin in (-0.02, 0.02))
+            yield Figure("Coverage in shards", checked.coverage_matching, least, most)
+
+        with TieredIndex.open(path, scheduler=address) as index:
+            index.replay(queries)
+            for name, log in ("Matching queries", matching), ("Tier 1's queries", routed):
+                yield from work(index, name, log)
+            alone = median(index.search(query).elapsed_us for query in matching[:100])
+            yield Figure("One search on the cluster, median ms", alone / 1000)
+
+
+def top(index, query):
+    result = index.search(query)
+    return result.total, [hit.id for hit in result.hits]
+
+
+def work(index, name, log):
+    rounds = [[index.replay(log, tier=tier) for tier in (None, 2)] for _ in range(ROUNDS)]
+    for way, replays in zip(("tiered", "tier=2"), zip(*rounds, strict=True), strict=True):
+        yield Figure(f"{name}, {way}: shards", median(r.shards_per_query for r in replays))
+        yield Figure(f"{name}, {way}: worker µs", median(r.worker_us_per_query for r in replays))
+        yield Figure(f"{name}, {way}: a second", median(r.queries / r.seconds for r in replays))
+
+
+if __name__ == "__main__":
+    run(benchmark)
