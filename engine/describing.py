@@ -1,5 +1,8 @@
 """What an index says about itself."""
 
+from collections import Counter
+from collections.abc import Container
+
 from msgspec import Struct
 from pyroaring import BitMap
 
@@ -8,6 +11,8 @@ from engine.results import Coverage
 from engine.search.snapshot import Snapshot
 from engine.settings import BudgetUnit
 from engine.storage.manifest import TierSize
+from engine.text.analysis import FILLER
+from engine.tiers.shard import Shard
 from tiering.classifier import Clause
 
 
@@ -66,7 +71,8 @@ class ClauseInfo(Struct, frozen=True, gc=False):
 class Export(Struct, frozen=True):
     clauses: list[Clause]
     free_clauses: list[Clause]
-    """Complete for today's documents only."""
+    free_terms: list[str]
+    """Both route too, but are complete for today's documents only."""
     tier1_ids: list[str]
 
 
@@ -127,8 +133,25 @@ def export(snapshot: Snapshot) -> Export:
             f"Tier 1 is unusable ({snapshot.fault}); run `tiersearch check --repair`"
         )
     members = BitMap().union(*(shard.members() for shard in snapshot.tier1))
+    router = snapshot.router
+    free_terms = []
+    if router.free_terms:
+        held = _live_counts(snapshot.tier1)
+        whole = _live_counts(snapshot.tier2, among=held)
+        chosen = {clause[0] for clause in router.chosen if len(clause) == 1} | {FILLER}
+        free_terms = sorted(t for t, n in held.items() if n and n == whole[t] and t not in chosen)
     return Export(
         list(snapshot.generation.selection.clauses),
-        snapshot.router.free_clauses(),
+        router.free_clauses(),
+        free_terms,
         snapshot.store.ids(members),
     )
+
+
+def _live_counts(tier: list[Shard], among: Container[str] | None = None) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    for shard in tier:
+        for term, frequency in shard.completions(""):
+            if among is None or term in among:
+                counts[term] += shard.live(term, frequency)
+    return counts

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -26,6 +27,7 @@ COMMANDS = {
     "compare": "compare tiering methods and solvers on your files",
 }
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
+_NEGATED = re.compile(r"-(?!h$|-[a-z]|-$)")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,6 +39,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="tiersearch", description="A two-tier search engine.", allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=_version(words))
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -44,6 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = importlib.import_module(f"tui.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
+    if words[:1] == ["search"]:
+        # -red and -price are values here. A leading space keeps argparse from taking them as flags.
+        words = [f" {word}" if _NEGATED.match(word) else word for word in words]
     args = parser.parse_args(words or ["--help"])
     try:
         with notices():
@@ -59,3 +65,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("interrupted")
         return _INTERRUPTED
     return status
+
+
+def _version(words: list[str]) -> str:
+    if "--version" not in words:
+        return ""  # looking it up would slow every start
+    from importlib.metadata import version
+
+    return f"tiersearch {version('tiersearch')}"

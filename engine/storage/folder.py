@@ -7,6 +7,7 @@ old generation or the new one, and the next write sweeps the other away.
 
 import errno
 import fcntl
+import logging
 import os
 import re
 import shutil
@@ -182,7 +183,7 @@ def _remove_generations(root: Path, keep: str | None) -> None:
 
 @contextmanager
 def _locked(root: Path, timeout: float) -> Iterator[None]:
-    deadline = time.monotonic() + timeout
+    deadline, told = time.monotonic() + timeout, False
     with (root / _WRITE_LOCK).open("ab") as lock:
         while True:
             try:
@@ -193,6 +194,9 @@ def _locked(root: Path, timeout: float) -> Iterator[None]:
                     raise BusyError(
                         f"another writer is at work in {root}; try again when it has finished"
                     ) from None
+                if not told:
+                    logging.getLogger("tiersearch").info("waiting for another writer in %s", root)
+                told = True
                 time.sleep(0.01)
         try:
             yield

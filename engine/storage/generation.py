@@ -117,11 +117,11 @@ class Generation:
         return found
 
     def require_intact(self, *prefixes: str) -> None:
-        """For files that are about to be copied, which would hide their damage."""
+        """For files that a write copies or merges, which would hide their damage."""
         for name, fault in self.damage(*prefixes).items():
-            raise StorageError(
-                f"{self.folder / name} {fault}; restore a copy, or build again from the source"
-            )
+            lost = name.startswith(DOCUMENTS)
+            remedy = "restore a copy, or build again" if lost else "run `tiersearch check --repair`"
+            raise StorageError(f"{self.folder / name} {fault}; {remedy}")
 
     def _read(self, name: str) -> bytes:
         path = self.folder / name

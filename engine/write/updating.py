@@ -109,6 +109,8 @@ def update(
         Builder(generation.root, workers, progress).rebuild(unpublished)
     else:
         workers.map(update_shard, [(*call, whole.mean) for call in calls])
+        tiers = [name for name in old.files if name.startswith("tier")]
+        generation.require_intact(*(n for n in tiers if not (draft.folder / n).exists()))
         draft.publish(manifest, old)
     if ids:
         return Changes(deleted=len(removed.ids))

@@ -56,7 +56,7 @@ def benchmark(scratch):
 
 
 def timed(searches, queries):
-    """Return each query's microseconds in each search. They take turns, so all meet the same noise."""
+    """Return each query's microseconds in each search. They take turns, to meet the same noise."""
     times = [[] for _ in searches]
     for start in range(0, len(queries), TURN):
         for search, taken in zip(searches, times, strict=True):

@@ -47,7 +47,7 @@ def test_tier1_is_exactly_the_documents_that_contain_a_clause(index, documents):
         for document in documents
         if any(set(clause) <= set(tokens(document)) for clause in export.clauses)
     }
-    for clause in export.free_clauses:
+    for clause in export.free_clauses + [(term,) for term in export.free_terms]:
         assert set(Oracle(documents).containing(clause)) <= set(export.tier1_ids)
 
 
@@ -94,3 +94,13 @@ def test_a_disjunction_goes_to_tier1_only_if_each_branch_does(build):
         "red shirt OR pants": 1,
     }
     assert {query: index.search(query).tier for query in tiers} == tiers
+
+
+def test_the_export_holds_every_clause_that_routes_a_matching_query(build):
+    documents = ["hot a b rare gone", "hot", "a", "b", "gone"]
+    index = build(documents, {"hot": 50, "a b": 1}, 2, min_count=2)
+    index.delete("4")
+    export = index.export()
+    assert (export.clauses, export.free_clauses) == ([("hot",)], [("a", "b")])
+    assert export.free_terms == ["gone", "rare"]
+    assert [index.search(query).tier for query in ("gone", "rare", "a", "b")] == [1, 1, 2, 2]

@@ -84,6 +84,15 @@ def test_a_write_never_gives_damage_a_fresh_checksum(path):
     assert file.name in check(path).problems[0]
 
 
+def test_a_damaged_segment_is_not_merged_out_of_sight(path):
+    for file in generation(path).glob("tier2/*.fieldnorm"):
+        file.write_bytes(b"\x09" + file.read_bytes()[1:])
+    with TieredIndex.open(path) as index, pytest.raises(StorageError, match=r"fieldnorm.*--repair"):
+        for number in range(20):
+            index.add([{"id": f"new {number}", "name": "a"}])
+    assert check(path, repair=True).ok
+
+
 def test_a_newer_format_is_refused_by_name(path):
     file = path / manifest.NAME
     file.write_text(file.read_text().replace(f'"format": {manifest.FORMAT}', '"format": 99'))

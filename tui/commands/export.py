@@ -19,7 +19,8 @@ def run(args: argparse.Namespace) -> int:
     if args.csv is None:
         print_json(export)
         return 0
-    kinds = {"chosen": export.clauses, "free": export.free_clauses}
+    free = [(term,) for term in export.free_terms] + export.free_clauses
+    kinds = {"chosen": export.clauses, "free": free}
     clauses = [(" ".join(terms), kind) for kind, found in kinds.items() for terms in found]
     args.csv.mkdir(parents=True, exist_ok=True)
     write_csv(args.csv / "clauses.csv", ["clause", "kind"], clauses)

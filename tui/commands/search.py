@@ -10,11 +10,15 @@ _FACET_VALUES_SHOWN = 10
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_index(parser)
-    parser.add_argument("query", metavar="QUERY", nargs="+", help="every word is required")
+    parser.add_argument(
+        "query", type=str.strip, metavar="QUERY", nargs="+", help="every word is required"
+    )
     parser.add_argument("--limit", type=int, default=10, metavar="N", help="0 for the total alone")
     parser.add_argument("--offset", type=int, default=0, metavar="N", help="hits to pass over")
     parser.add_argument("--tier", type=int, choices=[2], help="bypass the router")
-    parser.add_argument("--sort", metavar="FIELD", help="a numeric field; --sort=-FIELD descends")
+    parser.add_argument(
+        "--sort", type=str.strip, metavar="FIELD", help="a numeric field; -FIELD descends"
+    )
     parser.add_argument(
         "--facet",
         type=options.names,

@@ -1,0 +1,25 @@
+import pytest
+
+from corpora import read_documents, read_queries
+from engine import TieredIndex
+from tests.engine.oracle import answer
+
+
+@pytest.mark.parametrize(
+    ("folder", "documents", "log", "budget", "least"),
+    [
+        ("bestbuy", "products.csv.gz", "searches-{}.tsv", 0.05, 0.925),
+        ("wikipedia", "articles-*", "queries-{}.txt", 0.25, 0.51),
+    ],
+)
+def test_real_traffic_is_covered_with_tier2s_very_answers(
+    real_data, build, folder, documents, log, budget, least
+):
+    train, test = (real_data / folder / log.format(part) for part in ("train", "test"))
+    files = sorted((real_data / folder).glob(documents))
+    path = build(read_documents(files), read_queries([train]), budget).path
+    with TieredIndex.open(path, verify="always") as index:
+        replay = index.replay(read_queries([test]))
+        assert replay.incomplete == 0 and replay.coverage_matching >= least
+        for query in dict(read_queries([test])):
+            assert answer(index.search(query)) == answer(index.search(query, tier=2)), query

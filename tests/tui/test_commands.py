@@ -1,0 +1,144 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.engine.damage import drop, generation
+from tui.cli import main
+
+PRODUCTS = """sku,name,brand,price
+01,red shirt,Acme,20
+02,blue shirt,Acme,25
+03,red hat,Zed,5
+04,green hat,Zed,7
+=1+1,red \x1b[2Jscarf \x9b [/b],Zed,9
+04,green cap,Zed,8
+"""
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Run a command in a folder with an index. Return its output, parsed if it is JSON."""
+
+    def run(command, *more, status=0):
+        try:
+            assert main([*command.split(), *more]) == status
+        except SystemExit as end:
+            assert end.code == status
+        out, err = capsys.readouterr()
+        return json.loads(out) if "--json" in command else err if status and not out else out
+
+    monkeypatch.chdir(tmp_path)
+    Path("products.csv").write_text(PRODUCTS)
+    Path("log.txt").write_text("red\n" * 150 + "red shirt\nhat\nzebra\n" * 10)
+    run.summary = run(
+        "build shop --docs products.csv --queries log.txt --budget 3",
+        *["--keyword", "brand", "--numeric", "price"],
+    )
+    return run
+
+
+def test_a_build_sums_up_tiers_replacements_and_coverage(run):
+    for fact in "1 document replaced", "Tier 1", "60.0%", "id: sku", "Training", "Held out":
+        assert fact in run.summary
+
+
+def test_search_says_which_tier_answered_and_why(run):
+    assert run("search shop red shirt").startswith("1 match from Tier 1, by the clause {red}")
+    result = run("search shop red --limit 1 --offset 1 --json")
+    assert (result["tier"], result["clause"], result["total"]) == (1, ["red"], 3)
+    [hit] = result["hits"]
+    assert hit.keys() == {"id", "score", "document"}
+    assert (hit["id"], hit["document"]["name"]) == ("03", "red hat")
+    bypassed = run("search shop red --limit 1 --offset 1 --tier 2 --json")
+    assert (bypassed["tier"], bypassed["clause"], bypassed["hits"]) == (2, None, [hit])
+
+
+def test_a_word_with_a_minus_is_no_flag(run):
+    result = run("search shop red -hat --sort -price --facet brand --json")
+    assert [hit["id"] for hit in result["hits"]] == ["01", "=1+1"]
+    assert result["facets"] == {"brand": {"Acme": 1, "Zed": 1}}
+    assert run("search shop -hat --json")["total"] == run("search shop - --json")["total"] == 0
+
+
+def test_control_characters_never_reach_the_terminal(run, capsys):
+    assert "[/b]" in (text := run("search shop 2jscarf"))
+    main(["search", "shop", "2jscarf", "--json"])
+    assert not {"\x1b", "\x9b"} & set(text + (raw := capsys.readouterr().out))
+    assert "\x1b[2J" in json.loads(raw)["hits"][0]["document"]["name"]
+
+
+def test_info_and_replay_report_both_tiers(run):
+    info = run("info shop --json")
+    assert [info["tiers"][tier]["documents"] for tier in "12"] == [3, 5]
+    assert 0 < info["tiers"]["1"]["bytes"] < info["tiers"]["2"]["bytes"] and info["clauses"]
+    replay = run("replay shop --queries log.txt --verify always --json")
+    assert (replay["queries"], replay["incomplete"]) == (180, 0)
+    assert replay["tiers"]["2"]["queries"] == 0 < replay["tiers"]["1"]["p50_us"]
+    assert "100.0% of the 170 that match" in run("replay shop --queries log.txt")
+
+
+def test_export_writes_json_or_cells_that_cannot_run(run):
+    export = run("export shop --json")
+    assert ["red"] in export["clauses"] and export["tier1_ids"] == ["01", "03", "=1+1"]
+    run("export shop --csv out")
+    rows = list(csv.reader(Path("out/tier1_ids.csv").read_text().splitlines()))
+    assert rows == [["id"], ["01"], ["03"], ["'=1+1"]]
+
+
+def test_writes_from_the_command_line(run):
+    Path("more.jsonl").write_text('{"sku": "05", "name": "red sock"}\n{"sku": "02", "name": "x"}\n')
+    assert run("add shop --docs more.jsonl --json") == {"added": 1, "replaced": 1, "deleted": 0}
+    assert "over its budget" in run("info shop")
+    Path("ids.txt").write_text("03\nabsent\n")
+    assert run("delete shop 01 --ids ids.txt --json")["deleted"] == 2
+    assert run("compact shop --json")["dead_documents"] == 0
+    Path("new.txt").write_text("green\n" * 200)
+    done = run("retier shop --queries new.txt --budget 1 --json")
+    assert (done["before"]["coverage"], done["after"]["coverage"]) == (0, 1)
+    assert run("search shop green --json")["tier"] == 1
+
+
+def test_check_names_damage_and_repairs_it(run):
+    assert run("check shop").startswith("Sound")
+    drop(generation(Path("shop")) / "tier1", "01")
+    assert run("replay shop --queries log.txt --json")["incomplete"]
+    assert "tier1/meta.json" in run("check shop", status=1)
+    assert run("check shop --repair --json")["repaired"]
+    assert run("search shop red --json")["tier"] == 1
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("search nowhere red", "does not exist"),
+        ("search products.csv red", "not a tiersearch index"),
+        ("search shop red --limit -1", "limit must be"),
+        ("search shop red --sort name", "choose from price"),
+        ("build shop --docs products.csv", "--force"),
+        ("build new --docs absent.csv", "absent.csv"),
+        ("build new --docs products.csv --id code", "'code'"),
+        ("build new --docs products.csv --budget lots", "as a budget"),
+        ("replay shop --queries absent.txt", "absent.txt"),
+        ("delete shop", "name the ids"),
+    ],
+)
+def test_a_mistake_gives_one_line_with_its_cause(run, command, cause):
+    [line] = run(command, status=1).splitlines()
+    assert line.startswith("tiersearch: ") and cause in line
+
+
+def test_a_wrong_flag_gives_one_line_too(run):
+    [line] = run("search shop red --limt 3", status=2).splitlines()
+    assert "--limt" in line
+    assert run("--version").startswith("tiersearch 0.")
+
+
+def test_a_search_loads_nothing_heavy(run):
+    script = "import sys, tui.cli; tui.cli.main(['search', 'shop', 'red']); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "tantivy" in loaded
+    assert not {"numba", "numpy", "pandas", "mlxtend", "textual", "dask"} & set(loaded)
