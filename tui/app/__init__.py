@@ -1,0 +1,1 @@
+"""The Textual app. Importing this package does not import Textual; `launch` does."""

@@ -1,0 +1,211 @@
+"""The frame around the views, its keys, and the loop that keeps them current."""
+
+import asyncio
+from collections.abc import Iterator
+from functools import partial
+from time import monotonic
+from typing import Any, ClassVar
+
+from textual import work
+from textual.app import App, ComposeResult, SystemCommand
+from textual.binding import Binding, BindingType
+from textual.containers import HorizontalGroup
+from textual.screen import Screen
+from textual.widgets import ContentSwitcher, Footer, Label, Tab, Tabs
+
+from engine import TiersearchError
+from tui.app.exporting import save
+from tui.app.notices import Toasts
+from tui.app.reading import Reading
+from tui.app.session import Session
+from tui.app.text import plain
+from tui.app.themes import DARK, LIGHT
+from tui.app.views.base import View
+from tui.app.views.budget import Budget
+from tui.app.views.clauses import Clauses
+from tui.app.views.misses import Misses
+from tui.app.views.overview import Overview
+from tui.app.views.search import Search
+from tui.app.widgets.alerts import Alerts
+from tui.app.widgets.help import Help
+from tui.app.widgets.status import StatusLine
+from tui.safety import printable
+
+_VIEWS = Overview, Search, Clauses, Misses, Budget
+_POLL_SECONDS = 1.0
+_PAINT_SECONDS = 0.05
+
+
+class TiersearchApp(App[Exception]):
+    """It exits with the error, if the log turns out to be unreadable."""
+
+    TITLE = "tiersearch"
+    CSS_PATH = "app.tcss"
+    AUTO_FOCUS = "Overview VerticalScroll, Help VerticalScroll, CommandInput"
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (120, "-wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (38, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *(Binding(str(n + 1), f"view({n})", show=False) for n in range(len(_VIEWS))),
+        Binding("space", "pause", "Pause", key_display="␣"),
+        Binding("plus,equals_sign", "speed(1)", "Speed", key_display="+-"),
+        Binding("minus", "speed(-1)", show=False),
+        Binding("r", "restart", "Restart"),
+        Binding("e", "export", "Export"),
+        Binding("t", "toggle_theme", show=False),
+        Binding("question_mark,f1", "help", "Help"),
+        Binding("q", "quit", "Quit"),
+        Binding("ctrl+c", "quit", show=False),
+    ]
+
+    def __init__(self, session: Session, label: str | None = None) -> None:
+        super().__init__()
+        self.session = session
+        self.reading: Reading | None = None
+        self.views: list[View] = [view(session) for view in _VIEWS]
+        self.view = self.views[0]
+        self._label = label or session.index.path.name
+        self._failure: str | None = None
+        self._tabs = Tabs(*(Tab(f"{n} {view.NAME}") for n, view in enumerate(_VIEWS, 1)))
+        self._tabs.can_focus = False
+        self._switcher = ContentSwitcher(*self.views, initial=self.view.id)
+        self._alerts, self._status = Alerts(), StatusLine(session.player)
+        self._toasts = Toasts(self)
+        others = list(self.available_themes)
+        self.register_theme(DARK)
+        self.register_theme(LIGHT)
+        self.theme = DARK.name
+        for name in others:  # they have no colours for the tiers
+            self.unregister_theme(name)
+
+    def compose(self) -> ComposeResult:
+        yield HorizontalGroup(self._tabs, Label(plain(self._label)), id="top")
+        yield from (self._alerts, self._switcher, self._status)
+        yield Footer(compact=True)
+
+    def on_mount(self) -> None:
+        self._toasts.attach()
+        self._follow()
+        self.set_interval(_POLL_SECONDS, self.poll)
+        if self.session.player.state == "loading":
+            self._load_log()
+
+    def on_unmount(self) -> None:
+        self._toasts.detach()
+
+    def on_tabs_tab_activated(self) -> None:
+        """A click on a tab. The keys do not wait for this message."""
+        tab = self._tabs.active_tab
+        if tab and (view := self.views[list(self._tabs.query(Tab)).index(tab)]) is not self.view:
+            self._open(view)
+
+    def on_view_search_wanted(self, message: View.SearchWanted) -> None:
+        search = self._switcher.query_one(Search)
+        self._open(search)
+        search.search_for(message.text)
+
+    def get_system_commands(self, screen: Screen[Any]) -> Iterator[SystemCommand]:
+        for view in self.views:
+            yield SystemCommand(view.NAME, view.SUMMARY, partial(self._open, view))
+        if self.session.player.has_log:
+            yield SystemCommand("Pause or resume", "The replay", self.action_pause)
+            yield SystemCommand("Faster", "The replay", partial(self.action_speed, 1))
+            yield SystemCommand("Slower", "The replay", partial(self.action_speed, -1))
+            yield SystemCommand("Restart", "The replay and its figures", self.action_restart)
+        yield SystemCommand("Export", "This view's data, as a new CSV file", self.action_export)
+        yield SystemCommand("Theme", "Light or dark", self.action_toggle_theme)
+        yield SystemCommand("Help", "Tiering in a paragraph, and every key", self.action_help)
+        yield SystemCommand("Quit", "Leave the app", self.exit)
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        return self.session.player.has_log or action not in ("pause", "speed", "restart")
+
+    def action_view(self, number: int) -> None:
+        self._open(self.views[number])
+
+    def action_pause(self) -> None:
+        self.session.player.paused = not self.session.player.paused
+        self._follow()
+
+    def action_speed(self, steps: int) -> None:
+        self.session.player.shift_speed(steps)
+        self._status.refresh()
+
+    def action_restart(self) -> None:
+        self._restart()
+
+    def action_export(self) -> None:
+        self._export(self.view)
+
+    def action_toggle_theme(self) -> None:
+        self.theme = LIGHT.name if self.theme == DARK.name else DARK.name
+
+    def action_help(self) -> None:
+        self.push_screen(Help())
+
+    def poll(self) -> None:
+        """With no replay running, another process may still change the index."""
+        if not self._failure and not any(w.node is self for w in self.workers if not w.is_finished):
+            self._follow()
+
+    def _open(self, view: View) -> None:
+        self.view, self._switcher.current = view, view.id
+        self._tabs.active = self._tabs.query(Tab)[self.views.index(view)].id or ""
+        if self.reading:
+            view.follow(self.reading)
+        view.enter()
+
+    def _show(self) -> None:
+        self._alerts.show(self.reading, self._failure)
+        self._status.show(self.reading)
+        if self.reading:
+            self.view.follow(self.reading)
+
+    def _stop(self, failure: str) -> None:
+        self._failure, self.session.player.paused = failure, True
+        self._show()
+
+    @work(exclusive=True, group="follow")
+    async def _follow(self) -> None:
+        """Paint, play a step, and again. A search timed during a repaint would wait for it."""
+        try:
+            self.reading, self._failure = await self.session.read(), None
+            self._show()
+            while self.session.player.state == "playing":
+                started = monotonic()
+                await asyncio.sleep(_PAINT_SECONDS)
+                await self.session.play(started)
+                self.reading = await self.session.read(started)
+                self._show()
+        except TiersearchError as error:
+            self._stop(f"Stopped: {error}. Space tries again.")
+
+    @work
+    async def _load_log(self) -> None:
+        try:
+            await self.session.load_log()
+        except (ValueError, OSError) as error:
+            self.exit(error)
+        else:
+            self._follow()
+
+    @work(exclusive=True, group="restart")
+    async def _restart(self) -> None:
+        self.workers.cancel_group(self, "follow")
+        try:
+            await self.session.restart()
+        except TiersearchError as error:
+            self._stop(f"Cannot restart: {error}")
+        else:
+            self._follow()
+
+    @work
+    async def _export(self, view: View) -> None:
+        if (sheet := view.sheet()) is None:
+            self.notify("There is nothing to export in this view yet.", severity="warning")
+            return
+        try:
+            path = await self.session.ask(lambda _: save(sheet, f"tiersearch-{view.id}"))
+        except OSError as error:
+            self.notify(printable(f"Cannot export: {error}"), severity="error", markup=False)
+        else:
+            self.notify(printable(str(path)), title="Exported", markup=False)

@@ -1,0 +1,31 @@
+"""The engine's and the readers' warnings, shown as toasts while the app has the terminal."""
+
+import logging
+from typing import Any
+
+from textual.app import App
+
+from tui.safety import printable
+
+_MOST_SHOWN = 5
+
+
+class Toasts(logging.Handler):
+    """A damaged index or a ragged log can warn without end, so only the first few are shown."""
+
+    def __init__(self, app: App[Any]) -> None:
+        super().__init__(logging.WARNING)
+        self._app = app
+        self._shown: set[str] = set()
+
+    def attach(self) -> None:
+        logging.getLogger("tiersearch").addHandler(self)
+
+    def detach(self) -> None:
+        logging.getLogger("tiersearch").removeHandler(self)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = printable(record.getMessage())
+        if message not in self._shown and len(self._shown) < _MOST_SHOWN:
+            self._shown.add(message)
+            self._app.notify(message, severity="warning", markup=False)

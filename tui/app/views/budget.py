@@ -1,0 +1,119 @@
+"""What another budget would give."""
+
+import shlex
+
+from textual.app import ComposeResult
+from textual.containers import Vertical
+from textual.content import Content
+from textual.widgets import Static
+
+from engine import CurvePoint, Info, TieredIndex
+from tui.app.exporting import Sheet
+from tui.app.reading import Reading, ratio
+from tui.app.session import Session
+from tui.app.text import COLOUR, fit, lines, plain, quiet
+from tui.app.views.base import View
+from tui.app.widgets.curve import Curve
+from tui.figures import ABSENT, share, size
+
+_NO_CURVE = lines(
+    plain("There is no curve: this Tier 1 was not learnt from a log.", "bold"),
+    "",
+    "tiersearch retier INDEX --queries FILE",
+    quiet("learns one, and this screen follows."),
+)
+_WIDTHS = (10, 10, 14, 14, 14)
+
+
+class Budget(View):
+    NAME = "Budget"
+    SUMMARY = "What another budget would give"
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.curve = Curve()
+        self._readout = Static(id="readout")
+        self._readout.border_title = "What another budget would give"
+
+    def compose(self) -> ComposeResult:
+        yield Static(_NO_CURVE, classes="notice")
+        yield Vertical(self.curve, self._readout, classes="body")
+
+    def enter(self) -> None:
+        self.curve.focus()
+
+    def update(self, reading: Reading, *, index_changed: bool) -> None:
+        if index_changed:
+            self.load(self._draw)
+
+    def sheet(self) -> Sheet | None:
+        points, today = self.curve.points, self.curve.today
+        if not points or self.has_class("-empty"):
+            return None
+        rows = [(p.share, p.train, p.held_out, n == today) for n, p in enumerate(points)]
+        return Sheet(("share", "train", "held_out", "today"), rows)
+
+    def on_curve_moved(self) -> None:
+        if self.reading is None or not self.curve.points:
+            return
+        info, points = self.reading.info, self.curve.points
+        today, cursor = points[self.curve.today], points[self.curve.cursor]
+        if cursor is today:
+            advice = quiet("Move the cursor with ← → or the mouse.")
+        else:
+            folder = shlex.quote(str(self.session.index.path))
+            command = f"tiersearch retier {folder} --budget {_amount(cursor, info)}"
+            advice = quiet("To get it: ") + plain(command)
+        self._readout.update(
+            lines(
+                _row("$quiet", "", "Budget", info.budget_unit.title(), "Held out", "Training"),
+                _row("", "◆ Today", *_figures(today, info)),
+                _row(f"bold {COLOUR[1]}", "◇ Cursor", *_figures(cursor, info)),
+                _row("$quiet", "  Change", *_changes(today, cursor, info)),
+                advice,
+            )
+        )
+
+    async def _draw(self) -> None:
+        points = await self.session.ask(TieredIndex.curve)
+        self.set_class(not points, "-empty")
+        if points and self.reading:
+            info = self.reading.info
+            self.curve.show(points, ratio(info.budget or 0, _corpus(info)) or 0)
+            self.on_curve_moved()
+
+
+def _corpus(info: Info) -> int:
+    whole = info.tiers[2]
+    return whole.bytes if info.budget_unit == "bytes" else whole.documents
+
+
+def _amount(point: CurvePoint, info: Info) -> int:
+    return round(point.share * _corpus(info))
+
+
+def _written(amount: int, info: Info) -> str:
+    return size(amount) if info.budget_unit == "bytes" else f"{amount:,}"
+
+
+def _figures(point: CurvePoint, info: Info) -> list[str]:
+    amount = _written(_amount(point, info), info)
+    return [f"{point.share:.2%}", amount, share(point.held_out), share(point.train)]
+
+
+def _changes(today: CurvePoint, cursor: CurvePoint, info: Info) -> list[str]:
+    def points(before: float | None, after: float | None) -> str:
+        return ABSENT if before is None or after is None else f"{100 * (after - before):+.1f} pt"
+
+    growth = _amount(cursor, info) - _amount(today, info)
+    return [
+        points(today.share, cursor.share),
+        ("-" if growth < 0 else "+") + _written(abs(growth), info),
+        points(today.held_out, cursor.held_out),
+        points(today.train, cursor.train),
+    ]
+
+
+def _row(style: str, *cells: str) -> Content:
+    fitted = (fit(plain(c, style), _WIDTHS[n], right=n > 0) for n, c in enumerate(cells))
+    return Content.assemble(*fitted)

@@ -1,0 +1,146 @@
+"""The clauses that define Tier 1: what each gained, what it cost, and how often it routes."""
+
+from time import monotonic
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import Binding, BindingType
+from textual.content import Content
+from textual.widgets import Input, Static
+
+from engine import ClauseInfo, TieredIndex
+from tui import figures
+from tui.app.drawing import bar
+from tui.app.exporting import Sheet
+from tui.app.reading import Reading, ratio
+from tui.app.session import Session
+from tui.app.text import COLOUR, plain, quiet
+from tui.app.views.base import View
+from tui.app.widgets.box import Box
+from tui.app.widgets.table import Column, Table
+from tui.figures import ABSENT, counted
+
+Row = tuple[int, ClauseInfo]
+"""A clause and its place in the order chosen."""
+
+_BAR = 30
+_REST_PER_SECOND_OF_WORK = 9
+
+
+class Clauses(View):
+    NAME = "Clauses"
+    SUMMARY = "The word sets that define Tier 1"
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("slash", "filter", "Filter")]
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._all: list[Row] = []
+        self._most_hits = 0
+        self._stale = self._rearranged = True
+        self._rest_until = 0.0
+        self._caption = Static(classes="caption")
+        self.table: Table[Row] = Table(
+            [
+                Column("Pick", lambda r: quiet(f"{r[0]:,}"), 7, lambda r: r[0], descending=False),
+                Column("Clause", _name, 0, _words, descending=False, left=True),
+                Column("Gain", _gain, 8, lambda row: row[1].gain or 0.0),
+                Column("Cost", self._cost, 9, lambda row: row[1].cost or 0),
+                Column("Hits", lambda row: f"{row[1].hits:,}", 9, lambda row: row[1].hits),
+                Column("", self._hits_bar, _BAR, left=True, wide_only=True),
+            ],
+            identity=lambda row: row[1].terms,
+            order="Gain",
+        )
+        self._box = Box("Filter (press /)", self.table)
+
+    def compose(self) -> ComposeResult:
+        yield from (self._box, self._caption, self.table)
+
+    def enter(self) -> None:
+        self.table.focus()
+
+    def update(self, reading: Reading, *, index_changed: bool) -> None:
+        if index_changed:
+            self._caption.update(_caption(reading))
+        # A long list is read again less often, which leaves the lane to the replay.
+        busy = self.loading_now or monotonic() < self._rest_until
+        if index_changed or not busy or self.session.player.state != "playing":
+            self._stale = True
+            self.load(self._list)
+
+    def sheet(self) -> Sheet | None:
+        rows = ((n, " ".join(c.terms), c.gain, c.cost, c.hits) for n, c in self.table.rows)
+        return Sheet(("pick", "clause", "gain", "cost", "hits"), rows) if self.table.rows else None
+
+    def action_filter(self) -> None:
+        self._box.focus()
+
+    def on_input_changed(self, _: Input.Changed) -> None:
+        self.on_table_reordered()
+
+    def on_table_reordered(self) -> None:
+        self._rearranged = True
+        self.load(self._list)
+
+    def on_table_chosen(self) -> None:
+        if row := self.table.current:
+            self.post_message(self.SearchWanted(_words(row)))
+
+    async def _list(self) -> None:
+        started = monotonic()
+        if self._stale:
+            self._all, self._most_hits = await self.session.ask(_numbered)
+            self._stale = False
+        everything, wanted, sort = self._all, self._box.value, self.table.sorter()
+        rows = await self.session.ask(lambda _: sort(_holding(everything, wanted)))
+        total = counted(len(everything), "clause")
+        self.table.border_title = f"{len(rows):,} of {total}" if wanted.strip() else total
+        none = "No clauses yet. `tiersearch retier --queries FILE` learns them from a log."
+        when_empty = "No clause holds that text." if everything else none
+        self.table.show(rows, when_empty, rewind=self._rearranged)
+        self._rearranged = False
+        self._rest_until = monotonic() + (monotonic() - started) * _REST_PER_SECOND_OF_WORK
+
+    def _cost(self, row: Row) -> str:
+        if (cost := row[1].cost) is None:
+            return ABSENT
+        in_bytes = self.reading and self.reading.info.budget_unit == "bytes"
+        return figures.size(cost) if in_bytes else f"{cost:,}"
+
+    def _hits_bar(self, row: Row) -> Content:
+        return bar(ratio(row[1].hits, self._most_hits), _BAR, 1)
+
+
+def _numbered(index: TieredIndex) -> tuple[list[Row], int]:
+    clauses = index.clauses()
+    return list(enumerate(clauses, 1)), max((clause.hits for clause in clauses), default=0)
+
+
+def _holding(rows: list[Row], wanted: str) -> list[Row]:
+    """The rows that hold every word of `wanted`, which may be written as the table writes it."""
+    for word in wanted.lower().replace(",", " ").split():
+        part = word.strip("{}")
+        rows = [row for row in rows if part in _words(row)]
+    return rows
+
+
+def _words(row: Row) -> str:
+    return " ".join(row[1].terms)
+
+
+def _name(row: Row) -> Content:
+    return plain(figures.clause(row[1].terms), COLOUR[1])
+
+
+def _gain(row: Row) -> str:
+    return ABSENT if row[1].gain is None else f"{row[1].gain:.3%}"
+
+
+def _caption(reading: Reading) -> Content:
+    return Content.assemble(
+        "A query with all of a clause's words goes to Tier 1. ",
+        quiet(
+            "Gain: the training traffic it added. "
+            f"Cost: the {reading.info.budget_unit} it added. Hits: queries it has routed here."
+        ),
+    )

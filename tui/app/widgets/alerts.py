@@ -1,0 +1,48 @@
+"""What is wrong with the index, above every view."""
+
+from textual.containers import VerticalGroup
+from textual.widgets import Static
+
+from tui.app.reading import Reading
+from tui.app.text import lines, plain
+from tui.figures import counted, share, size
+
+
+class Alerts(VerticalGroup):
+    def __init__(self) -> None:
+        self._alarm, self._cautions = Static(id="alarm"), Static(id="cautions")
+        super().__init__(self._alarm, self._cautions)
+
+    def show(self, reading: Reading | None, failure: str | None) -> None:
+        alarms = [failure] if failure else []
+        alarms += _alarms(reading) if reading else []
+        cautions = _cautions(reading) if reading else []
+        for banner, sign, texts in (self._alarm, "✗", alarms), (self._cautions, "▲", cautions):
+            content = lines(*(plain(f"{sign} {text}") for text in texts))
+            if content != banner.content:
+                banner.update(content)
+                banner.display = bool(texts)
+
+
+def _alarms(reading: Reading) -> list[str]:
+    found = []
+    if reading.mismatches:
+        answers = counted(reading.mismatches, "Tier 1 answer")
+        found.append(f"MISMATCH: {answers} differed from Tier 2's.")
+    if fault := reading.info.tier1_fault:
+        found.append(f"Tier 1 is unusable ({fault}), so Tier 2 answers every query.")
+    return [f"{text} Run `tiersearch check --repair`." for text in found]
+
+
+def _cautions(reading: Reading) -> list[str]:
+    info, stats, found = reading.info, reading.stats, []
+    if stats.drifted and not info.tier1_fault:
+        recent, expected = stats.recent_coverage_matching, stats.expected_coverage_matching
+        found.append(f"Drift: coverage is {share(recent)} lately, not {share(expected)} as built.")
+    if info.over_budget and info.budget is not None:
+        if info.budget_unit == "bytes":
+            held = f"{size(info.tiers[1].bytes)} for {size(info.budget)}"
+        else:
+            held = f"{info.tiers[1].documents:,} documents for {info.budget:,}"
+        found.append(f"Tier 1 is over budget: {held}.")
+    return [f"{text} Run `tiersearch retier`." for text in found]

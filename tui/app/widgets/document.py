@@ -1,0 +1,56 @@
+"""A whole document, with its matches marked."""
+
+import json
+from collections.abc import Sequence
+
+from textual.content import Content
+from textual.geometry import Size
+from textual.message import Message
+from textual.scroll_view import ScrollView
+from textual.strip import Strip
+from textual.visual import Visual
+
+from tui.app.text import fit, marked, quiet
+
+MOST_CHARACTERS = 500_000
+
+
+class DocumentPane(ScrollView, can_focus=True):
+    """It is given lines already wrapped, since wrapping a long article would stall the screen."""
+
+    class Resized(Message):
+        """The lines need wrapping again."""
+
+    lines: Sequence[Content] = ()
+    _wrapped_at = 0
+
+    @property
+    def text_width(self) -> int:
+        return max(self.size.width - self.styles.scrollbar_size_vertical - 1, 10)
+
+    def show(self, lines: Sequence[Content]) -> None:
+        self.lines = lines
+        self.virtual_size = Size(0, len(lines))
+        self.scroll_to(y=0, animate=False, immediate=True)
+        self.refresh()
+
+    def on_resize(self) -> None:
+        if self.text_width != self._wrapped_at:
+            self._wrapped_at = self.text_width
+            self.post_message(self.Resized())
+
+    def render_line(self, y: int) -> Strip:
+        width, number = self.scrollable_content_region.width, self.scroll_offset.y + y
+        line = fit(self.lines[number] if number < len(self.lines) else Content(), width)
+        strips = Visual.to_strips(self, line, width, 1, self.visual_style, apply_selection=False)
+        return strips[0] if strips else Strip.blank(width)
+
+
+def as_text(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def field_lines(name: str, text: str, marks: list[tuple[int, int]], width: int) -> list[Content]:
+    """The name leads the text's first line."""
+    content = quiet(f"{name}: ") + marked(text, marks, keep_lines=True)
+    return [line for part in content.split(allow_blank=True) for line in part.wrap(width) or [part]]
