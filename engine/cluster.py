@@ -7,7 +7,7 @@ gives its tasks to another. A result is used only once every task has returned.
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -44,8 +44,10 @@ class Cluster(Workers):
         self._workers: list[str] = []
         self._listed_at = -_POLL_SECONDS
 
-    def map(self, function: Callable[..., Result], calls: Calls) -> list[Result]:
-        with self._running(function, calls) as futures:
+    def map(
+        self, function: Callable[..., Result], calls: Calls, seats: Sequence[int] = ()
+    ) -> list[Result]:
+        with self._running(function, calls, seats) as futures:
             return self._gather(futures)
 
     @contextmanager
@@ -58,18 +60,20 @@ class Cluster(Workers):
         self._owned.close()
 
     @contextmanager
-    def _running(self, function: Callable[..., Any], calls: Calls) -> Iterator[list[Any]]:
+    def _running(
+        self, function: Callable[..., Any], calls: Calls, seats: Sequence[int] = ()
+    ) -> Iterator[list[Any]]:
         with self._failures():
             workers = self._addresses()
-            # The n-th call prefers the n-th worker, which then keeps finding its shard in memory.
+            # A seat always prefers one worker, which then keeps finding its shard in memory.
             futures = [
                 self._client.submit(
                     _Task(function, arguments),
                     key=f"{function.__name__}-{os.urandom(8).hex()}",
-                    workers=[workers[number % len(workers)]] if workers else None,
+                    workers=[workers[seat % len(workers)]] if workers else None,
                     allow_other_workers=bool(workers),
                 )
-                for number, arguments in enumerate(calls)
+                for seat, arguments in zip(seats or range(len(calls)), calls, strict=True)
             ]
         try:
             yield futures

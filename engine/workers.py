@@ -25,7 +25,10 @@ class Workers:
 
     remote = False
 
-    def map(self, function: Callable[..., Result], calls: Calls) -> list[Result]:
+    def map(
+        self, function: Callable[..., Result], calls: Calls, seats: Sequence[int] = ()
+    ) -> list[Result]:
+        """On a cluster, a call's seat, by default its position, says which worker it prefers."""
         return [function(*arguments) for arguments in calls]
 
     @contextmanager

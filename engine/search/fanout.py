@@ -62,19 +62,21 @@ class Fanout:
         return results
 
     def _round(self, calls: dict[int, Call]) -> dict[int, list[Any]]:
-        askers: dict[Path, list[int]] = {}
+        askers: dict[Shard, list[int]] = {}
         for number, (tier, _, _) in calls.items():
             for shard in tier:
-                askers.setdefault(shard.folder, []).append(number)
-        tasks = [(folder, [calls[n][1:] for n in numbers]) for folder, numbers in askers.items()]
-        answers: dict[int, list[Any]] = {number: [] for number in calls}
-        replies = self._workers.map(_serve, tasks)
-        for numbers, (found, seconds) in zip(askers.values(), replies, strict=True):
-            self.shard_calls += len(numbers)
+                askers.setdefault(shard, []).append(number)
+        tasks = [(s.folder, [calls[n][1:] for n in numbers]) for s, numbers in askers.items()]
+        replies = self._workers.map(_serve, tasks, [shard.seat for shard in askers])
+        answers = {}
+        for shard, (found, seconds) in zip(askers, replies, strict=True):
+            self.shard_calls += len(found)
             self.worker_seconds += seconds
-            for number, answer in zip(numbers, found, strict=True):
-                answers[number].append(answer)
-        return answers
+            answers[shard] = iter(found)
+        return {
+            number: [next(answers[shard]) for shard in tier]
+            for number, (tier, _, _) in calls.items()
+        }
 
 
 _open_shards: dict[Path, Shard] = {}

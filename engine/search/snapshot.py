@@ -4,6 +4,7 @@ import logging
 import os
 import threading
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
 from time import perf_counter_ns
 from typing import Any
@@ -49,7 +50,7 @@ class Snapshot:
         self.parser = Parser(self.fields)
         self.store = generation.store
         try:
-            self.tier2 = list(map(Shard, generation.shard_folders(2)))
+            self.tier2 = list(map(Shard, generation.shard_folders(2), count()))
         except StorageError as error:
             raise StorageError(f"{error}; run `tiersearch check --repair`") from None
         self.proved: set[Clause] = set()
@@ -58,7 +59,7 @@ class Snapshot:
         """None when Tier 1 is unusable, and `fault` then says why."""
         self.fault: str | None = None
         try:
-            self.tier1 = list(map(Shard, generation.shard_folders(1)))
+            self.tier1 = list(map(Shard, generation.shard_folders(1), count(len(self.tier2))))
             mean = contents.totals.mean
             if mean and any(s.totals.tokens and s.totals.mean != mean for s in self.tier1):
                 raise StorageError("its mean document length is not the corpus's")

@@ -46,8 +46,9 @@ class Page(Struct, gc=False):
 class Shard:
     """An unchanging view, safe to share between threads."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, seat: int = 0) -> None:
+        """`seat` numbers the shards of both tiers, to spread them over a cluster's workers."""
+        self.folder, self.seat = folder, seat
         with tantivy_failures(f"open {folder}"):
             self._schema, self._searcher = segments.open_searcher(folder)
             self.totals = segments.totals(folder)

@@ -73,6 +73,15 @@ def test_shards_give_the_answers_of_a_single_index(sharded, build):
     )
 
 
+def test_a_batch_on_the_cluster_proves_and_routes_as_one_process_does(sharded, scheduler):
+    replays = []
+    for address in None, scheduler:
+        with TieredIndex.open(sharded.path, verify="always", scheduler=address) as index:
+            replay = index.replay(["a", *LOG])
+            replays.append((replay.incomplete, replay.verified, replay.coverage_matching))
+    assert replays[0] == replays[1] and replays[0][0] == 0 < replays[0][1]
+
+
 def test_tier1_takes_fewer_shards_and_a_query_touches_only_its_tier(sharded, scheduler):
     tiers = sharded.info().tiers
     assert (tiers[1].shards, tiers[2].shards) == (2, 5) and tiers[1].documents <= 120
