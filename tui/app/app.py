@@ -46,7 +46,7 @@ class TiersearchApp(App[Exception]):
     VERTICAL_BREAKPOINTS = [(0, "-short"), (38, "-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         *(Binding(str(n + 1), f"view({n})", show=False) for n in range(len(_VIEWS))),
-        Binding("space", "pause", "Pause", key_display="␣"),
+        Binding("space", "pause", "Pause"),
         Binding("plus,equals_sign", "speed(1)", "Speed", key_display="+-"),
         Binding("minus", "speed(-1)", show=False),
         Binding("r", "restart", "Restart"),

@@ -34,7 +34,7 @@ def split(share: float | None, width: int) -> Content:
     if share is None:
         return Content.styled("·" * width, "$rule")
     filled = _cells(share, width)
-    return Content.assemble(("█" * filled, COLOUR[1]), ("░" * (width - filled), COLOUR[2]))
+    return Content.assemble(("▇" * filled, COLOUR[1]), ("░" * (width - filled), COLOUR[2]))
 
 
 def columns(shares: Sequence[float], height: int, style: str) -> list[Content]:

@@ -82,12 +82,13 @@ class Session:
     def _play_slice(self, most: float) -> list[Served]:
         served: list[Served] = []
         end = monotonic() + _SLICE_SECONDS
-        while len(served) < most and (query := self.player.take()) is not None:
+        while len(served) < most and (query := self.player.due) is not None:
             try:
                 result = self.index.search(query)
                 served.append(Served(query, result.tier, result.clause, result.total))
             except UsageError:
                 self.player.skipped += 1
+            self.player.position += 1
             if monotonic() >= end:
                 break
         self._latest.extend(served)

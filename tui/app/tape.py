@@ -66,11 +66,10 @@ class Player:
             return "finished"
         return "paused" if self.paused else "playing"
 
-    def take(self) -> str | None:
-        if self.tape is None or self.state != "playing":
-            return None
-        self.position += 1
-        return self.tape[self.position - 1]
+    @property
+    def due(self) -> str | None:
+        """The query to search next, if one is to be searched now."""
+        return self.tape[self.position] if self.tape and self.state == "playing" else None
 
     def shift_speed(self, steps: int) -> None:
         self.speed = SPEEDS[max(0, min(SPEEDS.index(self.speed) + steps, len(SPEEDS) - 1))]

@@ -26,6 +26,7 @@ class View(Vertical):
         super().__init__(id=self.NAME.lower())
         self.session = session
         self.reading: Reading | None = None
+        self._last_failure = ""
 
     def follow(self, reading: Reading) -> None:
         """Take the newest reading. Only the view on screen gets one."""
@@ -56,7 +57,10 @@ class View(Vertical):
         self.run_worker(guarded, group=group, exclusive=True)  # type: ignore[arg-type]
 
     def fail(self, message: str) -> None:
-        self.notify(printable(message), severity="error", markup=False)
+        """Once only, since a live view tries again at every reading."""
+        if message != self._last_failure:
+            self._last_failure = message
+            self.notify(printable(message), severity="error", markup=False)
 
     @property
     def loading_now(self) -> bool:

@@ -23,7 +23,7 @@ from tui.figures import ABSENT, counted
 Row = tuple[int, ClauseInfo]
 """A clause and its place in the order chosen."""
 
-_BAR = 30
+_BAR = 40
 _REST_PER_SECOND_OF_WORK = 9
 
 
@@ -45,11 +45,11 @@ class Clauses(View):
                 Column("Clause", _name, 0, _words, descending=False, left=True),
                 Column("Gain", _gain, 8, lambda row: row[1].gain or 0.0),
                 Column("Cost", self._cost, 9, lambda row: row[1].cost or 0),
-                Column("Hits", lambda row: f"{row[1].hits:,}", 9, lambda row: row[1].hits),
+                Column("Hits", lambda row: f"{row[1].hits:,}", 9, _hits_then_gain),
                 Column("", self._hits_bar, _BAR, left=True, wide_only=True),
             ],
             identity=lambda row: row[1].terms,
-            order="Gain",
+            order="Hits" if session.player.has_log else "Gain",
         )
         self._box = Box("Filter (press /)", self.table)
 
@@ -128,6 +128,11 @@ def _words(row: Row) -> str:
     return " ".join(row[1].terms)
 
 
+def _hits_then_gain(row: Row) -> float:
+    """A gain is at most 1, so half of it only breaks ties, and floats sort faster than pairs."""
+    return row[1].hits + (row[1].gain or 0) / 2
+
+
 def _name(row: Row) -> Content:
     return plain(figures.clause(row[1].terms), COLOUR[1])
 
@@ -140,7 +145,7 @@ def _caption(reading: Reading) -> Content:
     return Content.assemble(
         "A query with all of a clause's words goes to Tier 1. ",
         quiet(
-            "Gain: the training traffic it added. "
-            f"Cost: the {reading.info.budget_unit} it added. Hits: queries it has routed here."
+            f"Gain and cost: the training traffic and the {reading.info.budget_unit} it added. "
+            "Hits: live queries routed."
         ),
     )

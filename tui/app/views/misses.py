@@ -19,7 +19,7 @@ from tui.figures import ABSENT, counted
 
 MISSES_SHOWN = 100
 
-_BAR = 30
+_BAR = 32
 _CAPTION = Content.assemble(
     "These queries went to Tier 2. ",
     quiet(

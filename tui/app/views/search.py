@@ -13,7 +13,7 @@ from tui import figures
 from tui.app.exporting import Sheet
 from tui.app.reading import Reading
 from tui.app.session import Session
-from tui.app.text import lines, marked, plain, quiet
+from tui.app.text import lines, marked, plain, quiet, tier_name
 from tui.app.views.base import View
 from tui.app.widgets.box import Box
 from tui.app.widgets.document import MOST_CHARACTERS, DocumentPane, as_text, field_lines
@@ -22,11 +22,6 @@ from tui.app.widgets.verdict import Verdict
 from tui.safety import printable
 
 HITS_SHOWN = 50
-
-_INVITATION = lines(
-    "Type a query to see which tier answers it, and why.",
-    quiet('Every word is required. Also: "a phrase", red OR blue, -without, prefi*'),
-)
 
 
 class Result(NamedTuple):
@@ -38,12 +33,16 @@ class Result(NamedTuple):
 class Search(View):
     NAME = "Search"
     SUMMARY = "Which tier answers a query, and why"
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("slash", "type", "Type")]
+    BINDINGS: ClassVar[list[BindingType]] = [
+        Binding("slash", "type", "Type"),
+        Binding("escape", "results", show=False),
+    ]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.found: Explanation | None = None
         self._answered = ""
+        self._examples: dict[int, str] = {}
         self._verdict, self._document = Verdict(), DocumentPane()
         self.table: Table[Result] = Table(
             [
@@ -69,7 +68,10 @@ class Search(View):
         self.table.focus()
 
     def update(self, reading: Reading, *, index_changed: bool) -> None:
-        if index_changed:
+        examples = {served.tier: served.query for served in reading.latest if served.total}
+        more_to_offer = examples.keys() - self._examples.keys() and not self._box.value
+        self._examples = examples | self._examples
+        if index_changed or more_to_offer:
             self.load(self._search)
 
     def sheet(self) -> Sheet | None:
@@ -84,6 +86,9 @@ class Search(View):
 
     def action_type(self) -> None:
         self._box.focus()
+
+    def action_results(self) -> None:
+        self.table.focus()
 
     def on_input_changed(self, _: Input.Changed) -> None:
         self.load(self._search)
@@ -100,7 +105,7 @@ class Search(View):
     async def _search(self) -> None:
         query = self._box.value
         if self.reading is None or not query.strip():
-            self._clear(_INVITATION)
+            self._clear(_invitation(self._examples))
             return
         info = self.reading.info
         found = await self.session.explain(query, HITS_SHOWN)
@@ -129,6 +134,18 @@ class Search(View):
         self.table.border_title = "Matches"
         self.table.show([], rewind=True)
         self.load(self._open_document, "document")
+
+
+def _invitation(examples: dict[int, str]) -> Content:
+    """Someone new to the corpus does not know its words, so the log lends a query for each tier."""
+    return lines(
+        "Type a query to see which tier answers it, and why.",
+        quiet('Every word is required. Also: "a phrase", red OR blue, -without, prefi*'),
+        *(
+            Content.assemble(tier_name(tier), quiet(" just answered "), plain(query[:50]))
+            for tier, query in sorted(examples.items())
+        ),
+    )
 
 
 def _results(index: TieredIndex, info: Info, query: str, hits: list[Hit]) -> list[Result]:

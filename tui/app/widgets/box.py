@@ -25,5 +25,9 @@ class Box(Input):
         """Pasted text may hold escape characters."""
         return printable(value)
 
+    def check_consume_key(self, key: str, character: str | None) -> bool:
+        """Textual knows no character for these names, and would go on offering their keys."""
+        return key in ("slash", "plus") or super().check_consume_key(key, character)
+
     def action_leave(self) -> None:
         self._below.focus()

@@ -1,6 +1,7 @@
 """The Overview's charts."""
 
 import math
+from bisect import bisect_left
 
 from textual.content import Content
 
@@ -10,6 +11,8 @@ from tui.app.reading import Moment, Reading
 from tui.app.text import COLOUR, QUIET, lines, plain, quiet, tier_name
 from tui.app.widgets.panels import NO_TRAFFIC, Panel
 from tui.figures import duration, share
+
+_SHORTEST_WINDOW_SECONDS = 10
 
 
 class Latency(Panel):
@@ -34,10 +37,10 @@ class Latency(Panel):
 
 
 def _percentiles(number: int, tier: TierStatistics, width: int) -> Content:
-    gap = "   " if width >= 56 else " "
+    gap, digits = ("   ", 6) if width >= 56 else ("  " if width >= 44 else " ", 0)
     line = tier_name(number)
     for name, time in ("p50", tier.p50_us), ("p95", tier.p95_us), ("p99", tier.p99_us):
-        line += quiet(f"{gap}{name} ") + f"{duration(time):>6}"
+        line += quiet(f"{gap}{name} ") + f"{duration(time).rjust(digits)}"
     return line
 
 
@@ -65,8 +68,13 @@ class CoverageOverTime(Panel):
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
         canvas = Canvas(width - GUTTER, height - 1)
-        moments = reading.history[-canvas.width :]
-        values = [m.coverage_matching for m in moments if m.coverage_matching is not None]
+        start, end = _window(reading.history)
+        points = [
+            ((moment.seconds - start) / (end - start), moment.coverage_matching)
+            for moment in reading.history
+            if moment.coverage_matching is not None
+        ]
+        values = [value for _, value in points]
         if not values:
             return quiet(NO_TRAFFIC)
         expected = reading.stats.expected_coverage_matching
@@ -75,11 +83,8 @@ class CoverageOverTime(Panel):
         span = min(math.ceil(max(shown) * 10 + 0.25), 10) / 10 - low
         if expected is not None:
             canvas.line([(x, (expected - low) / span) for x in (0, 1)], QUIET, dotted=True)
-        places = (1 - age / (canvas.width - 1) for age in range(len(values)))
-        heights = ((value - low) / span for value in reversed(values))
-        canvas.line(zip(places, heights, strict=True), f"bold {COLOUR[1]}")
-        labels = _ages(moments, canvas.width)
-        return with_axes(canvas.rows(), lambda y: f"{low + y * span:.0%}", labels)
+        canvas.line([(x, (value - low) / span) for x, value in points], f"bold {COLOUR[1]}")
+        return with_axes(canvas.rows(), lambda y: _percent(low + y * span), _times(start, end))
 
 
 class Throughput(Panel):
@@ -91,21 +96,31 @@ class Throughput(Panel):
         self.border_subtitle = rate and f"last {rate}"
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
-        room = width - GUTTER
-        moments = reading.history[-room:]
+        room, moments = width - GUTTER, reading.history
         if not moments:
             return quiet(NO_TRAFFIC)
         top = _round_up(max(moment.per_second for moment in moments))
-        shares = [0.0] * (room - len(moments)) + [moment.per_second / top for moment in moments]
+        start, end = _window(moments)
+        instants = (start + (end - start) * (n + 0.5) / room for n in range(room))
+        steps = (bisect_left(moments, at, key=lambda moment: moment.seconds) for at in instants)
+        shares = [moments[n].per_second / top if n < len(moments) else 0 for n in steps]
         rows = columns(shares, height - 1, "$primary 55%")
-        return with_axes(rows, lambda y: _brief(y * top), _ages(moments, room))
+        return with_axes(rows, lambda y: _brief(y * top), _times(start, end))
 
 
-def _ages(moments: list[Moment], room: int) -> list[tuple[float, str]]:
-    """Label a chart that gives each moment one cell, the newest on the right."""
-    age = moments[-1].seconds - moments[0].seconds
-    oldest = [(1 - (len(moments) - 1) / (room - 1), f"−{age:.0f} s")] if len(moments) > 8 else []
-    return [*oldest, (1, "now")]
+def _window(moments: list[Moment]) -> tuple[float, float]:
+    """The seconds of replay that a chart spans."""
+    start, end = (moments[0].seconds, moments[-1].seconds) if moments else (0, 0)
+    return start, max(end, start + _SHORTEST_WINDOW_SECONDS)
+
+
+def _times(start: float, end: float) -> list[tuple[float, str]]:
+    places = [(place, int(start + place * (end - start))) for place in (0, 0.5, 1)]
+    return [(place, f"{seconds // 60}:{seconds % 60:02}") for place, seconds in places]
+
+
+def _percent(value: float) -> str:
+    return f"{round(value * 100, 1):g}%"
 
 
 def _round_up(value: float) -> float:

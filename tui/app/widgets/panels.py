@@ -54,7 +54,7 @@ class Shares(Panel):
 
     def on_mount(self) -> None:
         self.border_subtitle = Content.assemble(
-            ("█ Tier 1", COLOUR[1]), "  ", ("░ Tier 2 only", COLOUR[2])
+            ("▇ Tier 1", COLOUR[1]), "  ", ("░ Tier 2 only", COLOUR[2])
         )
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
@@ -85,9 +85,11 @@ def _rule_of_routing(reading: Reading) -> Content:
     if not reading.info.clauses:
         return quiet("No clauses yet. `tiersearch retier --queries FILE` learns them from a log.")
     return Content.assemble(
-        quiet(f"A query with one of {counted(reading.info.clauses, 'clause')} goes to "),
+        quiet(
+            f"A query with one of {counted(reading.info.clauses, 'clause')} has all its matches in "
+        ),
         tier_name(1),
-        quiet(", which has all its matches."),
+        quiet("."),
     )
 
 

@@ -18,7 +18,7 @@ from tui.app.text import fit, plain, quiet
 Row = TypeVar("Row")
 
 _GAP = 2
-_WIDE = 110
+_WIDE, _WIDEST_COLUMN = 110, 70
 _FOLLOWED_ROWS = 1_000
 
 
@@ -173,7 +173,7 @@ class Table(ScrollView, Generic[Row], can_focus=True):
         room = self.scrollable_content_region.width
         shown = [column for column in self._columns if room >= _WIDE or not column.wide_only]
         spare = room - sum(column.width + _GAP for column in shown) - 1
-        return [(column, column.width or max(spare, 1)) for column in shown]
+        return [(column, column.width or max(1, min(spare, _WIDEST_COLUMN))) for column in shown]
 
     def _heading(self, column: Column[Row]) -> str:
         arrow = "▼" if self._descending else "▲"

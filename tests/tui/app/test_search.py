@@ -1,0 +1,87 @@
+from tests.tui.app.driving import SMALL, Gate, running
+from tui.figures import duration
+
+
+def marked_words(lines):
+    return [
+        line.plain[span.start : span.end]
+        for line in lines
+        for span in line.spans
+        if "underline" in str(span.style)
+    ]
+
+
+async def test_a_tier1_query_shows_its_clause_and_both_tiers_and_is_not_traffic(clothes):
+    async with running(clothes, size=SMALL) as ui:
+        await ui.press("2", *"red shirt")
+        found = ui.app.view.found
+        took = duration(found.result.elapsed_us)
+        assert f"Tier 1 answered in {took}, by the clause {{red}}" in ui.words("#reason")
+        assert "Match sets equal" in ui.words("#reason")
+        assert f"2 matches {duration(found.tier1_us)}" in ui.words("#tier1")
+        assert f"2 matches {duration(found.tier2_us)}" in ui.words("#tier2")
+        hits = ui.index.search("red shirt", tier=2).hits
+        assert [row.hit.id for row in ui.app.view.table.rows] == [hit.id for hit in hits]
+        assert f"1 {hits[0].document['text']} {hits[0].score:.2f}" in ui.words("Search Table")
+        assert (ui.index.stats().queries, ui.index.misses()) == (0, [])
+
+
+async def test_a_tier2_query_says_how_many_matches_lie_outside_tier1(clothes):
+    async with running(clothes) as ui:
+        await ui.search("pants")
+        found = ui.index.explain("pants")
+        assert 0 < found.outside < found.tier2_total
+        assert f"{found.outside} of its {found.tier2_total} matches lie" in ui.words("#reason")
+        assert f"would miss {found.outside}" in ui.words("#tier1")
+        await ui.search("shirt")
+        assert "No match lies outside Tier 1" in ui.words("#reason")
+
+
+async def test_the_whole_document_follows_the_cursor_with_searched_fields_marked(build):
+    long = {"id": "b", "name": "plain hat", "body": "filler " * 3_000 + "Red end", "note": "red"}
+    path = build(
+        [{"id": "a", "name": "RED hat", "size": [1, 2]}, long], text_fields=["name", "body"]
+    )
+    async with running(path, size=SMALL) as ui:
+        await ui.search("red")
+        assert marked_words([ui.app.view.table.current.title]) == ["RED"]
+        assert "size: [1, 2]" in ui.words("DocumentPane")
+        await ui.press("down", "down", "enter", "end")
+        assert "Document b" in ui.words("DocumentPane")
+        assert "end note: red" in ui.words("DocumentPane")
+        assert marked_words(ui.app.query_one("DocumentPane").lines) == ["Red"]
+
+
+async def test_a_slow_search_blocks_no_key_and_its_result_is_never_shown(clothes):
+    async with running(clothes) as ui:
+        await ui.press("2")
+        gate = Gate(ui.index, "explain")
+        await ui.pilot.press("r")
+        await gate.reached.wait()
+        await ui.pilot.press("e", "d")
+        gate.open()
+        await ui.settle()
+        assert [query for query, _ in gate.calls] == ["r", "red"]
+        assert ui.app.view.found.result.total == 3
+
+
+async def test_a_search_still_running_cannot_refill_a_box_that_was_emptied(clothes):
+    async with running(clothes) as ui:
+        await ui.search("re")
+        gate = Gate(ui.index, "explain")
+        await ui.pilot.press("end", "d")
+        await gate.reached.wait()
+        await ui.pilot.press("ctrl+u")
+        gate.open()
+        await ui.poll()
+        assert "Type a query" in ui.words("#reason")
+        assert not ui.app.view.table.rows
+
+
+async def test_the_empty_box_offers_a_query_for_each_tier_and_a_long_one_is_refused(clothes):
+    async with running(clothes, ["red shirt", "zebra", "blue pants"]) as ui:
+        await ui.press("2")
+        assert "Tier 1 just answered red shirt" in ui.words("#reason")
+        assert "Tier 2 just answered blue pants" in ui.words("#reason")
+        await ui.search("a " * 1_001)
+        assert "the limit is 1,000" in ui.words("#reason")
