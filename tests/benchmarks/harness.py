@@ -48,7 +48,7 @@ class Figure(NamedTuple):
         value = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.4g}"
         bounds = ("≥", self.least), ("≤", self.most)
         target = " ".join(f"{sign} {bound:,}" for sign, bound in bounds if bound is not None)
-        return [self.name, value, target, "MISSED" * self.missed]
+        return [self.name, value, target, "MISSED" if self.missed else ""]
 
 
 def evaluation_data():

@@ -103,7 +103,8 @@ def test_backslash_escapes_may_first_appear_late_and_spare_other_backslashes(sav
 
 def test_a_huge_cell_is_read_and_the_csv_modules_own_limit_stays(save):
     limit, text = csv.field_size_limit(), "word, " * 100_000 + "end"
-    assert list(read_documents(save("a.csv", f'id,text\n1,"{text}"\n')))[0]["text"] == text
+    [record] = read_documents(save("a.csv", f'id,text\n1,"{text}"\n'))
+    assert record["text"] == text
     assert csv.field_size_limit() == limit < len(text)
 
 

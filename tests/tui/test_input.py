@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import shlex
 from pathlib import Path
 
 import pytest
@@ -35,9 +36,9 @@ def answers(tmp_path, monkeypatch, capsys):
     def answers(documents, log):
         monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(documents)))
         Path("log").write_bytes(log)
-        assert main("build shop --force --docs - --queries log --budget 2".split()) == 0
+        assert main(shlex.split("build shop --force --docs - --queries log --budget 2")) == 0
         said = capsys.readouterr()
-        assert main("search shop cafe --json".split()) == 0
+        assert main(["search", "shop", "cafe", "--json"]) == 0
         found = json.loads(capsys.readouterr().out)
         return (found["tier"], found["hits"]), said.out + said.err
 
@@ -49,7 +50,7 @@ def test_an_export_gives_the_index_that_a_clean_file_gives(answers, form):
     (tier, hits), said = answers(*SAVED[form])
     assert (tier, hits) == answers(*CLEAN)[0]
     assert (tier, [hit["id"] for hit in hits]) == (1, ["7", "007"])
-    assert "'SKU'" in said and "counts from" in said
+    assert "id: SKU" in said and "counts from" in said
 
 
 @pytest.mark.parametrize(
