@@ -22,7 +22,12 @@ class Documents:
     def __iter__(self) -> Iterator[Record]:
         for source in self._sources:
             self._cursor = cursor = Cursor(source.name)
-            yield from source.read(self._options, cursor)
+            empty = True
+            for record in source.read(self._options, cursor):
+                empty = False
+                yield record
+            if empty:
+                cursor.warn("there are no documents in it", 0)
             cursor.report()
 
     def __repr__(self) -> str:

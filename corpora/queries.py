@@ -93,6 +93,8 @@ class Queries:
                     yield text, count, _time_of(record, chosen), cursor
                 else:
                     cursor.tally(f"skipped a row with {'a count of 0' if text else 'no query'}")
+        else:
+            cursor.warn("there are no queries in it", 0)
         cursor.report()
 
 

@@ -51,7 +51,7 @@ def read_parquet(path: Path, cursor: Cursor) -> Iterator[Record]:
         import pyarrow
         import pyarrow.parquet
     except ImportError:
-        remedy = "run: pip install 'tiersearch[parquet]'"
+        remedy = "install the extra tiersearch[parquet]"
         raise cursor.error("reading Parquet needs pyarrow", remedy) from None
     cursor.unit = "row"
     try:

@@ -14,6 +14,7 @@ from engine.errors import UsageError
 from engine.text.analysis import GAP, analyzer_for
 
 _BETWEEN_VALUES = f" {GAP} "
+_NO_NUMBER = frozenset({"n/a", "#n/a", "na", "null", "none", "-", "\\n"})
 
 
 class Entry(Struct, array_like=True, gc=False):
@@ -90,4 +91,6 @@ def _number(name: str, value: Any) -> float | None:
     try:
         return to_number(value)
     except UsageError as error:
+        if isinstance(value, str) and value.strip().lower() in _NO_NUMBER:
+            return None
         raise UsageError(f"in {name!r}, {error}") from None

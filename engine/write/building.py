@@ -17,6 +17,7 @@ from engine.results import LogSource, Retiering
 from engine.search.recorder import recorded
 from engine.search.snapshot import Snapshot
 from engine.settings import Settings, TieringOptions
+from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, Draft, shard_folders
 from engine.storage.generation import DELETED, LOG, RETIRED, ROUTES, SELECTION, Generation
 from engine.storage.manifest import Contents, Manifest, TierSize
@@ -52,6 +53,9 @@ class Builder(Struct, frozen=True):
         draft = Draft(self.root)
         store = draft.folder / DOCUMENTS
         spool = ingest(documents, fields, draft.scratch, store, self.workers, self.progress)
+        # A failed export leaves an empty file, which must not cost a nightly job its index.
+        if not len(spool) and (self.root / manifests.NAME).exists():
+            raise UsageError(f"there are no documents, so {self.root} was kept; check the input")
 
         def choose(chooser: Chooser) -> Choice:
             return chooser.learn(queries) if clauses is None else chooser.take(clauses, queries)
@@ -166,7 +170,9 @@ class Builder(Struct, frozen=True):
 
 def _log_to_learn_from(base: Generation, queries: Queries | None) -> tuple[LogSource, QueryLog]:
     if queries is not None:
-        return "given", QueryLog.read(queries)
+        if (log := QueryLog.read(queries)).texts:
+            return "given", log
+        raise UsageError("the log holds no queries, so Tier 1 was kept; check the input")
     if (log := QueryLog.read(recorded(base.root))).texts:
         return "recorded", log
     if (log := base.load(LOG, QueryLog)).texts:

@@ -72,6 +72,13 @@ def test_parquet_that_is_cut_short_or_lacks_its_library_says_so(save, monkeypatc
         list(read_documents("a.parquet"))
 
 
+@pytest.mark.parametrize("content", ["", "id,query\n"])
+@pytest.mark.parametrize("read", [read_documents, read_queries])
+def test_an_empty_export_gets_a_warning(save, caplog, read, content):
+    assert list(read(save("a.csv", content))) == []
+    assert "a.csv: there are no" in caplog.text
+
+
 def test_a_missing_file_is_named_before_any_other_is_read(save):
     with pytest.raises(InputError, match=r"^b\.csv: no such file"):
         read_documents([save("a.csv", "id\n1\n"), "b.csv"])

@@ -84,6 +84,8 @@ def test_an_index_is_replaced_only_by_force_and_only_when_the_new_one_is_whole(b
         TieredIndex.build(index.path, ["new"])
     with pytest.raises(UsageError):
         TieredIndex.build(index.path, ["new", 5], force=True)
+    with pytest.raises(UsageError, match="no documents"):
+        TieredIndex.build(index.path, [], force=True)
     with TieredIndex.open(index.path) as unchanged:
         assert unchanged.match_ids("old") == {"0"}
     with TieredIndex.build(index.path, ["new"], force=True) as replaced:
@@ -96,6 +98,21 @@ def test_a_folder_that_is_no_index_is_never_touched(tmp_path, name):
     with pytest.raises(UsageError, match="not a tiersearch index"):
         TieredIndex.build(tmp_path, ["x"], force=True)
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [(name, '{"name": "mine"}')]
+
+
+def test_numbers_are_read_as_spreadsheets_write_them(build):
+    spellings = {
+        1299.5: ["1299.5", "$1,299.50", "1299,5", "1.299,50 €", "1299,500", 1299.5],
+        0.125: ["0,125", ".125"],
+        -2.5: ["−2,5"],
+        None: ["", " ", "N/A", "#N/A", "NULL", "-", "\\N", "NaN", None],
+    }
+    documents = [{"id": repr(each), "price": each} for some in spellings.values() for each in some]
+    index = build(documents, numeric_fields=["price"])
+    for number, some in spellings.items():
+        if number is not None:
+            assert index.match_ids(f"price:{number}") == set(map(repr, some))
+    assert index.search("price:-9999..").total == len(documents) - len(spellings[None])
 
 
 def test_an_empty_folder_can_become_the_index(tmp_path):

@@ -24,6 +24,13 @@ def test_a_new_budget_needs_no_new_log(build):
     assert (done.before.coverage_matching, done.after.coverage_matching) == (0.5, 1)
 
 
+def test_an_empty_log_does_not_empty_tier1(build):
+    index = build(DOCUMENTS, SUMMER, 0.2)
+    with pytest.raises(UsageError, match="no queries"):
+        index.retier([])
+    assert index.search("topic1").tier == 1
+
+
 def test_an_index_without_a_log_learns_from_what_it_served(build):
     built = build(DOCUMENTS)
     assert built.search("topic1").tier == built.search("absent").tier == 2

@@ -93,7 +93,7 @@ def _checked(args: argparse.Namespace) -> Settings:
     check_time_limit(args.time_limit)
     if args.plot:
         if not find_spec("matplotlib"):
-            raise ValueError("--plot needs matplotlib: pip install 'tiersearch[plot]'")
+            raise ValueError("--plot needs matplotlib; install the extra tiersearch[plot]")
         if args.plot.is_file():
             raise ValueError(f"{args.plot} is a file: give --plot a folder")
         args.plot.mkdir(parents=True, exist_ok=True)
