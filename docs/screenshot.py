@@ -32,6 +32,7 @@ def main():
         picture = asyncio.run(capture(Path(scratch, "demo")))
     # Rich links a web font. Without the link, the picture fetches nothing.
     picture = re.sub(r"\s*@font-face \{.*?\}", "", picture, flags=re.DOTALL)
+    picture = picture.replace("<text ", '<text xml:space="preserve" ')
     PICTURE.write_text(picture, encoding="utf-8")
 
 
