@@ -107,14 +107,15 @@ class Store:
 
     def hits(self, ordinals: Iterable[int], scores: Iterable[float]) -> list[Hit]:
         hits = []
-        starts, parts = self._starts, self._parts
+        start = end = 0
         try:
-            for row, score in zip(ordinals, scores, strict=True):
-                part = bisect_right(starts, row) - 1  # `record`, without its two calls a hit
-                row -= starts[part]
-                records = parts[part]
-                offsets = records.offsets
-                id_, document = _unpack(records.data[offsets[row] : offsets[row + 1]])
+            for ordinal, score in zip(ordinals, scores):  # noqa: B905  (the keyword is slow)
+                if not start <= ordinal < end:  # `record`, with its part kept from hit to hit
+                    part = bisect_right(self._starts, ordinal) - 1
+                    start, end = self._starts[part], self._starts[part + 1]
+                    data, offsets = self._parts[part].data, self._parts[part].offsets
+                row = ordinal - start
+                id_, document = _unpack(data[offsets[row] : offsets[row + 1]])
                 hits.append(Hit(id_, score, document))
         except (DecodeError, ValueError, IndexError, TypeError):
             raise self._damaged() from None

@@ -2,8 +2,10 @@
 
 import math
 import threading
-from collections import Counter, deque
+from collections import defaultdict, deque
 from collections.abc import Hashable
+from heapq import nlargest
+from operator import itemgetter
 from typing import TypeVar
 
 from msgspec import Struct
@@ -56,11 +58,12 @@ class Meter:
     def __init__(self) -> None:
         self._pending: deque[Event] = deque()
         self._lock = threading.Lock()
-        self._buckets: tuple[Counter[int], Counter[int]] = Counter(), Counter()
+        # Not Counters, which take twice as long to count.
+        self._buckets: list[dict[int, int]] = [defaultdict(int), defaultdict(int)]
         self._nanoseconds, self._matching, self._checks = [0, 0], [0, 0], [0] * len(Check)
         self._recent: deque[tuple[int, int]] = deque(maxlen=_RECENT)
-        self._clauses: Counter[Clause] = Counter()
-        self._misses: Counter[str] = Counter()
+        self._clauses: dict[Clause, int] = defaultdict(int)
+        self._misses: dict[str, int] = defaultdict(int)
 
     def add(self, event: Event) -> None:
         """Takes no lock. Events are folded in a few at a time, which is cheaper than singly."""
@@ -88,7 +91,7 @@ class Meter:
     def misses(self, limit: int) -> list[tuple[str, int]]:
         with self._lock:
             self._fold()
-            return self._misses.most_common(limit)
+            return _commonest(self._misses, limit)
 
     def read(self, expected: float | None) -> Statistics:
         with self._lock:
@@ -128,13 +131,17 @@ class Meter:
         self._clauses = _trimmed(self._clauses, _KEPT_CLAUSES)
 
 
-def _trimmed(counts: Counter[Key], kept: int) -> Counter[Key]:
+def _commonest(counts: dict[Key, int], limit: int) -> list[tuple[Key, int]]:
+    return nlargest(limit, counts.items(), key=itemgetter(1))
+
+
+def _trimmed(counts: dict[Key, int], kept: int) -> dict[Key, int]:
     """Drop the rare half when full, so the counts of rare keys are lower bounds."""
-    return Counter(dict(counts.most_common(kept))) if len(counts) > 2 * kept else counts
+    return defaultdict(int, _commonest(counts, kept)) if len(counts) > 2 * kept else counts
 
 
-def _tier(buckets: Counter[int], nanoseconds: int) -> TierStatistics:
-    queries = buckets.total()
+def _tier(buckets: dict[int, int], nanoseconds: int) -> TierStatistics:
+    queries = sum(buckets.values())
     histogram = [
         (round(2 ** ((bucket + 0.5) / _BUCKETS_PER_DOUBLING) / 1000, 2), count)
         for bucket, count in sorted(buckets.items())

@@ -56,7 +56,7 @@ def routed(
             if verify != "off" and not snapshot.proved.issuperset(clauses):
                 yield from _prove(snapshot, clauses)
             answer, total = yield from ask(snapshot, request, clauses[0])
-            if verify == "always" or (verify == "sample" and _sampled(total)):
+            if verify == "always" or (verify == "sample" and sampled(total)):
                 yield from _compare(snapshot, request.prepared.query, total)
                 check = _PASSED
             return answer, check
@@ -71,6 +71,33 @@ def routed(
             )
     answer, _ = yield from ask(snapshot, request, None)
     return answer, check
+
+
+def directly(snapshot: Snapshot, request: Request, verify: Verify) -> SearchResult | None:
+    """Answer the commonest search without `routed`, whose steps add a quarter to its time.
+
+    That is a first page by score, from one shard in this process, with no proof left to make.
+    For any other, and on any doubt, return None. Comparing the answer is left to the caller.
+    """
+    prepared, router = request.prepared, snapshot.router
+    clauses = prepared.clauses
+    if clauses and request.routed and router:
+        proved = verify == "off" or snapshot.proved.issuperset(clauses)
+        if not proved or not router.stopped.isdisjoint(clauses):
+            return None
+        number, tier, clause = 1, snapshot.tier1, clauses[0]
+    else:
+        number, tier, clause = 2, snapshot.tier2, None
+    if request.offset or request.sort or request.facets or len(tier) > 1:
+        return None
+    if prepared.plan is NOTHING:
+        return SearchResult(number, clause, 0, [])
+    try:
+        page = tier[0].top(prepared.plan, request.limit)
+        hits = snapshot.store.hits(page.ordinals, page.keys)
+    except StorageError:
+        return None
+    return SearchResult(number, clause, page.total, hits)
 
 
 def ask_page(
@@ -135,7 +162,7 @@ def _prove(snapshot: Snapshot, clauses: list[Clause]) -> Steps[None]:
             snapshot.proved.add(clause)
 
 
-def _sampled(total: int) -> bool:
+def sampled(total: int) -> bool:
     return _chance() * max(total, _SAMPLED_IN_FULL) < SAMPLE_RATE * _SAMPLED_IN_FULL
 
 

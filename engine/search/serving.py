@@ -14,11 +14,12 @@ from engine.search.fanout import Fanout
 from engine.search.meter import Event, Meter, Statistics
 from engine.search.recorder import Recorder
 from engine.search.request import Request, check_tier, request_for
-from engine.search.searching import Check, Verify, ask_ids, ask_page, routed
+from engine.search.searching import Check, Verify, ask_ids, ask_page, directly, routed, sampled
 from engine.search.snapshot import Follower, Snapshot
 from engine.workers import Progress, Workers
 
 _BATCH = 2_000
+_UNCHECKED = Check.NONE
 
 logger = logging.getLogger("tiersearch")
 
@@ -39,10 +40,11 @@ class Server:
         self.verify, self.recorder = verify, recorder
         self.meter, self.fanout = Meter(), Fanout(workers)
         self._workers = workers
+        self._direct = verify != "always" and not workers.remote
         self._tier1: str | None = None
 
     def search(self, snapshot: Snapshot, request: Request, text: str, started: int) -> SearchResult:
-        result, check = self.fanout.run(routed(snapshot, request, self.verify, ask_page))
+        result, check = self._answer(snapshot, request)
         elapsed = perf_counter_ns() - started
         result.elapsed_us = elapsed / 1000
         if request.routed:
@@ -52,7 +54,7 @@ class Server:
     def rehearse(self, snapshot: Snapshot, request: Request) -> SearchResult:
         """Search without being counted as traffic."""
         started = perf_counter_ns()
-        result, check = self.fanout.run(routed(snapshot, request, self.verify, ask_page))
+        result, check = self._answer(snapshot, request)
         result.elapsed_us = (perf_counter_ns() - started) / 1000
         self._count_failure(check)
         return result
@@ -97,19 +99,29 @@ class Server:
             worker_us_per_query=fanout.worker_seconds * 1e6 / lines if measured else None,
         )
 
+    def _answer(self, snapshot: Snapshot, request: Request) -> tuple[SearchResult, Check]:
+        verify = self.verify
+        if self._direct and (result := directly(snapshot, request, verify)):
+            if result.tier == 2 or verify == "off" or not sampled(result.total):
+                return result, _UNCHECKED
+            verify = "always"
+        return self.fanout.run(routed(snapshot, request, verify, ask_page))
+
     def _events(
         self, snapshot: Snapshot, rows: list[tuple[str, int]], tier: int | None, fanout: Fanout
     ) -> Iterator[Event]:
         started = perf_counter_ns()
-        accepted, searches = [], []
+        accepted, requests = [], []
         for row in rows:
             try:
-                request = request_for(snapshot, row[0], tier=tier)
+                requests.append(request_for(snapshot, row[0], tier=tier))
             except UsageError:
                 continue
             accepted.append(row)
-            searches.append(routed(snapshot, request, self.verify, ask_page))
-        answers = fanout.run_all(searches)
+        if self._workers.remote:
+            answers = fanout.run_all([routed(snapshot, r, self.verify, ask_page) for r in requests])
+        else:
+            answers = [self._answer(snapshot, request) for request in requests]
         elapsed = (perf_counter_ns() - started) // len(rows)
         for (text, count), (result, check) in zip(accepted, answers, strict=True):
             yield text, count, result.clause, result.total, elapsed, check

@@ -87,9 +87,12 @@ class Shard:
             if self._in_order or len(hits) == total or hits[-1][0] != hits[wanted - 1][0]:
                 break
             fetch *= 8
-        tables = self._tables
-        ordinals = [tables[address.segment_ord][address.doc] for _, address in hits]
-        page = Page(total, [key for key, _ in hits], ordinals)
+        tables, keys, ordinals = self._tables, [], []
+        several = len(tables) > 1
+        for key, address in hits:
+            keys.append(key)
+            ordinals.append(tables[address.segment_ord if several else 0][address.doc])
+        page = Page(total, keys, ordinals)
         return page if self._in_order else merge([page], wanted, sort)
 
     def count(self, node: Node) -> int:
