@@ -46,16 +46,16 @@ class Totals(Record, frozen=True):
 
 def weight(frequencies: Iterable[int], documents: int) -> float:
     """The weight that Tantivy gives a term, or a phrase, with these document frequencies."""
-    idf = 0.0
-    for frequency in frequencies:
-        idf = f32(idf + _idf(frequency, documents))
-    return f32(idf * _K1_PLUS_1)
+    return _weight(documents, *frequencies)
 
 
 @lru_cache(maxsize=2**14)
-def _idf(frequency: int, documents: int) -> float:
-    odds = f32(f32(f32(documents - frequency) + 0.5) / f32(f32(frequency) + 0.5))
-    return float(_logf(1 + odds))
+def _weight(documents: int, *frequencies: int) -> float:
+    idf = 0.0
+    for frequency in frequencies:
+        odds = f32(f32(f32(documents - frequency) + 0.5) / f32(f32(frequency) + 0.5))
+        idf = f32(idf + _logf(1 + odds))
+    return f32(idf * _K1_PLUS_1)
 
 
 def boost(own: float, wanted: float) -> float:
