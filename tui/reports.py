@@ -84,7 +84,10 @@ def print_replay(replay: Replay, verify: str) -> None:
             for n, t in replay.tiers.items()
         ],
     )
-    say("The tiers serve different queries, so these times are not a speed-up.")
+    if replay.shards_per_query is None:
+        say("The tiers serve different queries, so these times are not a speed-up.")
+    else:
+        say("On a cluster these are shares of a batch's time, alike for both tiers.")
     if verify == "always":
         say("Tier 1's times include verifying every answer.")
 
