@@ -28,6 +28,7 @@ class Entry(Struct, array_like=True, gc=False):
 
 def entry_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Entry:
     indexed = analyzer_for(fields.language).indexed
+    fields = fields.spelled_as(document)
     weights = fields.text
     pieces: list[str] = []
     length = 0

@@ -48,16 +48,26 @@ class Fields(Struct, frozen=True):
 
     def fitted_to(self, document: Mapping[str, Any]) -> "Fields":
         """Spell each name as the first document does, and recognise its id."""
+        bare = {re.sub(r"[\W_]", "", str(name).casefold()): name for name in document}
+        usual = "id" if "id" in document else next((bare[n] for n in _ID_NAMES if n in bare), None)
+        return structs.replace(self, id=self.id or usual).spelled_as(document)
+
+    def spelled_as(self, document: Mapping[str, Any]) -> "Fields":
+        """Where a document lacks a name but has it in another case, use that."""
+        for name in self.declared():
+            if name not in document:
+                break
+        else:
+            if self.id is None or self.id in document:
+                return self
         spelling = {str(name).casefold(): name for name in document}
 
         def spelled(name: str) -> str:
             return name if name in document else spelling.get(name.casefold(), name)
 
-        bare = {re.sub(r"[\W_]", "", folded): name for folded, name in spelling.items()}
-        usual = "id" if "id" in document else next((bare[n] for n in _ID_NAMES if n in bare), None)
         return structs.replace(
             self,
-            id=spelled(self.id) if self.id else usual,
+            id=self.id and spelled(self.id),
             text=self.text and {spelled(name): weight for name, weight in self.text.items()},
             keyword=tuple(map(spelled, self.keyword)),
             numeric=tuple(map(spelled, self.numeric)),

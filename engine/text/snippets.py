@@ -25,7 +25,7 @@ class Highlighter:
 
     def snippet(self, document: Mapping[str, Any]) -> Snippet | None:
         """The first passage with the most different parts of the query."""
-        fields = self._fields
+        fields = self._fields.spelled_as(document)
         best, most = None, -1
         for name in fields.text or [name for name in document if name != fields.id]:
             for text in filter(str.strip, texts_in(document.get(name))):

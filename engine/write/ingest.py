@@ -91,7 +91,7 @@ def _ingest_part(
     def analysed() -> Iterator[Analysed]:
         for position, document in enumerate(rows or _rows(source)):
             try:
-                id_ = _id_of(document, fields.id, next_id + position)
+                id_ = _id_of(document, fields, next_id + position)
                 record = record_of(id_, document)
                 entry = entry_of(id_, document, fields)
             except UsageError as error:
@@ -106,11 +106,12 @@ def _ingest_part(
     return write_part(scratch, name, analysed(), store), unseen
 
 
-def _id_of(document: Any, field: str | None, number: int) -> str:
+def _id_of(document: Any, fields: Fields, number: int) -> str:
     if type(document) is not dict and not isinstance(document, Mapping):
         raise UsageError(f"a document is a dict or a string, not {type(document).__name__}")
-    if field is None:
+    if fields.id is None:
         return str(number)
+    field = fields.id if fields.id in document else fields.spelled_as(document).id
     if field not in document:
         raise UsageError(f"the id field {field!r} is missing; {_offer(document)}")
     return id_text(document[field])

@@ -115,6 +115,18 @@ def test_numbers_are_read_as_spreadsheets_write_them(build):
     assert index.search("price:-9999..").total == len(documents) - len(spellings[None])
 
 
+def test_later_documents_may_spell_the_fields_in_another_case(build):
+    fields = {"text_fields": ["name"], "keyword_fields": ["brand"], "numeric_fields": ["price"]}
+    index = build([{"sku": "1", "name": "red hat", "brand": "Zed", "price": 9}], **fields)
+    sofa = {"SKU": "2", "Name": "red sofa", "BRAND": "Acme", "Price": 5}
+    index.add([sofa])
+    for _ in range(2):
+        [hit] = index.search("sofa brand:acme price:5", snippets=True).hits
+        assert (hit.id, hit.document, hit.snippet.field) == ("2", sofa, "Name")
+        index.compact()
+    assert index.delete(["2"]).deleted == 1 and index.check().ok
+
+
 def test_an_empty_folder_can_become_the_index(tmp_path):
     with TieredIndex.build(tmp_path, paper_documents(), {"red": 2}, 0.5) as index:
         assert index.check().ok and index.search("red").tier == 1
