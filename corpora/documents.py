@@ -55,11 +55,12 @@ def read_documents(
     format: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
+    header: bool | None = None,
 ) -> Documents:
     """Read documents from files, folders, standard input ("-") or a DataFrame.
 
     Options left out are detected for each file. A missing file or a bad option raises
     `InputError` at once; a fault inside a file raises it when the iteration gets there.
     """
-    options = Options.checked(format, encoding, delimiter)
+    options = Options.checked(format, encoding, delimiter, header)
     return Documents(find_sources(paths, options, whole_files=True), options)

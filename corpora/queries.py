@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 MAX_COUNT = 10**12
 
 _SAMPLE_RECORDS = 100
+_TALLY = re.compile(r"\d+\s+\S")  # as `uniq -c` writes
 _GROUPED = re.compile(r"[1-9]\d{0,2}([ ,.'’_])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]0+)?")
 
 
@@ -107,13 +108,14 @@ def read_queries(
     format: str | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
+    header: bool | None = None,
 ) -> Queries:
     """Read a query log from files, folders, standard input ("-") or a DataFrame.
 
     Columns left out are recognised by their usual names. "none" as the count or time column
     turns that off.
     """
-    options = Options.checked(format, encoding, delimiter)
+    options = Options.checked(format, encoding, delimiter, header)
     named = {columns.fold(name) for name in (query_column, count_column, time_column) if name}
     options = replace(options, names=options.names | (named - {"none"}), bare_list=True)
     wanted = _Columns(query_column, count_column, time_column)
@@ -155,6 +157,8 @@ def _choose_columns(sample: list[Record], wanted: _Columns, cursor: Cursor) -> _
     clock = columns.find(["time"], others) if time else None
     if clock and not any(is_clock(str(record.get(clock))) for record in sample):
         clock = None
+    if not count and len(sample) > 1 and all(_TALLY.match(str(r.get(query))) for r in sample):
+        cursor.warn("every query starts with a number; if it is a count, give it a column", 0)
     if len(names) > 1:
         roles = {"queries": query, "counts": count, "times": time, "times of day": clock}
         cursor.inform(", ".join(f"{role} from {excerpt(n)}" for role, n in roles.items() if n))

@@ -1,5 +1,6 @@
 """The full check of an index, and its repair."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import closing
@@ -25,6 +26,8 @@ from tiering.classifier import Clause
 
 _BATCH = 2_000
 _NAMED_CLAUSES = 10
+
+logger = logging.getLogger("tiersearch")
 
 
 class CheckReport(Struct, frozen=True):
@@ -141,4 +144,6 @@ def _repair(base: Generation, workers: Workers, progress: Progress) -> bool:
     other_terms = analyzer_for(contents.fields.language).fingerprint() != contents.analyzer
     relearn = set(damage) - {LOG} or (other_terms and queries.texts)
     Builder(base.root, workers, progress).rebuild(base, queries, relearn=bool(relearn))
+    if LOG in damage:
+        logger.warning("the stored log is lost, so `retier` will need a log of yours")
     return True

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack, get_args
 from engine import checking, describing, limits
 from engine.documents.entries import id_text
 from engine.documents.fields import TextFields, declare
+from engine.documents.frames import frame_rows
 from engine.querylog import Queries, QueryLog
 from engine.results import Changes, Explanation, Retiering, SearchResult
 from engine.search.explaining import explain
@@ -158,6 +159,8 @@ class TieredIndex:
         """Delete documents. An id that is not there is passed over, and not counted."""
         from engine.write.updating import update
 
+        if frame_rows(ids) is not None:
+            raise UsageError("ids must be an iterable of ids, not a table; pass its id column")
         wanted = list(map(id_text, [ids] if isinstance(ids, str | int) else ids))
         with self._writing():
             return update(self._follower.newest(), (), wanted, self._workers, no_progress)
@@ -172,7 +175,7 @@ class TieredIndex:
     ) -> Retiering:
         """Choose Tier 1 again. Options left out stay as they were.
 
-        Without `queries` it learns from the recorded ones or, if there are none, from its last log.
+        Without `queries` it learns from the recorded ones or, if too few, from its last log.
         """
         from engine.write.building import Builder
 

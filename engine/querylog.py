@@ -62,6 +62,8 @@ def counted(queries: Any) -> Iterator[tuple[str, int]]:
         )
     if (rows := frame_rows(queries)) is not None:
         queries = _frame_pairs(rows)
+    elif hasattr(queries, "to_dict") and getattr(queries, "dtype", None) == "int64":
+        queries = queries.items()  # a Series of counts, as from value_counts()
     for item in queries.items() if isinstance(queries, Mapping) else queries:
         if isinstance(item, str):
             text, count = item, 1

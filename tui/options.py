@@ -6,6 +6,7 @@ from typing import Any
 from engine import TieredIndex
 from tiering.names import MINERS, SOLVERS
 
+_READING = ("format", "encoding", "delimiter", "header")
 _TIERING = ("budget_unit", "solver", "miner", "min_count", "max_length", "free_clauses", "discount")
 
 
@@ -57,6 +58,9 @@ def add_reading(parser: argparse.ArgumentParser, *, documents: bool, queries: bo
         group.add_argument(f"--{prefix}format", metavar="NAME", help=f"of {whose}, such as csv")
         group.add_argument(f"--{prefix}encoding", metavar="NAME", help=f"of {whose}")
         group.add_argument(f"--{prefix}delimiter", metavar="CHAR", help=f"of {whose}")
+        group.add_argument(
+            f"--{prefix}header", action=argparse.BooleanOptionalAction, help=f"in {whose}"
+        )
     if queries:
         for column in "query", "count", "time":
             group.add_argument(f"--{column}-column", metavar="COLUMN", help="in the log")
@@ -65,9 +69,7 @@ def add_reading(parser: argparse.ArgumentParser, *, documents: bool, queries: bo
 def documents_from(args: argparse.Namespace) -> Any:
     from corpora import read_documents
 
-    return read_documents(
-        args.docs, format=args.format, encoding=args.encoding, delimiter=args.delimiter
-    )
+    return read_documents(args.docs, **{name: getattr(args, name) for name in _READING})
 
 
 def queries_from(args: argparse.Namespace, paths: list[str] | None) -> Any:
@@ -78,7 +80,7 @@ def queries_from(args: argparse.Namespace, paths: list[str] | None) -> Any:
     if "-" in paths and "-" in getattr(args, "docs", ()):
         raise ValueError("standard input can hold the documents or the log, but not both")
     prefix = "query_" if hasattr(args, "query_format") else ""
-    reading = {name: getattr(args, prefix + name) for name in ("format", "encoding", "delimiter")}
+    reading = {name: getattr(args, prefix + name) for name in _READING}
     return read_queries(
         paths,
         query_column=args.query_column,

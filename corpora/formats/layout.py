@@ -75,7 +75,7 @@ def _judge(lines: list[str], delimiter: str, options: Options) -> Layout:
         start = end
     if not rows:
         return Layout(delimiter, [])
-    at = _find_header(rows, options)
+    at = 0 if options.header is False else _find_header(rows, options)
     header, data = rows[at], rows[at + 1 :]
     regularity = sum(len(row) == len(header) for row in rows[at:]) / len(rows[at:])
     width = min(len(header), max(map(_extent, rows[at:])))
@@ -111,6 +111,8 @@ def _find_header(rows: list[Row], options: Options) -> int:
 
 
 def _is_header(row: Row, options: Options) -> bool:
+    if options.header is not None:
+        return options.header
     if len(row) == 1:
         return bool(count_known(row, options)) or not options.bare_list
     numbers = sum(map(is_number, row))

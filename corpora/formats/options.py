@@ -15,14 +15,19 @@ class Options:
     format: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
+    header: bool | None = None
     names: frozenset[str] = field(default=columns.USUAL, repr=False)
     """Folded column names that mark a row as the header."""
     bare_list: bool = False
     """Whether a table of one column is a list with no header, unless one of `names` tops it."""
 
     @classmethod
-    def checked(cls, format: str | None, encoding: str | None, delimiter: str | None) -> Self:
-        return cls(_check_format(format), _check_encoding(encoding), _check_delimiter(delimiter))
+    def checked(
+        cls, format: str | None, encoding: str | None, delimiter: str | None, header: bool | None
+    ) -> Self:
+        return cls(
+            _check_format(format), _check_encoding(encoding), _check_delimiter(delimiter), header
+        )
 
 
 def _check_format(format: str | None) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from corpora.cursor import Cursor, Record, excerpt
-from corpora.formats.layout import Layout, find_layout, is_number
+from corpora.formats.layout import Layout, count_known, find_layout, is_number
 from corpora.formats.options import Options
 from corpora.formats.quoting import Row, split_rows
 
@@ -20,6 +20,9 @@ def read_table(lines: Iterator[str], options: Options, cursor: Cursor) -> Iterat
         return
     names = name_columns(layout.columns)
     _announce(layout, names, head, cursor)
+    if options.header is None and any(layout.columns) and not count_known(layout.columns, options):
+        flag = "--no-header (for a log beside documents, --no-query-header)"
+        cursor.warn(f"took {excerpt(', '.join(names))} for the header; if not, pass {flag}", 0)
     rows = split_rows(
         chain(head[layout.body :], lines),
         layout.delimiter,

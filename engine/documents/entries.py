@@ -8,7 +8,7 @@ from typing import Any
 from msgspec import Struct
 
 from engine import limits
-from engine.documents.fields import Fields, to_number
+from engine.documents.fields import Fields, to_number, whole
 from engine.documents.store import as_stored
 from engine.errors import UsageError
 from engine.text.analysis import GAP, analyzer_for
@@ -80,6 +80,8 @@ def texts_in(value: Any, depth: int = 1) -> Iterator[str]:
 
 
 def _keywords(name: str, value: Any) -> list[str]:
+    if type(value) is not str:
+        value = whole(as_stored(value))
     values = list(dict.fromkeys(filter(None, map(str.strip, texts_in(value)))))
     if any(len(each) > limits.VALUE_CHARACTERS for each in values):
         raise UsageError(

@@ -88,6 +88,11 @@ def declare(
     return Fields(id_field, text, keyword, numeric, language_name(language))
 
 
+def whole(value: Any) -> Any:
+    """Undo what one blank does to a data frame's column of integers: 2020.0 is 2020."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def keyword_key(value: str) -> str:
     """The form in which a filter and a document's keyword are compared."""
     return " ".join(unaccent(value.encode(errors="replace").decode()).split())

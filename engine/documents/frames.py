@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from engine.errors import UsageError
+
 _BLOCK = 10_000
 
 
@@ -22,7 +24,10 @@ def _pandas_rows(frame: Any) -> Iterator[dict[str, Any]]:
         block = frame.iloc[start : start + _BLOCK]
         if any(name is not None and name not in block.columns for name in block.index.names):
             block = block.reset_index()  # a named index is a column, most often the id
-        block = block.astype(object).where(block.notna(), None)
         names = list(map(str, block.columns))
+        if len(set(names)) < len(names):
+            twice = max(names, key=names.count)
+            raise UsageError(f"the table has two columns named {twice!r}; rename one")
+        block = block.astype(object).where(block.notna(), None)
         for row in block.itertuples(index=False, name=None):
             yield dict(zip(names, row, strict=True))

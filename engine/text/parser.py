@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from engine import limits
-from engine.documents.fields import Fields, keyword_key, to_number
+from engine.documents.fields import Fields, keyword_key, to_number, whole
 from engine.errors import UsageError
 from engine.text.analysis import analyzer_for, fold
 from engine.text.query import And, Node, OneOf, Or, Phrase, Prefix, Range
@@ -21,6 +21,7 @@ _TOKEN = re.compile(
           | (?P<word>(?:[^\s"()]|(?<=\d)")+) )""",  # the quote of 32" is an inch mark
     re.VERBOSE,
 )
+_COMPARISON = re.compile(r"([<>])(=?)(.*\d.*)")
 _DEEPEST_GROUP = 16
 
 _Item = tuple[bool, Node] | None
@@ -144,6 +145,8 @@ class Parser:
         if column := self._fields.numeric_column(name):
             low, dots, high = value.partition("..")
             try:
+                if compared := _COMPARISON.fullmatch(value):
+                    return _beyond(column, *compared.groups())
                 return _range(column, low, high if dots else low)
             except UsageError:
                 return None
@@ -153,7 +156,7 @@ class Parser:
         if column := self._fields.keyword_column(name):
             several = isinstance(value, Iterable) and not isinstance(value, str)
             values = value if several else [value]
-            return OneOf(column, tuple(keyword_key(str(each)) for each in values))
+            return OneOf(column, tuple(keyword_key(str(whole(each))) for each in values))
         if column := self._fields.numeric_column(name):
             ends = value if isinstance(value, tuple | list) else (value, value)
             if len(ends) != 2:
@@ -167,6 +170,11 @@ class Parser:
 def _range(column: str, low: Any, high: Any) -> Range:
     start, end = to_number(low), to_number(high)
     return Range(column, -math.inf if start is None else start, math.inf if end is None else end)
+
+
+def _beyond(column: str, sign: str, or_equal: str, text: str) -> Range:
+    bound, far = _range(column, text, text).low, math.inf if sign == ">" else -math.inf
+    return Range(column, *sorted((bound if or_equal else math.nextafter(bound, far), far)))
 
 
 def _unwrap(node: And) -> Node:

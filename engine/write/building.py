@@ -1,5 +1,6 @@
 """The writes that make a whole Tier 1: build, re-tier, and rebuild from the stored documents."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable
 from itertools import pairwise
@@ -32,6 +33,10 @@ from engine.write.spool import Spool, write_part
 
 # Below this, starting a second process costs more than it saves.
 _TOKENS_WORTH_A_PROCESS = 1_000_000
+# A shorter recording does not replace a longer log, which would be lost with its clauses.
+_ENOUGH_RECORDED = 10_000
+
+logger = logging.getLogger("tiersearch")
 
 
 class Builder(Struct, frozen=True):
@@ -173,10 +178,16 @@ def _log_to_learn_from(base: Generation, queries: Queries | None) -> tuple[LogSo
         if (log := QueryLog.read(queries)).texts:
             return "given", log
         raise UsageError("the log holds no queries, so Tier 1 was kept; check the input")
-    if (log := QueryLog.read(recorded(base.root))).texts:
-        return "recorded", log
-    if (log := base.load(LOG, QueryLog)).texts:
-        return "stored", log
+    recording = QueryLog.read(recorded(base.root))
+    served = sum(recording.counts)
+    stored = QueryLog() if served and base.damage(LOG) else base.load(LOG, QueryLog)
+    needed = min(sum(stored.counts), _ENOUGH_RECORDED)
+    if served and served >= needed:
+        return "recorded", recording
+    if served:
+        logger.warning("kept the last log: %s of %s queries are recorded so far", served, needed)
+    if stored.texts:
+        return "stored", stored
     raise UsageError("there are no queries to learn from; give a log, or record some first")
 
 

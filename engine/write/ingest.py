@@ -53,8 +53,10 @@ def ingest(
 
     spool = Spool(scratch, fields, tuple(part for part, _ in results), first)
     unseen = set.intersection(*(names for _, names in results))
-    if unseen and head and not next_id:
-        raise UsageError(f"no document has a field {min(unseen)!r}; {_offer(head[0])}")
+    missing = [name for name in fields.declared() if name.casefold() in unseen]
+    # A later batch may lack some fields. Without any text field, nothing could find it.
+    if head and missing and (not next_id or (fields.text and set(fields.text) <= set(missing))):
+        raise UsageError(f"no document has a field {missing[0]!r}; {_offer(head[0])}")
     progress(_STEP, len(spool), len(spool))
     return spool
 
@@ -86,7 +88,7 @@ def _ingest_part(
     progress: Progress,
 ) -> tuple[Part, set[str]]:
     """Return the part, and the declared fields that none of its documents has."""
-    unseen = set(fields.declared())
+    unseen = set(map(str.casefold, fields.declared()))
 
     def analysed() -> Iterator[Analysed]:
         for position, document in enumerate(rows or _rows(source)):
@@ -98,7 +100,7 @@ def _ingest_part(
                 where = getattr(source, "location", None) or f"document {position + 1}"
                 raise UsageError(f"{where}: {error}") from None
             if unseen:
-                unseen.difference_update(document)
+                unseen.difference_update(str(name).casefold() for name in document)
             if not position % 4096:
                 progress(_STEP, position, None)
             yield entry, record

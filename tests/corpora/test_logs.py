@@ -48,6 +48,11 @@ def test_a_log_with_times_comes_oldest_first(save, earlier, later):
     assert list(log) == [("old", 1), ("new", 1)] and log.timed
 
 
+def test_a_tally_from_uniq_gets_a_warning(save, caplog):
+    assert len(list(read_queries(save("a.txt", "     90 red\n      3 blue hat\n")))) == 2
+    assert "every query starts with a number" in caplog.text
+
+
 def test_a_date_and_a_time_of_day_are_read_together(save):
     path = save("a.csv", "date,time,query\n2024-01-31,10:00,new\n2024-01-31,9:00,old\n")
     assert list(read_queries(path)) == [("old", 1), ("new", 1)]

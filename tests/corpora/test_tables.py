@@ -123,6 +123,15 @@ def test_a_first_row_of_data_is_not_taken_for_a_header(save, caplog):
     assert "no header row" in caplog.text
 
 
+def test_a_doubtful_header_is_shown_and_either_guess_can_be_overridden(save, caplog):
+    words = save("a.csv", "Red shirt,Acme\nBlue hat,Zed\n")
+    assert len(list(read_documents(words))) == 1
+    assert "took 'Red shirt, Acme' for the header" in caplog.text
+    assert [r["column1"] for r in read_documents(words, header=False)] == ["Red shirt", "Blue hat"]
+    years = read_documents(save("b.csv", "country,2019\nPeru,5\n"), header=True)
+    assert list(years) == [{"country": "Peru", "2019": "5"}]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -127,6 +127,22 @@ def test_later_documents_may_spell_the_fields_in_another_case(build):
     assert index.delete(["2"]).deleted == 1 and index.check().ok
 
 
+def test_a_batch_that_no_search_could_find_is_refused(build):
+    index = build([{"id": 1, "name": "red", "brand": "Zed"}], text_fields=["name", "brand"])
+    with pytest.raises(UsageError, match=r"no document has a field 'name'.*'title'"):
+        index.add([{"id": 1, "title": "red"}])
+    assert index.add([{"id": 2, "name": "red"}]).added == 1
+    assert index.match_ids("red") == {"1", "2"}
+
+
+@pytest.mark.parametrize(
+    ("bound", "ids"), [(">10", "2"), (">=10", "12"), ("<10", "0"), ("<=10", "01"), (">", "")]
+)
+def test_a_number_may_be_compared(build, bound, ids):
+    index = build([{"price": 9}, {"price": 10}, {"price": 11}], numeric_fields=["price"])
+    assert index.match_ids(f"price:{bound}") == set(ids)
+
+
 def test_an_empty_folder_can_become_the_index(tmp_path):
     with TieredIndex.build(tmp_path, paper_documents(), {"red": 2}, 0.5) as index:
         assert index.check().ok and index.search("red").tier == 1

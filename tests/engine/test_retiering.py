@@ -1,6 +1,6 @@
 import pytest
 
-from engine import TieredIndex, UsageError
+from engine import TieredIndex, UsageError, check
 from engine.search import recorder
 
 DOCUMENTS = [f"topic{number % 10} item{number}" for number in range(100)]
@@ -41,6 +41,21 @@ def test_an_index_without_a_log_learns_from_what_it_served(build):
             index.search(query)
         assert index.retier().source == "recorded"
         assert index.search("topic1").tier == 1
+
+
+def test_a_short_recording_does_not_replace_a_longer_log(build, caplog):
+    with TieredIndex.open(build(DOCUMENTS, SUMMER, 0.2).path, record=True) as index:
+        index.search("topic7")
+        assert index.retier().source == "stored" and "1 of 600 queries" in caplog.text
+        assert index.search("topic1").tier == 1
+        index.replay(WINTER)
+        assert index.retier().source == "recorded"
+
+
+def test_a_repair_says_that_a_damaged_log_is_gone(build, caplog):
+    path = build(DOCUMENTS, SUMMER, 0.2).path
+    next(path.glob("*/log.msgpack")).unlink()
+    assert check(path, repair=True).ok and "stored log is lost" in caplog.text
 
 
 def test_recording_keeps_only_the_newest_queries(build, monkeypatch):

@@ -22,6 +22,8 @@ def run(args: argparse.Namespace) -> int:
     free = [(term,) for term in export.free_terms] + export.free_clauses
     kinds = {"chosen": export.clauses, "free": free}
     clauses = [(" ".join(terms), kind) for kind, found in kinds.items() for terms in found]
+    if args.csv.is_file():
+        raise ValueError(f"--csv takes a folder, and {args.csv} is a file")
     args.csv.mkdir(parents=True, exist_ok=True)
     write_csv(args.csv / "clauses.csv", ["clause", "kind"], clauses)
     write_csv(args.csv / "tier1_ids.csv", ["id"], ([id_] for id_ in export.tier1_ids))
