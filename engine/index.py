@@ -14,6 +14,7 @@ from engine import checking, describing, limits
 from engine.documents.entries import id_text
 from engine.documents.fields import TextFields, declare
 from engine.documents.frames import frame_rows
+from engine.errors import UsageError
 from engine.querylog import Queries, QueryLog
 from engine.results import Changes, Explanation, Retiering, SearchResult
 from engine.search.explaining import explain

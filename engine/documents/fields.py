@@ -21,6 +21,7 @@ _ID_NAMES = (
 )  # fmt: skip
 # 1,299 alone could be a thousand or a decimal, so it is refused.
 _GROUPED = re.compile(r"-?\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,})")
+_SPACED = re.compile(r"-?\d{1,3}(\s\d{3})+([.,]\d+)?")
 _DECIMAL_COMMA = re.compile(r"-?((\d{1,3}(\.\d{3})+|0|\d{4,}),\d+|\d+,(\d\d?|\d{4,}))")
 
 
@@ -102,6 +103,8 @@ def to_number(value: Any) -> float | None:
     """Read a number as a spreadsheet writes it. Blank is None."""
     if isinstance(value, str):
         text = value.strip().strip("$€£¥").strip().replace("\u2212", "-")
+        if _SPACED.fullmatch(text):
+            text = "".join(text.split())
         if _DECIMAL_COMMA.fullmatch(text):
             text = text.replace(".", "").replace(",", ".")
         value = text.replace(",", "") if _GROUPED.fullmatch(text) else text or None

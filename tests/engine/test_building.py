@@ -102,7 +102,7 @@ def test_a_folder_that_is_no_index_is_never_touched(tmp_path, name):
 
 def test_numbers_are_read_as_spreadsheets_write_them(build):
     spellings = {
-        1299.5: ["1299.5", "$1,299.50", "1299,5", "1.299,50 €", "1299,500", 1299.5],
+        1299.5: ["1299.5", "$1,299.50", "1299,5", "1.299,50 €", "1299,500", "1\u202f299,5", 1299.5],
         0.125: ["0,125", ".125"],
         -2.5: ["−2,5"],
         None: ["", " ", "N/A", "#N/A", "NULL", "-", "\\N", "NaN", None],
