@@ -54,11 +54,17 @@ def ingest(
     spool = Spool(scratch, fields, tuple(part for part, _ in results), first)
     unseen = set.intersection(*(names for _, names in results))
     missing = [name for name in fields.declared() if name.casefold() in unseen]
-    # A later batch may lack some fields. Without any text field, nothing could find it.
-    if head and missing and (not next_id or (fields.text and set(fields.text) <= set(missing))):
+    if head and missing and (not next_id or _misnamed(head[0], fields, missing)):
         raise UsageError(f"no document has a field {missing[0]!r}; {_offer(head[0])}")
     progress(_STEP, len(spool), len(spool))
     return spool
+
+
+def _misnamed(first: Mapping[str, Any], fields: Fields, missing: list[str]) -> bool:
+    """A later batch may lack fields, but not bring others in place of all that are searched."""
+    own = fields.spelled_as(first)
+    others = set(first) - {own.id, *own.declared()}
+    return bool(others and fields.text and set(fields.text) <= set(missing))
 
 
 def _rows(documents: Any) -> Iterator[Any]:
