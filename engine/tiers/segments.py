@@ -73,7 +73,8 @@ def open_searcher(folder: Path) -> tuple[tantivy.Schema, tantivy.Searcher]:
         index = open_index(folder)
         return index.schema, index.searcher()
     # Even a reader takes a lock file. Once open, a searcher has mapped all that it needs.
-    with tempfile.TemporaryDirectory(prefix="tiersearch-") as mirror:
+    # Opening also starts a thread that may take that lock a moment later, during the clean-up.
+    with tempfile.TemporaryDirectory(prefix="tiersearch-", ignore_cleanup_errors=True) as mirror:
         for path in folder.iterdir():
             if path.name not in LOCK_FILES:
                 Path(mirror, path.name).symlink_to(path)

@@ -1,5 +1,8 @@
 """Ways to damage an index, for the tests that must see it noticed."""
 
+import shutil
+import tempfile
+
 import tantivy
 
 from engine.tiers import segments
@@ -22,3 +25,10 @@ def drop(folder, *ids):
 def data_files(path):
     files = [file for file in sorted(path.rglob("*")) if file.is_file()]
     return [file for file in files if file.suffix != ".lock"]
+
+
+def remove(folder):
+    """Move it away first: just after opening, a thread of Tantivy's may put a lock file in it."""
+    grave = tempfile.mkdtemp(dir=folder.parent)
+    folder.rename(grave)
+    shutil.rmtree(grave, ignore_errors=True)

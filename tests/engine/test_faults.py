@@ -14,6 +14,7 @@ from random import Random
 import pytest
 
 from engine import StorageError, TieredIndex, check
+from tests.engine.damage import remove
 
 KILLS = int(os.environ.get("TIERSEARCH_KILLS", "8"))
 DOCUMENTS = [{"id": n, "text": f"all topic{n % 3} item{n}"} for n in range(12)]
@@ -86,7 +87,8 @@ class Trial:
         assert self.old != self.new
 
     def copy(self):
-        shutil.rmtree(self.path, ignore_errors=True)
+        if self.path.exists():
+            remove(self.path)
         return TieredIndex.open(shutil.copytree(self.source, self.path))
 
     def survives(self, fault):

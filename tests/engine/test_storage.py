@@ -6,7 +6,7 @@ import pytest
 
 from engine import StorageError, TieredIndex, check
 from engine.storage import manifest
-from tests.engine.damage import data_files, generation
+from tests.engine.damage import data_files, generation, remove
 from tests.engine.oracle import answer, portable, random_document, random_log
 
 QUERIES = random_log(Random(9), 40)
@@ -63,7 +63,7 @@ def test_repair_restores_every_answer_unless_the_documents_are_lost(path, tmp_pa
 def test_without_a_usable_tier1_the_index_answers_from_tier2(path, caplog, lost):
     expected = answers(path)
     for target in generation(path).glob(lost):
-        shutil.rmtree(target) if target.is_dir() else target.write_bytes(b"junk")
+        remove(target) if target.is_dir() else target.write_bytes(b"junk")
     assert answers(path) == expected
     assert "Tier 1 is unusable" in caplog.text
     with TieredIndex.open(path) as index:

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with tempfile.TemporaryDirectory(prefix="tiersearch-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="tiersearch-", ignore_cleanup_errors=True) as scratch:
         path = args.keep or Path(scratch, "demo")
         build_demo(path)
         if has_terminal() and not args.no_ui and not args.json:

@@ -1,7 +1,5 @@
-import shutil
-
 from engine import ClusterError, TieredIndex
-from tests.engine.damage import drop, generation
+from tests.engine.damage import drop, generation, remove
 from tests.tui.app.driving import SMALL, running
 from tui.figures import share
 
@@ -49,7 +47,7 @@ async def test_a_write_that_takes_tier1_over_its_budget_is_noticed(own_shop):
 
 
 async def test_an_unusable_tier1_is_named_and_searches_go_on(clothes):
-    shutil.rmtree(generation(clothes) / "tier1")
+    remove(generation(clothes) / "tier1")
     async with running(clothes, ["red"]) as ui:
         assert "Tier 1 is unusable" in ui.words("#alarm")
         await ui.search("red")
@@ -74,7 +72,7 @@ async def test_a_failing_engine_stops_the_replay_until_it_is_resumed(clothes):
 
 async def test_a_restart_without_the_folder_says_so_and_keeps_the_open_index(clothes):
     async with running(clothes, ["red"]) as ui:
-        shutil.rmtree(clothes)
+        remove(clothes)
         await ui.press("r")
         assert "Cannot restart" in ui.words("#alarm")
         assert ui.app.reading.stats.queries == 1
