@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from pyroaring import BitMap
+
+from tiering.compiled import kernel
 
 _CHUNK_BYTES = 2**26
 _FNV_BASIS, _FNV_PRIME = 2166136261, 16777619
@@ -54,7 +55,7 @@ def _joined(lines: list[bytes]) -> Ints:
     return np.frombuffer(b"\n".join([*lines, b""]), np.uint8)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _fill(table: Ints, words: Ints, starts: Ints) -> None:
     """Open addressing on FNV-1a. The table is a power of two, and less than half full."""
     mask = len(table) - 1
@@ -67,7 +68,7 @@ def _fill(table: Ints, words: Ints, starts: Ints) -> None:
         table[code & mask] = term
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _scan(
     text: Ints, document: int, table: Ints, words: Ints, starts: Ints, holder: Ints, found: Ints
 ) -> int:
@@ -100,7 +101,7 @@ def _scan(
     return size
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _group(found: Ints, cursors: Ints, grouped: Ints) -> None:
     """A counting sort by term, which keeps each term's documents in order."""
     for pair in range(len(grouped)):
