@@ -37,7 +37,7 @@ _SLACK = Totals(documents=100_000, tokens=2_000_000)
 class _Removal(Struct, frozen=True):
     ids: list[str]
     ordinals: BitMap
-    measure: Measure
+    bytes: int
 
 
 def update(
@@ -72,8 +72,10 @@ def update(
     added1, broken = _classify(spool, added, base.router)
     removed1 = _find(base, base.tier1, removed.ids)
     new = spool.measure(added)
-    tokens = contents.tokens + new.tokens - removed.measure.tokens
-    size = _resized(contents.size, new, removed.measure)
+    gone = generation.store.documents(removed.ordinals)
+    lost = sum(entry_of(*each, contents.fields).length for each in gone)
+    tokens = contents.tokens + new.tokens - lost
+    size = _resized(contents.size, new, removed)
     whole = Totals(size.documents, tokens)
     calls = [
         *_shard_calls(draft, 1, base.tier1, spool, added1, removed1.ids),
@@ -97,7 +99,7 @@ def update(
         tokens=tokens,
         next_id=next_id + len(spool),
     )
-    tier1 = _resized(old.tier1, spool.measure(added1), removed1.measure)
+    tier1 = _resized(old.tier1, spool.measure(added1), removed1)
     manifest = structs.replace(old, contents=contents, tier1=tier1)
 
     shards = [*base.tier1, *base.tier2]
@@ -124,10 +126,9 @@ def _find(base: Snapshot, tier: list[Shard], ids: Iterable[str]) -> _Removal:
         remaining = iter(owned)
         while batch := tuple(islice(remaining, _IDS_PER_LOOKUP)):
             ordinals |= shard.matches(OneOf(ID, batch))
-    store, fields = base.generation.store, base.generation.manifest.contents.fields
-    tokens = sum(entry_of(*each, fields).length for each in store.documents(ordinals))
+    store = base.store
     size = sum(len(store.record(ordinal)) for ordinal in ordinals)
-    return _Removal(store.ids(ordinals), ordinals, Measure(len(ordinals), tokens, size))
+    return _Removal(store.ids(ordinals), ordinals, size)
 
 
 def _classify(spool: Spool, added: BitMap, router: Router) -> tuple[BitMap, set[Clause]]:
@@ -161,8 +162,8 @@ def _by_owner(ids: Iterable[str], shards: int) -> list[list[str]]:
     return owned
 
 
-def _resized(size: TierSize, added: Measure, removed: Measure) -> TierSize:
-    documents = size.documents + added.documents - removed.documents
+def _resized(size: TierSize, added: Measure, removed: _Removal) -> TierSize:
+    documents = size.documents + added.documents - len(removed.ids)
     return TierSize(documents, size.bytes + added.bytes - removed.bytes, size.shards)
 
 
