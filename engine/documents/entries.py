@@ -50,9 +50,9 @@ def entry_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Entry:
 def id_text(value: Any) -> str:
     """Ids are exact text. A whole number stands for its digits."""
     if type(value) is not str:
-        value = as_stored(value)
-        if type(value) is int or (type(value) is float and value.is_integer()):
-            value = str(int(value))
+        value = whole(as_stored(value))
+        if type(value) is int:
+            value = str(value)
     if type(value) is not str or not value.strip():
         raise UsageError(
             f"an id must be text or a whole number, and not blank; found {value!r:.60}"

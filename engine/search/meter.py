@@ -58,7 +58,7 @@ class Meter:
     def __init__(self) -> None:
         self._pending: deque[Event] = deque()
         self._lock = threading.Lock()
-        # Not Counters, which take twice as long to count.
+        # Not Counters, whose updates are slower.
         self._buckets: list[dict[int, int]] = [defaultdict(int), defaultdict(int)]
         self._nanoseconds, self._matching, self._checks = [0, 0], [0, 0], [0] * len(Check)
         self._recent: deque[tuple[int, int]] = deque(maxlen=_RECENT)

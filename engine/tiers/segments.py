@@ -31,7 +31,6 @@ _TEXT_IS_FIRST = re.compile(rb"[\x00-\x7f]*[\x80-\xff]\x80\x00{4}")
 class Segment(msgspec.Struct, frozen=True):
     segment_id: str
     max_doc: int
-    deletes: dict[str, int] | None
 
     def file(self, folder: Path, suffix: str) -> Path:
         return folder / (self.segment_id.replace("-", "") + suffix)

@@ -23,10 +23,10 @@ def bar(share: float | None, width: int, tier: int) -> Content:
     return Content.styled(_STROKE[tier] * filled, COLOUR[tier]).pad_right(width - filled)
 
 
-def gauge(share: float | None, width: int, style: str, rest: Content | None = None) -> Content:
-    """A bar on a track, whose unfilled cells are each `rest`."""
-    filled, rest = _cells(share, width), rest or Content.styled("─", "$rule")
-    return Content.assemble(("━" * filled, style), *[rest] * (width - filled)).simplify()
+def gauge(share: float | None, width: int, style: str) -> Content:
+    """A bar on a track."""
+    filled = _cells(share, width)
+    return Content.assemble(("━" * filled, style), ("─" * (width - filled), "$rule"))
 
 
 def split(share: float | None, width: int) -> Content:
