@@ -138,7 +138,7 @@ def test_a_doubtful_header_is_shown_and_either_guess_can_be_overridden(save, cap
         ("id,name\n1,a\n2,b,c\n3,d\n", "line 3: the row has 3 cells but the table has 2"),
         ('id,name\n1,a\n2,"b\n3,c\n', "line 3: a quoted cell does not close"),
         ("id,name\n1,a\n2,Красная рубашка\n".encode("cp1251"), "line 3: byte 0xCA is not UTF-8"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged or cut short"),
         (b"PK\x03\x04 a workbook", "save it as CSV"),
         (bytes(range(256)), "this is not text"),
     ],
