@@ -1,6 +1,5 @@
 """The two-tier search engine. Start with `TieredIndex`."""
 
-from engine.client.statistics import ConnectedStatistics
 from engine.errors import (
     BusyError,
     ClusterError,
@@ -12,6 +11,7 @@ from engine.errors import (
 from engine.health.checks import CheckReport, check
 from engine.health.info import ClauseInfo, Export, Info, TierInfo
 from engine.index import TieredIndex
+from engine.remote.client.statistics import ConnectedStatistics
 from engine.results import Changes, Coverage, Explanation, Hit, Retiering, SearchResult, Snippet
 from engine.search.meter import Statistics, TierStatistics
 from engine.search.replay import Replay

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack, get_args
 
 from engine import limits
-from engine.cluster.connecting import connect
 from engine.documents.entries import id_text
 from engine.documents.fields import TextFields, declare
 from engine.documents.frames import frame_rows
@@ -28,9 +27,10 @@ from engine.search.recorder import Recorder
 from engine.search.snapshot import Snapshot
 from engine.settings import Settings, TieringOptions, check_choice, whole_number
 from engine.storage import folder
+from engine.workers.connecting import connect
 
 if TYPE_CHECKING:
-    from engine.client.index import ConnectedIndex
+    from engine.remote.client.connected_index import ConnectedIndex
     from engine.write.ingest import Documents
 
 
@@ -123,7 +123,7 @@ class TieredIndex(Reader):
 
         It looks for writes every `refresh` seconds, and waits `timeout` seconds for an answer.
         """
-        from engine.client.index import ConnectedIndex
+        from engine.remote.client.connected_index import ConnectedIndex
 
         return ConnectedIndex(url, cache, token, refresh, timeout, verify)
 

@@ -6,22 +6,22 @@ from typing import Any, Protocol, Self
 
 from msgspec import structs
 
-from engine.cluster.workers import Workers
 from engine.health import info as describing
+from engine.highlight.snippets import Highlighter
 from engine.progress import Progress, no_progress
 from engine.queries.log import Queries
-from engine.queries.snippets import Highlighter
+from engine.queries.request import request_for
 from engine.results import Explanation, SearchResult
 from engine.routing.verifier import Check
 from engine.search.explaining import explain
 from engine.search.follower import Follower
 from engine.search.meter import Event, Meter, Statistics
 from engine.search.replay import Replay, replay, statistics
-from engine.search.request import request_for
 from engine.search.search import search
 from engine.search.snapshot import Snapshot
 from engine.storage.generation import CurvePoint
 from engine.tiers.page import Request
+from engine.workers.workers import Workers
 
 
 class Recording(Protocol):
@@ -148,7 +148,7 @@ class Reader:
 
     def _correction(self, snapshot: Snapshot, request: Request) -> str | None:
         """The text to search in place of one that has no match."""
-        from engine.correction.choosing import correction  # which brings RapidFuzz
+        from engine.search.correction.choosing import correction  # which brings RapidFuzz
 
         return correction(snapshot, request)
 

@@ -8,12 +8,12 @@ from typing import Any
 from msgspec import Struct
 
 from engine import limits
+from engine.analysis.analyzer import Analyzer
+from engine.analysis.versions import GAP
 from engine.documents.fields import Fields, whole
 from engine.documents.numbers import digits, quoted, to_number
 from engine.documents.store import as_stored
 from engine.errors import UsageError
-from engine.text.analysis import GAP
-from engine.text.analyzer import Analyzer
 
 _BETWEEN_VALUES = f" {GAP} "
 _FLAT = frozenset({str, int, float, bool, type(None)})

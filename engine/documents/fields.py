@@ -11,12 +11,12 @@ from typing import Any
 from msgspec import Struct, structs
 
 from engine import limits
+from engine.analysis.folding import unaccent
+from engine.analysis.stemming import language_name
+from engine.analysis.versions import NEWEST_ANALYSIS, Analyzer, analyzer_for
 from engine.documents.numbers import bare_number, quoted
 from engine.documents.paths import value_at, without
 from engine.errors import UsageError
-from engine.text.analysis import NEWEST_ANALYSIS, Analyzer, analyzer_for
-from engine.text.folding import unaccent
-from engine.text.stemming import language_name
 
 TextFields = Iterable[str] | Mapping[str, float]
 
@@ -44,6 +44,8 @@ class Fields(Struct, frozen=True):
     language: str | None = None
     analysis: int = 1
     """The version of analysis and query syntax, which an index keeps through every write."""
+    synonyms: str = ""
+    """Rules in Solr's format. They change how queries are read, and no stored term."""
 
     @property
     def analyzer(self) -> Analyzer:

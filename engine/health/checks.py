@@ -11,17 +11,17 @@ from pathlib import Path
 from msgspec import Struct
 from pyroaring import BitMap
 
-from engine.cluster.connecting import connect
-from engine.cluster.workers import Workers
 from engine.errors import StorageError
 from engine.progress import Progress, no_progress
 from engine.queries.log import QueryLog
 from engine.queries.tree import And
-from engine.routing.residue import Residue
 from engine.search.snapshot import Snapshot
 from engine.storage import folder
 from engine.storage.generation import CLAUSE_FILES, DELETED, LOG, Generation
 from engine.storage.manifest import DamagedManifestError
+from engine.storage.residue_file import Residue
+from engine.workers.connecting import connect
+from engine.workers.workers import Workers
 from tiering.classifier import Clause
 
 _BATCH = 2_000
@@ -116,7 +116,7 @@ def _residue(snapshot: Snapshot, outside: BitMap, progress: Progress) -> Iterato
         return
     wrong = []
     for text in residue.terms():
-        term, bitmap = snapshot.lexicon[text], residue.get(text) or BitMap()
+        term, bitmap = snapshot.planner[text], residue.get(text) or BitMap()
         if bitmap.intersection_cardinality(outside) != term.count - term.in_tier1:
             wrong.append(text)
     if wrong:
@@ -126,7 +126,7 @@ def _residue(snapshot: Snapshot, outside: BitMap, progress: Progress) -> Iterato
 def _live_counts(snapshot: Snapshot, clause: Clause) -> tuple[int, int]:
     """Tier 1 is a subset of Tier 2, so equal counts mean equal match sets."""
     if len(clause) == 1:
-        term = snapshot.lexicon[clause[0]]
+        term = snapshot.planner[clause[0]]
         return term.in_tier1, term.count
     return snapshot.local(1).count(And(clause)), snapshot.local(2).count(And(clause))
 

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable
 
 from msgspec import Struct
 
+from engine.analysis.versions import FILLER
 from engine.errors import StorageError
 from engine.results import Coverage
 from engine.routing.residue_clauses import free_clauses
@@ -12,7 +13,6 @@ from engine.search.snapshot import Snapshot
 from engine.settings import BudgetUnit
 from engine.storage.generation import LOG
 from engine.storage.manifest import TierSize
-from engine.text.analysis import FILLER
 from engine.tiers.tier import Vocabulary
 from tiering.classifier import Clause
 
@@ -149,7 +149,7 @@ def export(snapshot: Snapshot) -> Export:
     free_terms = []
     if router.free_terms:
         held = _live_counts(snapshot.tier1.shards)
-        whole = _live_counts(snapshot.lexicon.tier2, among=held)
+        whole = _live_counts(snapshot.planner.tier2, among=held)
         chosen = {clause[0] for clause in router.chosen if len(clause) == 1} | {FILLER}
         free_terms = sorted(t for t, n in held.items() if n and n == whole[t] and t not in chosen)
     return Export(

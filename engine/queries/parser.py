@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from engine import limits
+from engine.analysis.analyzer import Terms
 from engine.documents.fields import ID, Fields, keyword_key, whole
 from engine.documents.numbers import bare_number, digits, to_number
 from engine.errors import UsageError
 from engine.queries.tree import And, Node, OneOf, Or, Phrase, Prefix, Range
-from engine.text.analyzer import Terms
 
 _SYNTAX = re.compile(r'["*:(]|OR|AND|NOT|(?<!\w)-\S')
 _FIRST_QUOTES = str.maketrans("“”„", '"""')

@@ -9,10 +9,10 @@ from pyroaring import BitMap
 from engine.caching import CACHED_TERMS
 from engine.errors import StorageError, cause_of
 from engine.queries.tree import And, branches
-from engine.routing.lexicon import Lexicon
-from engine.routing.residue import Residue
 from engine.storage.generation import RETIRED, ROUTES, Generation, Routes
+from engine.storage.residue_file import Residue
 from engine.tiers.plan import Plan
+from engine.tiers.planner import Planner
 from tiering.classifier import Classifier, Clause
 
 logger = logging.getLogger("tiersearch")
@@ -30,7 +30,7 @@ class Route(Struct, frozen=True, gc=False):
 
 
 class Router:
-    def __init__(self, generation: Generation, lexicon: Lexicon, earlier: "Router | None") -> None:
+    def __init__(self, generation: Generation, planner: Planner, earlier: "Router | None") -> None:
         """`earlier` is the router of a past snapshot, whose clauses may still be these."""
         self._built_in: str = generation.manifest.tier1_built_in
         self.stopped: set[Clause]
@@ -46,7 +46,7 @@ class Router:
             self.stopped = set()
         self.retired = generation.load(RETIRED, set[Clause])
         self.free_terms = generation.manifest.summary.free_terms
-        self._lexicon = lexicon
+        self._planner = planner
         self._outside: dict[str, BitMap | None] = {}
         self._residue = None
         self.is_whole = True
@@ -87,7 +87,7 @@ class Router:
         if self.free_terms:
             # No list of these is kept: equal live counts say it, for any term, after any write.
             for text in terms:
-                term = self._lexicon[text]
+                term = self._planner[text]
                 if term.count == term.in_tier1 and (text,) not in stopped:
                     return (text,)
         if len(terms) < 2:
@@ -120,9 +120,9 @@ class Router:
 
     def _apart(self, residue: Residue, words: Collection[str]) -> Clause | None:
         """Intersect the terms' documents outside Tier 1, fewest first, until none is left."""
-        lexicon, known, ranked = self._lexicon, self._outside, []
+        planner, known, ranked = self._planner, self._outside, []
         for word in words:
-            term = lexicon[word]
+            term = planner[word]
             ranked.append((term.count - term.in_tier1, word))
         ranked.sort()
         last = ranked[-1][1]

@@ -8,8 +8,8 @@ from typing import Literal
 from pyroaring import BitMap
 
 from engine.errors import StorageError
-from engine.routing.lexicon import Lexicon
 from engine.routing.router import Route
+from engine.tiers.planner import Planner
 from engine.tiers.tier import Tier
 from tiering.classifier import Clause
 
@@ -32,15 +32,15 @@ _NONE, _PASSED = Check.NONE, Check.PASSED  # an enum's members are slow to look 
 
 
 class Verifier:
-    def __init__(self, verify: Verify, tier1: Tier, tier2: Tier, lexicon: Lexicon) -> None:
-        self._verify, self._tier1, self._tier2, self._lexicon = verify, tier1, tier2, lexicon
+    def __init__(self, verify: Verify, tier1: Tier, tier2: Tier, planner: Planner) -> None:
+        self._verify, self._tier1, self._tier2, self._planner = verify, tier1, tier2, planner
         self._rate = {"always": math.inf, "sample": SAMPLE_RATE, "off": 0}[verify]
 
     def doubts(self, clauses: list[Clause]) -> bool:
         """Whether the tiers' counts of a one-term clause, which weighing looked up, differ."""
         for clause in clauses:
             if len(clause) == 1:
-                term = self._lexicon[clause[0]]
+                term = self._planner[clause[0]]
                 if term.count != term.in_tier1:
                     return self._verify != "off"
         return False

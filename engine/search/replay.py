@@ -8,7 +8,6 @@ from time import perf_counter, perf_counter_ns
 
 from msgspec import structs
 
-from engine.cluster.workers import Workers
 from engine.errors import UsageError
 from engine.progress import Progress
 from engine.queries.log import Queries, counted
@@ -16,6 +15,7 @@ from engine.search.meter import Event, Meter, Statistics
 from engine.search.search import search
 from engine.search.snapshot import Snapshot
 from engine.tiers.page import Request
+from engine.workers.workers import Workers
 
 _BATCH = 2_000
 

@@ -5,7 +5,7 @@ from msgspec import structs
 from engine.caching import CACHED_QUERIES, remember
 from engine.documents.projection import Projection
 from engine.errors import StorageError
-from engine.queries.snippets import Highlighter
+from engine.highlight.snippets import Highlighter
 from engine.results import Hit, SearchResult
 from engine.routing.router import Route
 from engine.routing.verifier import Check
@@ -48,7 +48,7 @@ def route_of(snapshot: Snapshot, request: Request) -> Route:
     if not request.filters and (route := kept.get(text)):
         return route
     query = snapshot.parser.parse(text, request.filters, request.syntax)
-    plan = snapshot.lexicon.plan(query)
+    plan = snapshot.planner.plan(query)
     clauses = snapshot.router.route(query) if request.routed and snapshot.router else []
     route = Route(query, plan, clauses, snapshot.verifier.doubts(clauses))
     if request.filters or len(text) > _LONGEST_KEPT:

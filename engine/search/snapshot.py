@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from itertools import count
 
-from engine.cluster.tier import ClusterTier
-from engine.cluster.workers import Workers
 from engine.errors import StorageError, cause_of
 from engine.queries.parser import Parser
-from engine.routing.lexicon import Lexicon
 from engine.routing.router import Route, Router
 from engine.routing.verifier import Verifier, Verify
 from engine.storage.generation import Generation
 from engine.tiers.local import LocalTier
+from engine.tiers.planner import Planner
 from engine.tiers.shard import Shard
 from engine.tiers.tier import Tier, Vocabulary
+from engine.workers.cluster_tier import ClusterTier
+from engine.workers.workers import Workers
 from tiering.classifier import Clause
 
 _Identity = tuple[str, int, int, int]
@@ -49,17 +49,17 @@ class Snapshot:
         try:
             if verify != "off":
                 self._verify_tier1(earlier._intact if earlier else set())
-            self.tier1 = self._open_tier(1, first_seat=len(vocabularies))
+            self.tier1 = self._open_tier(1, first_number=len(vocabularies))
             mean, shards = contents.totals.mean, self.tier1.shards
             if mean and any(s.totals.tokens and s.totals.mean != mean for s in shards):
                 raise StorageError("its mean document length is not the corpus's")
-            self.lexicon = Lexicon(shards, vocabularies, contents.size.documents)
-            self.router = Router(generation, self.lexicon, earlier.router if earlier else None)
+            self.planner = Planner(shards, vocabularies, contents.size.documents)
+            self.router = Router(generation, self.planner, earlier.router if earlier else None)
         except StorageError as error:
             self.fault = cause_of(error)
             self.tier1 = LocalTier([], self.store, self.fields)
-            self.lexicon = Lexicon([], vocabularies, contents.size.documents)
-        self.verifier = Verifier(verify, self.tier1, self.tier2, self.lexicon)
+            self.planner = Planner([], vocabularies, contents.size.documents)
+        self.verifier = Verifier(verify, self.tier1, self.tier2, self.planner)
 
     def stop(self, clauses: list[Clause], error: StorageError) -> None:
         """Route by these clauses no more."""
@@ -76,13 +76,13 @@ class Snapshot:
 
     def _open_tier2(self) -> tuple[Tier, Sequence[Vocabulary]]:
         try:
-            tier = self._open_tier(2, first_seat=0)
+            tier = self._open_tier(2, first_number=0)
         except StorageError as error:
             raise StorageError(f"{error}; run `tiersearch check --repair`") from None
         return tier, tier.shards
 
-    def _open_tier(self, number: int, first_seat: int) -> LocalTier:
-        shards = list(map(Shard, self.generation.shard_folders(number), count(first_seat)))
+    def _open_tier(self, number: int, first_number: int) -> LocalTier:
+        shards = list(map(Shard, self.generation.shard_folders(number), count(first_number)))
         if self._workers.remote:
             return ClusterTier(self._workers, shards, self.store, self.fields)
         return LocalTier(shards, self.store, self.fields)

@@ -6,12 +6,12 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
+from engine.analysis.versions import NEWEST_ANALYSIS
 from engine.documents.fields import Fields
 from engine.documents.store import Part
 from engine.errors import StorageError
-from engine.results import Coverage
 from engine.settings import Settings
-from engine.text.analysis import NEWEST_ANALYSIS
+from engine.storage.summary import Summary
 from engine.tiers.bm25 import Totals
 
 FORMAT = 2
@@ -46,28 +46,6 @@ class Contents(Struct, frozen=True):
     @property
     def totals(self) -> Totals:
         return Totals(self.size.documents, self.tokens)
-
-
-class Summary(Struct, frozen=True):
-    """What the last selection came to."""
-
-    clauses: int = 0
-    free_clauses: int = 0
-    free_terms: bool = False
-    limit: int | None = None
-    min_count: int | None = None
-    candidates: int = 0
-    skipped_queries: int = 0
-    train: Coverage | None = None
-    held_out: Coverage | None = None
-    modelled_cost: float | None = None
-    pays: bool | None = None
-    selection_seconds: float = 0.0
-    residue: tuple[Part, ...] | None = None
-    """The residue's layers, oldest first. None if the router has none."""
-    commonest: list[tuple[str, int]] = []
-    matching_share: float | None = None
-    """The log's commonest queries, and the share of its traffic that matches a document."""
 
 
 class Manifest(Struct, frozen=True, kw_only=True):

@@ -29,14 +29,14 @@ _MOST_HELD = 250_000  # terms, in all the queries kept
 class Compiler(dict[Plan, Query]):
     """Look a plan up to get its query. It is kept, unless it has a filter or an exclusion."""
 
-    def __init__(self, schema: Schema, seat: int, one_segment: bool) -> None:
-        self._schema, self._seat, self._one_segment = schema, seat, one_segment
+    def __init__(self, schema: Schema, shard_number: int, one_segment: bool) -> None:
+        self._schema, self._shard_number, self._one_segment = schema, shard_number, one_segment
         self._held = 0
 
     def __missing__(self, plan: Plan) -> Query:
         if type(plan) is Term:
             query = _term(self._schema, TEXT, plan.text, "freq")
-            if (boost := plan.weight.boosts[self._seat]) != 1:
+            if (boost := plan.weight.boosts[self._shard_number]) != 1:
                 query = _boosted(query, boost)
             self._held += 1
         elif type(plan) is Words:
@@ -56,14 +56,16 @@ class Compiler(dict[Plan, Query]):
     def _words(self, terms: list[Term]) -> Query:
         one, two = terms[0], terms[1]
         clauses = [(_MUST, self[one]), (_MUST, self[two])]
-        seat = self._seat
+        shard_number = self._shard_number
         for term in terms[2:]:
             # A segment adds the commonest of three terms last. If that is the third, one flat
             # conjunction gives the sum that two nested ones would, and is faster.
             if not (
                 term is terms[2]
                 and self._one_segment
-                and one.frequencies[seat] < term.frequencies[seat] > two.frequencies[seat]
+                and one.frequencies[shard_number]
+                < term.frequencies[shard_number]
+                > two.frequencies[shard_number]
             ):
                 clauses = [(_MUST, _boolean(clauses))]
             clauses.append((_MUST, self[term]))
@@ -83,11 +85,11 @@ class Compiler(dict[Plan, Query]):
             case Phrase(terms):
                 return Query.phrase_query(schema, TEXT, list(terms))
             case Adjacent(terms, weight):
-                return _boosted(self[Phrase(terms)], weight.boosts[self._seat])
+                return _boosted(self[Phrase(terms)], weight.boosts[self._shard_number])
             case Named(ids, score):
                 return Query.const_score_query(self[ids], score)
             case Best(terms):
-                held = [self[term] for term in terms if term.frequencies[self._seat]]
+                held = [self[term] for term in terms if term.frequencies[self._shard_number]]
                 return held[0] if len(held) == 1 else Query.disjunction_max_query(held)
             case Completed(prefix, common):
                 return _boolean([(_MUST, self[prefix]), (_SHOULD, self[common])])

@@ -14,7 +14,7 @@ MOST_WORDS = 8
 
 
 class Weight(Struct, frozen=True, gc=False):
-    """A BM25 weight in the whole corpus. Tuples here have a place for each shard's seat."""
+    """A BM25 weight in the whole corpus. Tuples here have a place for each shard, by its number."""
 
     boosts: tuple[float, ...]
     """What brings each shard's own weight to the corpus's."""

@@ -11,10 +11,10 @@ from typing import Any
 import msgspec
 import tantivy
 
+from engine.analysis.versions import GAP
 from engine.documents.fields import ID as ID
 from engine.documents.fields import Fields
 from engine.documents.records import mapped
-from engine.text.analysis import GAP
 from engine.tiers.bm25 import Totals
 
 TEXT, ORDINAL = "text", "ordinal"

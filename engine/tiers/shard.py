@@ -21,9 +21,9 @@ _BY_ORDINAL = Order(ORDINAL, descending=False)
 class Shard:
     """An unchanging view, safe to share between threads."""
 
-    def __init__(self, folder: Path, seat: int = 0) -> None:
-        """`seat` numbers the shards of both tiers, Tier 2's first."""
-        self.folder, self.seat = folder, seat
+    def __init__(self, folder: Path, shard_number: int = 0) -> None:
+        """`shard_number` counts the shards of both tiers, Tier 2's first."""
+        self.folder, self.shard_number = folder, shard_number
         with tantivy_failures(f"open {folder}"):
             self._schema, self._searcher = segments.open_searcher(folder)
             self.totals = segments.totals(folder)
@@ -32,7 +32,7 @@ class Shard:
         self._size = self.totals.documents
         self._in_order = segments.in_order(self._tables)
         self.has_deletions = self._searcher.num_docs < self.totals.documents
-        self._compiled = Compiler(self._schema, seat, self._table is not None)
+        self._compiled = Compiler(self._schema, shard_number, self._table is not None)
 
     def frequency(self, term: str) -> int:
         try:

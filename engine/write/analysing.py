@@ -7,9 +7,9 @@ from pathlib import Path
 
 from msgspec import Struct, msgpack
 
-from engine.cluster.helper import Helper
 from engine.documents.entries import Extract, analysed
 from engine.documents.fields import Fields
+from engine.workers.helper import Helper
 
 # These count batches: before a helper is worth starting, in its hands, and waiting behind those.
 _ALONE, _BACKLOG, _WINDOW = 8, 3, 12

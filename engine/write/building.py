@@ -10,7 +10,7 @@ from pathlib import Path
 from msgspec import Struct, msgpack, structs
 from pyroaring import BitMap
 
-from engine.cluster.workers import Workers
+from engine.analysis.versions import NEWEST_ANALYSIS
 from engine.documents.entries import extract_of
 from engine.documents.fields import Fields
 from engine.documents.store import Part, Store, new_part_name, record_of
@@ -25,14 +25,14 @@ from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, Draft, shard_folders
 from engine.storage.generation import DELETED, LOG, RETIRED, ROUTES, SELECTION, Generation
 from engine.storage.manifest import Contents, Manifest, TierSize
-from engine.text.analysis import NEWEST_ANALYSIS
 from engine.tiers.bm25 import Totals
+from engine.workers.workers import Workers
 from engine.write.choosing import Choice, Chooser
 from engine.write.corpus import Corpus
 from engine.write.ingest import Documents, ingest
 from engine.write.joining import joined
 from engine.write.publishing import Expectation, holding, publish
-from engine.write.residue import write_residue
+from engine.write.residue_writer import write_residue
 from engine.write.shard_writer import create_shard
 from engine.write.spool import Spool, write_part
 

@@ -11,18 +11,18 @@ from msgspec import Struct, json, msgpack, structs
 from pyroaring import BitMap
 
 import tiering
-from engine.cluster.workers import Workers
 from engine.errors import StorageError, UsageError
 from engine.progress import Progress
 from engine.queries.log import QueryLog
 from engine.queries.parser import Parser
 from engine.queries.tree import branches
 from engine.results import Coverage
-from engine.routing.residue import Residue
 from engine.search.snapshot import Snapshot
 from engine.settings import BudgetUnit, Settings
 from engine.storage.generation import LOG, RETIRED, ROUTES, SELECTION, CurvePoint, Routes, Selection
-from engine.storage.manifest import Summary
+from engine.storage.residue_file import Residue
+from engine.storage.summary import Summary
+from engine.workers.workers import Workers
 from engine.write.corpus import Corpus, ShardedPostings
 from tiering.classifier import Classifier, Clause
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from pyroaring import BitMap
 
 import tiering
-from engine.cluster.workers import Workers
 from engine.settings import BudgetUnit
+from engine.workers.workers import Workers
 from engine.write.spool import Measure, Spool, pick
 from tiering.classifier import Clause
 

@@ -9,9 +9,6 @@ from typing import Any
 
 from msgspec import structs
 
-from engine.cluster import notices
-from engine.cluster.notices import Notice
-from engine.cluster.workers import Workers
 from engine.documents.entries import extract_of, id_text
 from engine.documents.fields import Fields
 from engine.documents.frames import frame_rows
@@ -19,6 +16,9 @@ from engine.documents.paths import ABSENT, value_at
 from engine.documents.store import Part, new_part_name, record_of
 from engine.errors import UsageError
 from engine.progress import Progress, no_progress
+from engine.workers import notices
+from engine.workers.notices import Notice
+from engine.workers.workers import Workers
 from engine.write.spool import Item, Spool, write_part
 
 Documents = Iterable[Mapping[str, Any] | str]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from engine.cluster.workers import Workers
 from engine.documents.records import SUFFIXES, Records, RecordWriter
 from engine.documents.store import Part, new_part_name
+from engine.workers.workers import Workers
 
 MOST_PARTS = 16
 """That one write may add. As many workers can share the copying."""

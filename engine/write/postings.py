@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyroaring import BitMap
 
-from engine.text.analysis import GAP
+from engine.analysis.versions import GAP
 from tiering.compiled import kernel
 from tiering.postings import Postings
 from tiering.ragged import Mask, Ragged, offsets

@@ -11,12 +11,12 @@ from pathlib import Path
 import tantivy
 from pyroaring import BitMap
 
+from engine.analysis.versions import FILLER
 from engine.documents.entries import Entry
 from engine.documents.fields import Fields, keyword_key
 from engine.errors import tantivy_failures
 from engine.storage.folder import link_tree
 from engine.storage.posix import kept_from_children
-from engine.text.analysis import FILLER
 from engine.tiers import bm25, segments
 from engine.tiers.bm25 import Totals
 from engine.tiers.segments import BALLAST, ID, ORDINAL, TEXT

@@ -8,7 +8,6 @@ from pathlib import Path
 from msgspec import Struct, json, structs
 from pyroaring import BitMap
 
-from engine.cluster.workers import Workers
 from engine.documents.entries import entry_of
 from engine.documents.store import merge_tail
 from engine.errors import StorageError
@@ -24,12 +23,13 @@ from engine.tiers import bm25
 from engine.tiers.bm25 import Totals
 from engine.tiers.segments import ID
 from engine.tiers.shard import Shard
+from engine.workers.workers import Workers
 from engine.write.building import Builder
 from engine.write.corpus import Corpus
 from engine.write.ingest import Documents, ingest
 from engine.write.joining import joined
 from engine.write.publishing import publish
-from engine.write.residue import extend_residue
+from engine.write.residue_writer import extend_residue
 from engine.write.shard_writer import update_shard
 from engine.write.spool import Measure, Spool, owner
 from tiering.classifier import Clause

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import tiering
-from engine.cluster.workers import Workers
 from engine.documents.fields import TextFields, declare
 from engine.progress import no_progress
 from engine.queries.log import Queries, QueryLog
 from engine.queries.parser import Parser
 from engine.settings import BudgetUnit
+from engine.workers.workers import Workers
 from engine.write.corpus import Corpus, postings_of
 from engine.write.ingest import Documents, ingest
 

@@ -15,7 +15,7 @@ import msgspec
 import tantivy
 from tantivy import Occur, Query
 
-from engine.text.analysis import GAP, NEWEST_ANALYSIS, analyzer_for
+from engine.analysis.versions import GAP, NEWEST_ANALYSIS, analyzer_for
 
 _HEAP_BYTES = 4_000_000_000
 _MUST = Occur.Must

@@ -17,7 +17,7 @@ from urllib.parse import urlencode
 import psutil
 
 from engine import TieredIndex
-from engine.protocol.messages import FIND, MATCHES
+from engine.remote.protocol.messages import FIND, MATCHES
 from engine.tiers.bm25 import NOISE
 from tests.benchmarks.harness import Figure, evaluation_data, run
 from tests.served.helping import call

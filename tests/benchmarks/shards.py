@@ -5,7 +5,7 @@ from statistics import median
 from unittest.mock import patch
 
 from engine import TieredIndex
-from engine.cluster.dask import Cluster, local_cluster
+from engine.workers.dask import Cluster, local_cluster
 from tests.benchmarks.harness import Figure, assert_full_recall, evaluation_data, run
 
 SHARDS, WORKERS, ROUNDS = 8, 2, 3

@@ -3,8 +3,9 @@ import sys
 from collections import Counter
 from itertools import islice
 
-from corpora import Shop
 from engine.text.analysis import fold
+
+from corpora import Shop
 
 
 def test_the_seed_fixes_the_shop_in_any_process():

@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from engine import StorageError, TieredIndex, UsageError, check
+from engine.analysis import folding
+from engine.analysis.markup import visible
+from engine.analysis.v2 import stream
+from engine.analysis.versions import FILLER, GAP, analyzer_for
 from engine.documents.fields import Fields, declare
 from engine.queries.parser import Parser
 from engine.queries.tree import And, Phrase
-from engine.text import folding, stream
-from engine.text.analysis import FILLER, GAP, analyzer_for
-from engine.text.markup import visible
-from engine.text.second import word_of
 from tests.engine.awkward import awkward_text
 
 HASH = "9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08" * 2
@@ -112,11 +112,6 @@ def test_the_fast_stream_holds_the_terms_of_the_whole_text_analysed_at_once(lang
 def test_an_ordinary_query_is_a_term_for_each_word(query):
     required = Parser(declare()).parse(query).required
     assert [type(part) for part in required] == [str] * len(query.split())
-
-
-def test_words_are_told_from_other_terms():
-    terms = analyzer_for("english", 2).indexed("Running Wi-Fi PS4 c++ 🍕")[0].split()
-    assert set(map(word_of, terms)) == {None, "run", "running", "wi", "fi", "wifi", "ps"}
 
 
 def test_analysis_1_keeps_its_words_and_its_syntax():

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from engine.cluster import batching
+from engine.workers import batching
 
 
 def doubling(rounds):

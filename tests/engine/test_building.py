@@ -7,7 +7,7 @@ import pytest
 
 from corpora import paper_documents
 from engine import StorageError, TieredIndex, UsageError
-from engine.cluster.helper import Helper
+from engine.workers.helper import Helper
 from engine.write import building, spool
 from tests.engine.oracle import FIELDS, Oracle, duel, random_log
 

@@ -7,9 +7,9 @@ from random import Random
 import pytest
 
 from engine import TieredIndex
-from engine.cluster.workers import Workers
-from engine.correction import choosing
-from engine.correction.evidence import Evidence
+from engine.search.correction import choosing
+from engine.search.correction.evidence import Evidence
+from engine.workers.workers import Workers
 
 TITLES = [
     "Batman Arkham City for Xbox 360",

@@ -75,7 +75,7 @@ def test_a_helper_killed_while_it_analyses_fails_the_build(build, monkeypatch):
 
 PARENT = """
 import os, sys, time
-from engine.cluster.workers import Workers
+from engine.workers.workers import Workers
 
 try:
     with Workers().alongside(time.sleep, [(600,)], True):

@@ -11,9 +11,9 @@ from pyroaring import BitMap
 
 from corpora import read_documents
 from engine import StorageError, TieredIndex, check
-from engine.cluster.workers import Workers
 from engine.documents.records import mapped
 from engine.storage import manifest
+from engine.workers.workers import Workers
 from engine.write import building, joining, shard_writer
 from tests.engine.damage import drop, generation, reseal
 from tests.engine.writes import DOCUMENTS, WRITES, state

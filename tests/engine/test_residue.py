@@ -12,11 +12,11 @@ from pyroaring import BitMap
 
 from engine import StorageError, TieredIndex, check
 from engine import index as index_module
-from engine.cluster.workers import Workers
-from engine.routing.residue import Residue, write_layer
 from engine.storage import manifest
 from engine.storage.generation import Generation
-from engine.write.residue import _LAYER_BYTES
+from engine.storage.residue_file import Residue, write_layer
+from engine.workers.workers import Workers
+from engine.write.residue_writer import _LAYER_BYTES
 from tests.engine.damage import generation, reseal
 from tiering.residue import stored_bytes
 

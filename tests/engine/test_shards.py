@@ -12,9 +12,9 @@ import pytest
 
 from corpora import read_documents
 from engine import ClusterError, TieredIndex, UsageError, check
-from engine.cluster import dask as cluster
-from engine.cluster.link import Link
 from engine.tiers import bm25
+from engine.workers import dask as cluster
+from engine.workers.link import Link
 from tests.engine.damage import drop, generation, reseal
 from tests.engine.oracle import (
     FIELDS,
@@ -233,7 +233,7 @@ def test_searches_and_writes_go_on_after_the_scheduler_restarts(index, monkeypat
         assert answer(remote.search("a")) == expected
     with remote:
         with monkeypatch.context() as patch, pytest.raises(ClusterError, match="cannot reach"):
-            patch.setattr("engine.cluster.link._CONNECT_SECONDS", 0.1)
+            patch.setattr("engine.workers.link._CONNECT_SECONDS", 0.1)
             remote.search("a")
         with start(int(address.rpartition(":")[2])):
             assert answer(remote.search("a")) == expected

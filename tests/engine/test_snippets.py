@@ -6,11 +6,11 @@ from random import Random
 import pytest
 from msgspec import structs
 
+from engine.analysis.markup import Rendering
 from engine.documents.fields import declare
+from engine.highlight.snippets import REACH, WIDTH, Highlighter, bounds, parts_of
 from engine.queries.parser import Parser
-from engine.queries.snippets import REACH, WIDTH, Highlighter, bounds, parts_of
 from engine.results import Snippet
-from engine.text.markup import Rendering
 from tests.engine.awkward import awkward_query, awkward_text
 
 

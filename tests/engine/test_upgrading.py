@@ -3,9 +3,9 @@
 import pytest
 
 from engine import TieredIndex, check
+from engine.analysis.versions import NEWEST_ANALYSIS
 from engine.documents import fields
 from engine.storage.generation import Generation
-from engine.text.analysis import NEWEST_ANALYSIS
 from tests.engine.damage import generation
 
 TEXTS = ["red universities", "red hat", "blue hat", "green sock", "gone"]

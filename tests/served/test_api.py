@@ -15,10 +15,10 @@ import pytest
 import uvicorn
 
 from engine import TieredIndex
-from engine.protocol import messages
+from engine.remote.protocol import messages
+from engine.remote.server.app import application
+from engine.remote.server.served_index import ServedIndex
 from engine.search.recorder import recorded
-from engine.server.app import application
-from engine.server.index import ServedIndex
 from tests.served.helping import SECRET, call, eventually
 from tui.cli import main
 

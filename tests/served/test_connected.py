@@ -16,9 +16,9 @@ import pytest
 from msgspec import structs
 
 from engine import TieredIndex, UsageError
-from engine.cluster.workers import Workers
-from engine.protocol.terms import TermCounts, pack_terms
+from engine.remote.protocol.terms import TermCounts, pack_terms
 from engine.search.recorder import recorded
+from engine.workers.workers import Workers
 from tests.engine.oracle import (
     FIELDS,
     WORDS,
@@ -88,7 +88,7 @@ def test_a_page_beyond_the_servers_bound_comes_whole(url, connect, local, monkey
     result = client.search(every, 5_000, 7, tier=2, facets=["brand"])
     assert len(result.hits) > 1_000
     assert answer(result) == answer(local.search(every, 5_000, 7, facets=["brand"]))
-    monkeypatch.setattr("engine.client.tier.PAGE_IDS", 300)
+    monkeypatch.setattr("engine.remote.client.server_tier.PAGE_IDS", 300)
     assert client.match_ids(every, tier=2) == local.match_ids(every)
 
 
@@ -244,7 +244,7 @@ def _totals(index, words):
 def _follow_in_child(index, words, expected):
     assert _totals(index, words) == expected
     polled = []
-    index._keeper.cache.confirm = lambda: polled.append(1)
+    index._refresher.cache.confirm = lambda: polled.append(1)
     eventually(lambda: polled)
 
 
@@ -264,7 +264,7 @@ def test_it_is_pickled_and_forked_as_a_local_index_is(url, connect, local):
 
 
 def test_a_dropped_index_leaves_no_thread(url):
-    thread = TieredIndex.connect(url)._keeper._thread
+    thread = TieredIndex.connect(url)._refresher._thread
     eventually(lambda: not thread.is_alive())
 
 

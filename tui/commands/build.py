@@ -2,7 +2,7 @@ import argparse
 import time
 
 from engine import TieredIndex
-from tui import inputs, options
+from tui import inputs, options, tiering_options
 from tui.figures import counted
 from tui.log_summary import print_log_summary
 from tui.output import print_json, progress_bar, say
@@ -22,7 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         fields.add_argument(
             flag, type=options.names, action="extend", metavar="COLUMN,...", help=f"for {use}"
         )
-    options.add_tiering(parser, "by default budget and minimum count are chosen by validation")
+    tiering_options.add_tiering(
+        parser, "by default budget and minimum count are chosen by validation"
+    )
     inputs.add_reading(parser, documents=True, queries=True)
 
 
@@ -42,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
             scheduler=args.scheduler,
             force=args.force,
             progress=progress,
-            **options.tiering_from(args),
+            **tiering_options.tiering_from(args),
         )
     with index:
         info = index.info()

@@ -1,6 +1,6 @@
 import argparse
 
-from tui import inputs, options
+from tui import inputs, options, tiering_options
 from tui.log_summary import print_log_summary
 from tui.output import print_json, progress_bar, say
 from tui.reports import coverage, print_info
@@ -14,14 +14,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, "--queries", "default: the recorded queries, or else the last log", required=False
     )
     options.add_json(parser)
-    options.add_tiering(parser, "what is left out stays as it was")
+    tiering_options.add_tiering(parser, "what is left out stays as it was")
     inputs.add_reading(parser, documents=False, queries=True)
 
 
 def run(args: argparse.Namespace) -> int:
     queries = inputs.queries_from(args, args.queries)
     with options.open_index(args) as index, progress_bar() as progress:
-        done = index.retier(queries, progress=progress, **options.tiering_from(args))
+        done = index.retier(queries, progress=progress, **tiering_options.tiering_from(args))
         info = index.info()
     if args.json:
         print_json(done)

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from engine.server.running import serve, stop_with
+    from engine.remote.server.running import serve, stop_with
 
     def announce(url: str) -> None:
         if args.json:

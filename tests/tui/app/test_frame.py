@@ -124,7 +124,7 @@ async def test_quitting_does_not_wait_for_a_search_that_hangs(clothes, key):
 
 
 async def test_a_sharded_index_works_through_its_scheduler(build):
-    from engine.cluster.dask import local_cluster
+    from engine.workers.dask import local_cluster
 
     shop = Shop(200)
     with local_cluster(1) as cluster:

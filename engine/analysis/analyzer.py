@@ -1,0 +1,78 @@
+"""What every version of analysis offers to writers, the parser and the highlighter."""
+
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from engine.analysis.stemming import Stemmer
+
+# Analysis turns these signs into spaces, so no query can name these terms.
+GAP = "|"
+"""Takes up a position without being a term, so no phrase crosses it."""
+FILLER = "_"
+"""The term that ballast is made of."""
+WRITTEN = "="
+"""Ends the term for a word as it was written, where that is not its stem."""
+PARTED = "-"
+"""Ends the term that says that a word was written in parts: Wi-Fi gives `wifi-` too."""
+
+Terms = tuple[str, ...]
+"""Terms that stand side by side."""
+Spellings = tuple[Terms, ...]
+"""The ways in which a document may hold one word of a query."""
+Located = tuple[str, int, int]
+"""A term, with the start and end of the characters that it came from."""
+
+PROBE = (
+    "Running generously added universities' organizations skies; Häuser chevaux corriendo "
+    "ÉCOLE e\u0301cole Straße Øre İz X™ 3½ ｆｕｌｌ книгами βιβλία الكتاب "
+    "東京タワー हिन्दी ที่นี่ 한국어"
+)
+
+
+class Analyzer(ABC):
+    reads_markup = False
+    """Whether HTML and terminal codes are left out of the text."""
+
+    def __init__(self, language: str | None) -> None:
+        self.language = language
+        self.stem: Callable[[str], str] = Stemmer(language).stem if language else str
+
+    @abstractmethod
+    def indexed(self, text: str) -> tuple[str, int]:
+        """Return what Tantivy is given for `text`, and the number of terms in it."""
+
+    @abstractmethod
+    def plain(self, text: str) -> list[str] | None:
+        """Return the terms of ASCII text, if a glance shows that each word is one term."""
+
+    @abstractmethod
+    def spellings(self, text: str) -> list[Spellings]:
+        """Return what each word of a query asks for."""
+
+    @abstractmethod
+    def phrases(self, text: str) -> list[tuple[Terms, Terms]]:
+        """Return the ways to hold a quoted text, each with any terms that must be there too."""
+
+    @abstractmethod
+    def beginnings(self, text: str) -> list[Terms]:
+        """Return the ways to go on with the word that `text` ends in: the last term is a prefix."""
+
+    @abstractmethod
+    def locate(self, text: str) -> tuple[list[Located], list[Located]]:
+        """Return the terms of visible text in their order, and the extra terms of its words."""
+
+    def halves(self, term: str) -> Terms:
+        """Return the two terms that `term` stands for wherever they are neighbours, if it does."""
+        return ()
+
+    def terms(self, text: str) -> list[str]:
+        """Return the terms of each word's first spelling."""
+        return [term for spellings in self.spellings(text) for term in spellings[0]]
+
+    def fingerprint(self) -> str:
+        """Changes when folding or stemming changes, whatever the libraries' versions say."""
+        return f"{zlib.crc32(self._probed().encode()):08x}"
+
+    @abstractmethod
+    def _probed(self) -> str: ...

@@ -1,0 +1,70 @@
+"""A text's shadow: one byte for each character, in which `bytes.find` spots where a term may be.
+
+Characters that fold alike have the same byte. So have some that do not, which costs a look by the
+analyzer and never a wrong answer.
+"""
+
+import unicodedata
+
+from engine.analysis.folding import UNSPACED, unaccent
+from engine.analysis.v2.words import SIGNS, SIMPLE, Table
+
+SPACE = b" "
+SOFT = b"-"
+"""A character that may lie inside a term's letters and leave no trace: a sign, or an accent."""
+WILD = b"*"
+"""One that folds to several, such as ß, or joins its neighbours, so that any term may be there."""
+
+_LETTERS, _OTHERS, _UNSPACED = range(128, 176), range(176, 192), range(192, 256)
+_FEW = 16
+"""With fewer non-ASCII characters than one in this many, it is fastest to visit each."""
+
+
+def _shadow(char: str) -> str:
+    folded = unaccent(SIMPLE[ord(char)])
+    if folded.isspace():
+        return SPACE.decode()
+    if not "가" <= folded <= "힣":
+        parts = unicodedata.normalize("NFD", folded)
+        folded = "".join(part for part in parts if unicodedata.category(part)[0] != "M")
+    if not folded or (folded in SIGNS and len(folded) == 1 and folded not in "+#"):
+        return SOFT.decode()
+    if len(folded) > 1 or "\u1100" <= folded <= "\u11ff":
+        return WILD.decode()
+    if folded.isascii():
+        return folded
+    if UNSPACED.match(folded):
+        codes = _UNSPACED if unicodedata.category(char)[0] == "L" else _OTHERS
+    else:
+        codes = _LETTERS if folded.isalpha() and not "가" <= folded <= "힣" else _OTHERS
+    return chr(codes[ord(folded) % len(codes)])
+
+
+def _kind(code: int) -> int:
+    return 1 if bytes([code]).isalpha() or code in _LETTERS else 2 if 48 <= code <= 57 else 0
+
+
+_SHADOWS = Table(_shadow)
+ASCII_SHADOWS = "".join(_SHADOWS[code] for code in range(128)).encode() * 2
+_BREAKS = bytes(32 if code in _UNSPACED else code for code in range(256))
+KINDS = bytes(map(_kind, range(256)))
+"""By byte: 1 for a letter, 2 for a digit, or else 0. No term starts or ends amid one kind."""
+
+
+def shadow_of(text: str) -> bytes:
+    if text.isascii():
+        return text.encode().translate(ASCII_SHADOWS)
+    data = text.encode("ascii", "replace")
+    shadow = bytearray(data.translate(ASCII_SHADOWS))
+    find, at = data.find, -1
+    for _ in range(len(text) // _FEW):
+        if (at := find(63, at + 1)) < 0:  # the question mark that stands for all but ASCII
+            return bytes(shadow)
+        shadow[at] = ord(_SHADOWS[ord(text[at])])
+    shadow[at + 1 :] = text[at + 1 :].translate(_SHADOWS).encode("latin-1")
+    return bytes(shadow)
+
+
+def breaks_in(shadow: bytes) -> bytes:
+    """Return a shadow with a space wherever analysis may start afresh."""
+    return shadow.translate(_BREAKS)

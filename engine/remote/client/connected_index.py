@@ -1,0 +1,191 @@
+"""An index whose Tier 1 is a copy in this process, and whose Tier 2 is on a server."""
+
+import os
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any, NoReturn, Self, get_args
+
+from msgspec import structs
+
+from engine.errors import UnavailableError, UsageError
+from engine.health import info as describing
+from engine.health.checks import CheckReport
+from engine.progress import Progress, no_progress
+from engine.queries.log import Queries
+from engine.reader import Reader
+from engine.remote.client.cache import Cache
+from engine.remote.client.connection import Connection, MovedOnError
+from engine.remote.client.refresher import Refresher
+from engine.remote.client.snapshot import ConnectedSnapshot
+from engine.remote.client.statistics import ConnectedStatistics
+from engine.results import Explanation, SearchResult
+from engine.routing.verifier import Verify
+from engine.search.replay import Replay
+from engine.search.snapshot import Snapshot
+from engine.settings import check_choice
+from engine.tiers.page import Request
+from engine.workers.workers import Workers
+
+_LONGEST_SECONDS = 86_400
+
+
+class ConnectedIndex(Reader):
+    """Get one from `TieredIndex.connect`. Any number of threads may search it."""
+
+    def __init__(
+        self,
+        url: str,
+        cache: str | os.PathLike[str] | None,
+        token: str | None,
+        refresh: float,
+        timeout: float,
+        verify: Verify,
+    ) -> None:
+        check_choice("verify mode", verify, get_args(Verify))
+        refresh, timeout = _seconds("refresh", refresh), _seconds("timeout", timeout)
+        parent = None if cache is None else Path(cache).expanduser().resolve()
+        self._options = parent, token, refresh, timeout, verify
+        connection = Connection(url, token, timeout)
+        self._refresher = refresher = Refresher(connection, Cache(parent, connection), refresh)
+        self.url, self.path = connection.url, refresher.cache.root
+        with ExitStack() as failing:
+            failing.callback(refresher.close)
+            follower = refresher.open(
+                partial(ConnectedSnapshot, verify=verify, refresher=refresher)
+            )
+            failing.pop_all()
+        super().__init__(follower, Workers(), refresher.reporter)
+        refresher.start(self._meter)
+        # An index that was sent to a pool is dropped there, not closed.
+        self._stop_keeping = weakref.finalize(self, refresher.close)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
+        """It pickles as its URL and options, token included, and connects where it arrives."""
+        return type(self), (self.url, *self._options)
+
+    def search(
+        self,
+        query: str,
+        limit: int = 10,
+        offset: int = 0,
+        *,
+        tier: int | None = None,
+        filters: Mapping[str, Any] | None = None,
+        sort: str | None = None,
+        facets: Iterable[str] = (),
+        snippets: bool = False,
+        fields: Iterable[str] | None = None,
+        syntax: bool = True,
+        correct: bool = False,
+        boost: str | None = None,
+    ) -> SearchResult:
+        """Raises `UnavailableError` if the query needs the server, and that does not answer."""
+        try:
+            return super().search(
+                query, limit, offset, tier=tier, filters=filters and _lasting(filters), sort=sort,
+                facets=facets, snippets=snippets, fields=fields, syntax=syntax, correct=correct,
+                boost=boost,
+            )  # fmt: skip
+        except UnavailableError:
+            if tier is None:  # or an outage would leave only Tier 1's queries in the recording
+                self._refresher.reporter.add(query, 1)
+            self._refresher.wake()
+            raise
+
+    def match_ids(
+        self,
+        query: str,
+        *,
+        tier: int | None = None,
+        filters: Mapping[str, Any] | None = None,
+        syntax: bool = True,
+    ) -> set[str]:
+        filters = filters and _lasting(filters)
+        return super().match_ids(query, tier=tier, filters=filters, syntax=syntax)
+
+    def explain(self, query: str, limit: int = 10, *, syntax: bool = True) -> Explanation:
+        """It needs the server for any query, and Tier 2's time includes the call."""
+        try:
+            return super().explain(query, limit, syntax=syntax)
+        except MovedOnError:
+            self._refresher.catch_up()
+            return super().explain(query, limit, syntax=syntax)
+
+    def replay(
+        self,
+        queries: Queries,
+        *,
+        tier: int | None = None,
+        progress: Progress = no_progress,
+        syntax: bool = True,
+    ) -> Replay:
+        """It waits for the sampled checks, so that its figures count them."""
+        self._refresher.finish_checks()
+        before = self.stats()
+        found = super().replay(queries, tier=tier, progress=progress, syntax=syntax)
+        self._refresher.finish_checks()
+        after = self.stats()
+        verified = after.verified - before.verified
+        incomplete = max(after.incomplete - before.incomplete, found.incomplete)
+        return structs.replace(found, verified=verified, incomplete=incomplete)
+
+    def info(self) -> describing.Info:
+        """The server's index, as of the copy's generation."""
+        snapshot = _connected(self._follower.current())
+        info, origin = describing.info(snapshot), snapshot.origin
+        info.tiers[2] = structs.replace(info.tiers[2], index_bytes=origin.tier2_bytes)
+        return structs.replace(info, disk_bytes=origin.disk_bytes)
+
+    def stats(self) -> ConnectedStatistics:
+        files = self._follower.current().generation.manifest.files
+        return ConnectedStatistics(
+            **structs.asdict(super().stats()),
+            copy_age_seconds=self._refresher.cache.age(),
+            copy_bytes=sum(size for size, _ in files.values()),
+            server_fault=self._refresher.fault,
+        )
+
+    def check(self) -> CheckReport:
+        """Verify the copy's files. Clauses are checked where the index is."""
+        copy = self._follower.newest().generation
+        problems = [f"{copy.folder / name} {fault}" for name, fault in copy.damage("").items()]
+        return CheckReport(not problems, problems, False, len(copy.manifest.files), 0)
+
+    def close(self) -> None:
+        self._stop_keeping()
+        self._follower.close()
+
+    def add(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise UsageError(
+            f"{self.url} is read-only; write to the server's index folder, and clients will follow"
+        )
+
+    delete = retier = compact = upgrade = add
+
+    def _correction(self, snapshot: Snapshot, request: Request) -> str | None:
+        text, same_generation = _connected(snapshot).server.correction(request)
+        if not same_generation:  # the text was chosen for documents that the copy may lack
+            request.routed = False
+        return text
+
+
+def _connected(snapshot: Snapshot) -> ConnectedSnapshot:
+    assert isinstance(snapshot, ConnectedSnapshot)
+    return snapshot
+
+
+def _lasting(filters: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Filters are read twice, to route and to send, which would use up an iterator."""
+    if not isinstance(filters, Mapping):
+        return filters
+    return {name: list(v) if isinstance(v, Iterator) else v for name, v in filters.items()}
+
+
+def _seconds(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
+        raise UsageError(f"{name} must be a number of seconds above 0, not {value!r}")
+    return min(float(value), _LONGEST_SECONDS)

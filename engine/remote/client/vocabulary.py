@@ -1,0 +1,33 @@
+"""What a shard on the server says about terms, answered from the copy."""
+
+from collections import Counter
+
+from engine.documents.records import mapped
+from engine.errors import StorageError
+from engine.remote.protocol.messages import ShardTerms
+from engine.remote.protocol.terms import TermCounts
+from engine.storage.generation import Generation
+
+
+class CopiedVocabulary:
+    def __init__(self, copy: Generation, shard: ShardTerms) -> None:
+        def opened(name: str) -> TermCounts:
+            if name not in copy.manifest.files or not (copy.folder / name).is_file():
+                raise StorageError(f"{copy.folder} lacks a list of terms; connect again")
+            return TermCounts(mapped(copy.folder / name))
+
+        self.totals, self.has_deletions = shard.totals, shard.has_deletions
+        self._held = [opened(each.held) for each in shard.segments]
+        self._deleted = [opened(each.deleted) for each in shard.segments if each.deleted]
+
+    def frequency(self, term: str) -> int:
+        return sum([segment.count(term) for segment in self._held])
+
+    def live(self, term: str) -> int:
+        return self.frequency(term) - sum([segment.count(term) for segment in self._deleted])
+
+    def completions(self, start: str, most: int | None = None) -> list[tuple[str, int]]:
+        counts: Counter[str] = Counter()
+        for segment in self._held:
+            counts.update(dict(segment.starting_with(start)))
+        return sorted(counts.items(), key=lambda row: (-row[1], row[0]))[:most]

@@ -1,0 +1,185 @@
+"""One generation as clients receive it: an index without Tier 2, and without the log.
+
+Its store keeps every ordinal, but only Tier 1's documents have a record that is not empty. Files
+that are made here are named by their contents. So every worker offers the same ones, a client
+fetches only those that it lacks, and nothing is written to the index folder.
+"""
+
+import hashlib
+import logging
+import zlib
+from array import array
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+from typing import NamedTuple, TypeVar, cast
+
+import msgspec
+from msgspec import structs
+from pyroaring import BitMap, FrozenBitMap
+
+from engine.documents.store import Part, Store
+from engine.remote.protocol.messages import ORIGIN, VOCABULARY, Origin, SegmentTerms, ShardTerms
+from engine.remote.server.vocabulary import deleted_terms, held_terms
+from engine.search.snapshot import Snapshot
+from engine.storage import manifest as manifests
+from engine.storage.folder import DOCUMENTS, checksum
+from engine.storage.generation import DELETED, RETIRED, ROUTES, SELECTION
+from engine.storage.residue_file import RESIDUE
+from engine.tiers import segments
+from engine.tiers.shard import Shard
+
+_TIER1 = ("tier1/", ROUTES, RETIRED)
+_BESIDE_IT = (f"{RESIDUE}/", DELETED, SELECTION)
+_CHUNK = 2**18
+# A write changes a part or two. Parts grow with the corpus, so that they stay few.
+_SMALLEST_PART, _MOST_PARTS = 512, 256
+
+Chunks = Callable[[], Iterable[bytes]]
+WorkedOut = dict[Hashable, object]
+Value = TypeVar("Value")
+
+logger = logging.getLogger("tiersearch")
+
+
+class File(NamedTuple):
+    size: int
+    crc: int
+    chunks: Chunks
+
+
+class _Digest(NamedTuple):
+    name: str
+    size: int
+    crc: int
+
+
+class ClientCopy:
+    def __init__(self, snapshot: Snapshot, earlier: WorkedOut) -> None:
+        """`earlier` is what a past client_copy worked out, which need not be done again."""
+        self._generation = generation = snapshot.generation
+        self._earlier = earlier
+        self.worked_out: WorkedOut = {}
+        self.files: dict[str, File] = {}
+        manifest, deleted = generation.manifest, generation.deleted()
+
+        members = BitMap()
+        if not snapshot.fault and self._pass_on(_TIER1):
+            for shard in snapshot.tier1.shards:
+                members.update(*map(_ordinals, segments.ordinals(shard.folder)))
+        for prefix in _BESIDE_IT:
+            self._pass_on((prefix,))
+        parts = tuple(self._parts(snapshot.store, members - deleted))
+        sizes = {name: size for name, (size, _) in manifest.files.items()}
+        origin = Origin(
+            manifest.generation,
+            [self._terms(shard, deleted) for shard in snapshot.local(2).shards],
+            sum(size for name, size in sizes.items() if name.startswith("tier2/")),
+            sum(sizes.values()),
+        )
+        self.files[ORIGIN] = _in_memory(msgspec.json.encode(origin))[1]
+        self._earlier = {}
+        self.manifest = manifests.encode(
+            structs.replace(
+                manifest,
+                contents=structs.replace(manifest.contents, parts=parts),
+                summary=structs.replace(manifest.summary, commonest=[]),
+                files={name: (file.size, file.crc) for name, file in self.files.items()},
+            )
+        )
+
+    def _pass_on(self, prefixes: tuple[str, ...]) -> bool:
+        """Offer these files of the index as they are, or none of them if one is damaged."""
+        files = {}
+        for name, written in self._generation.manifest.files.items():
+            if name.startswith(prefixes):
+                path = self._generation.folder / name
+                if not path.is_file() or written != self._once(
+                    (name, path.stat().st_ino, written), partial(checksum, path)
+                ):
+                    logger.warning("%s is damaged; run `tiersearch check --repair`", path)
+                    return False
+                files[name] = File(*written, partial(_read, path))
+        self.files |= files
+        return True
+
+    def _parts(self, store: Store, members: BitMap) -> Iterator[Part]:
+        step = max(_SMALLEST_PART, 1 << (len(store) // _MOST_PARTS).bit_length())
+        # Until Tier 1 is next written whole, an ordinal stands for the same document.
+        built_in = self._generation.manifest.tier1_built_in
+        for start in range(0, len(store), step):
+            span = range(start, min(start + step, len(store)))
+            held = FrozenBitMap(members & BitMap(span))
+            sources = partial(_records, store, held), partial(_offsets, store, held, span)
+            data, offsets = (
+                self._once((built_in, span, held, source.func), partial(_digest, source))
+                for source in sources
+            )
+            name = data.name[:16] + offsets.name[:16]
+            self.files[f"{DOCUMENTS}/{name}.data"] = File(data.size, data.crc, sources[0])
+            self.files[f"{DOCUMENTS}/{name}.offsets"] = File(offsets.size, offsets.crc, sources[1])
+            yield Part(name, len(span))
+
+    def _terms(self, shard: Shard, deleted: BitMap) -> ShardTerms:
+        folder, store, listed = shard.folder, self._generation.store, []
+
+        def of_deleted(segment: str, ordinals: FrozenBitMap) -> bytes:
+            return deleted_terms(folder, segment, store.ids(ordinals))
+
+        for each, table in zip(segments.listed(folder), segments.ordinals(folder), strict=True):
+            segment, dead = each.segment_id, FrozenBitMap(_ordinals(table) & deleted)
+            held = self._term_file(segment, partial(held_terms, folder, segment))
+            if dead:
+                gone = self._term_file((segment, dead), partial(of_deleted, segment, dead))
+            listed.append(SegmentTerms(held, gone if dead else None))
+        return ShardTerms(shard.totals, shard.has_deletions, listed)
+
+    def _term_file(self, key: Hashable, pack: Callable[[], bytes]) -> str:
+        digest, file = self._once(key, lambda: _in_memory(pack()))
+        name = f"{VOCABULARY}/{digest}.terms"
+        self.files[name] = file
+        return name
+
+    def _once(self, key: Hashable, work: Callable[[], Value]) -> Value:
+        self.worked_out[key] = value = self._earlier[key] if key in self._earlier else work()
+        return cast(Value, value)
+
+
+def _ordinals(table: memoryview) -> BitMap:
+    return BitMap(array("I", table.tobytes()))
+
+
+def _digest(chunks: Chunks) -> _Digest:
+    sha, size, crc = hashlib.sha256(), 0, 0
+    for chunk in chunks():
+        sha.update(chunk)
+        size, crc = size + len(chunk), zlib.crc32(chunk, crc)
+    return _Digest(sha.hexdigest()[:32], size, crc)
+
+
+def _in_memory(data: bytes) -> tuple[str, File]:
+    name, size, crc = _digest(lambda: [data])
+    return name, File(size, crc, lambda: [data])
+
+
+def _read(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from iter(partial(file.read, _CHUNK), b"")
+
+
+def _records(store: Store, ordinals: FrozenBitMap) -> Iterator[bytes]:
+    chunk = bytearray()
+    for ordinal in ordinals:
+        chunk += store.record(ordinal)
+        if len(chunk) >= _CHUNK:
+            yield bytes(chunk)
+            chunk.clear()
+    yield bytes(chunk)
+
+
+def _offsets(store: Store, ordinals: FrozenBitMap, span: range) -> Iterator[bytes]:
+    sizes = [0] * len(span)
+    for ordinal in ordinals:
+        sizes[ordinal - span.start] = len(store.record(ordinal))
+    yield array("Q", accumulate(sizes, initial=0)).tobytes()

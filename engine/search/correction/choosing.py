@@ -1,0 +1,79 @@
+"""The cheapest change that gives a query a match."""
+
+import math
+from heapq import merge
+from itertools import groupby, islice
+from operator import attrgetter
+
+from engine.search.correction import changes
+from engine.search.correction.changes import Change, unchanged
+from engine.search.correction.evidence import Evidence
+from engine.search.correction.words import Word, fixed_parts, open_to_change, words_of
+from engine.search.snapshot import Snapshot
+from engine.tiers.page import Request
+
+MOST_CHARACTERS, MOST_WORDS = 300, 32
+"""A longer query is not corrected."""
+MOST_LACKING = 4
+"""Nor is one with more words that no document holds."""
+MOST_TRIALS = 64
+_MOST_JOINED = 3
+# Against a slip's surprise. Both were chosen on generated slips in Best Buy's training log.
+_MATCHES, _BESIDE = 0.25, 3.0
+
+
+def correction(snapshot: Snapshot, request: Request) -> str | None:
+    """The text to search in place of a request's, which has no match.
+
+    Among equally cheap texts the likeliest wins. Trials go to Tier 2, and are no traffic.
+    """
+    text, parser = request.text, snapshot.parser
+    if len(text) > MOST_CHARACTERS or len(words := words_of(text)) > MOST_WORDS:
+        return None
+    if request.syntax:
+        words = open_to_change(words, text, parser)
+    evidence = Evidence(snapshot)
+    if sum(not evidence.found(word.text) for word in words) > MOST_LACKING:
+        return None
+    fixed = fixed_parts(text, parser.parse(text, request.filters, request.syntax))
+
+    def matches(trial: str) -> int:
+        query = parser.parse(trial, request.filters, request.syntax)
+        # A change can spell syntax by accident: brnd:sony would become a filter.
+        is_faithful = not request.syntax or fixed_parts(trial, query) == fixed
+        return evidence.matches(query) if is_faithful else 0
+
+    for cost, trials in groupby(_cheapest(evidence, text, words), attrgetter("cost")):
+        found = {trial: count for trial in trials if cost and (count := matches(trial.text))}
+        if len(found) > 1:
+            return min(found, key=lambda each: _doubt(evidence, text, each, found[each])).text
+        if found:
+            return found.popitem()[0].text
+    return None
+
+
+def _doubt(evidence: Evidence, typed: str, trial: Change, matches: int) -> float:
+    """An odd slip counts against a text. Matches count for it, and more so its being a phrase."""
+    words, old = trial.text.split(), set(typed.split())
+    runs = [words[at : at + size] for size in (2, 3) for at in range(len(words) - size + 1)]
+    seams = [run for run in runs if not old.issuperset(run) and not old.isdisjoint(run)]
+    beside = sum(evidence.side_by_side(run) > 0 for run in seams) / max(len(seams), 1)
+    return trial.surprise - _MATCHES * math.log(matches) - _BESIDE * beside
+
+
+def _cheapest(evidence: Evidence, text: str, words: list[Word]) -> list[Change]:
+    """The cheapest texts in which some document holds each word, found from the last word back."""
+    starts = [*(word.start for word in words), len(text)]
+    tails = {len(words): [unchanged("")]}
+    for at in reversed(range(len(words))):
+        steps = [(at, each) for each in changes.of_word(evidence, words[at], alone=len(words) == 1)]
+        for last in range(at + 1, min(at + _MOST_JOINED, len(words))):
+            if not text[words[last - 1].end : words[last].start].isspace():
+                break
+            steps += [(last, c) for c in changes.of_neighbours(evidence, words[at : last + 1])]
+        ways = []
+        for last, change in steps:
+            head = change + unchanged(text[words[last].end : starts[last + 1]])
+            ways.append(map(head.__add__, tails[last + 1]))
+        tails[at] = list(islice(merge(*ways), MOST_TRIALS + 1))
+    return [unchanged(text[: starts[0]]) + tail for tail in tails[0]]
