@@ -1,5 +1,7 @@
 """The two-tier search engine. Start with `TieredIndex`."""
 
+from typing import TYPE_CHECKING
+
 from engine.errors import (
     BusyError,
     ClusterError,
@@ -17,12 +19,16 @@ from engine.search.meter import Statistics, TierStatistics
 from engine.search.replay import Replay
 from engine.storage.generation import CurvePoint
 
+if TYPE_CHECKING:
+    from engine.remote.client.connected_index import ConnectedIndex
+
 __all__ = [
     "BusyError",
     "Changes",
     "CheckReport",
     "ClauseInfo",
     "ClusterError",
+    "ConnectedIndex",
     "ConnectedStatistics",
     "Coverage",
     "CurvePoint",
@@ -44,3 +50,11 @@ __all__ = [
     "UsageError",
     "check",
 ]
+
+
+def __getattr__(name: str) -> type:
+    if name != "ConnectedIndex":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from engine.remote.client.connected_index import ConnectedIndex  # which brings urllib3
+
+    return ConnectedIndex

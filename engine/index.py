@@ -24,7 +24,8 @@ from engine.results import Changes, Retiering
 from engine.routing.verifier import Verify
 from engine.search.follower import Follower
 from engine.search.recorder import Recorder
-from engine.search.snapshot import Snapshot
+from engine.search.searcher import Searcher
+from engine.search.snapshot import open_snapshot
 from engine.settings import Settings, TieringOptions, check_choice, whole_number
 from engine.storage import folder
 from engine.workers.connecting import connect
@@ -50,9 +51,9 @@ class TieredIndex(Reader):
         self._options = verify, record, scheduler, lock_timeout
         with ExitStack() as failing:
             workers = failing.enter_context(closing(connect(scheduler)))
-            follower = Follower(root, partial(Snapshot, verify=verify, workers=workers))
+            self._follower = Follower(root, partial(open_snapshot, verify=verify, workers=workers))
             failing.pop_all()
-        super().__init__(follower, workers, Recorder(root) if record else None)
+        super().__init__(Searcher(self._follower, Recorder(root) if record else None), workers)
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
         """It pickles as its path and options, and is opened again where it arrives."""
@@ -158,7 +159,7 @@ class TieredIndex(Reader):
         """
         from engine.write.building import Builder
 
-        self._flush()
+        self._searcher.flush()
         with self._writing():
             builder = Builder(self.path, self._workers, progress)
             return builder.retier(self._follower.newest(), queries, budget, options)

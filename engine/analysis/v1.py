@@ -15,7 +15,8 @@ class AnalyzerV1(Analyzer):
         words = fold(text).split()
         return list(map(self.stem, words)) if self.language else words
 
-    plain = terms
+    def plain(self, text: str) -> list[str] | None:
+        return self.terms(text) if text.replace(" ", "").isalnum() else None
 
     def indexed(self, text: str) -> tuple[str, int]:
         folded = " ".join(self.terms(text)) if self.language else fold(text)

@@ -15,7 +15,7 @@ from engine.errors import StorageError
 from engine.progress import Progress, no_progress
 from engine.queries.log import QueryLog
 from engine.queries.tree import And
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import LocalSnapshot, open_snapshot
 from engine.storage import folder
 from engine.storage.generation import CLAUSE_FILES, DELETED, LOG, Generation
 from engine.storage.manifest import DamagedManifestError
@@ -77,7 +77,7 @@ def inspect(generation: Generation, workers: Workers, progress: Progress) -> Che
     # Tantivy trusts its files, so only intact ones are opened.
     if not problems:
         try:
-            snapshot = Snapshot(generation, workers=workers)
+            snapshot = open_snapshot(generation, workers=workers)
             if snapshot.router is None:
                 raise StorageError(f"Tier 1 is unusable: {snapshot.fault}")
             clauses = [*snapshot.router.chosen, *snapshot.router.free_clauses()]
@@ -88,10 +88,10 @@ def inspect(generation: Generation, workers: Workers, progress: Progress) -> Che
     return CheckReport(not problems, problems, False, len(manifest.files), len(clauses))
 
 
-def _membership(snapshot: Snapshot, progress: Progress) -> Iterator[str]:
+def _membership(snapshot: LocalSnapshot, progress: Progress) -> Iterator[str]:
     progress("Checking the tiers", 0, None)
     generation = snapshot.generation
-    tier1, tier2 = snapshot.local(1).members(), snapshot.local(2).members()
+    tier1, tier2 = snapshot.tier1.members(), snapshot.tier2.members()
     if different := len(tier2 ^ generation.live()):
         yield f"documents in only one of Tier 2 and the store: {different:,}"
     if strays := len(tier1 - tier2):
@@ -109,29 +109,29 @@ def _membership(snapshot: Snapshot, progress: Progress) -> Iterator[str]:
         yield f"documents in Tier 1 that contain no clause: {len(tier1):,}"
 
 
-def _residue(snapshot: Snapshot, outside: BitMap, progress: Progress) -> Iterator[str]:
+def _residue(snapshot: LocalSnapshot, outside: BitMap, progress: Progress) -> Iterator[str]:
     """Each bitmap must hold as many documents outside Tier 1 as the tiers' counts differ by."""
     progress("Checking the residue", 0, None)
     if (residue := Residue.open(snapshot.generation)) is None:
         return
     wrong = []
     for text in residue.terms():
-        term, bitmap = snapshot.planner[text], residue.get(text) or BitMap()
+        term, bitmap = snapshot.lexicon[text], residue.get(text) or BitMap()
         if bitmap.intersection_cardinality(outside) != term.count - term.in_tier1:
             wrong.append(text)
     if wrong:
         yield f"terms whose residue is wrong: {len(wrong):,}, such as {min(wrong)!r}"
 
 
-def _live_counts(snapshot: Snapshot, clause: Clause) -> tuple[int, int]:
+def _live_counts(snapshot: LocalSnapshot, clause: Clause) -> tuple[int, int]:
     """Tier 1 is a subset of Tier 2, so equal counts mean equal match sets."""
     if len(clause) == 1:
-        term = snapshot.planner[clause[0]]
+        term = snapshot.lexicon[clause[0]]
         return term.in_tier1, term.count
-    return snapshot.local(1).count(And(clause)), snapshot.local(2).count(And(clause))
+    return snapshot.tier1.count(And(clause)), snapshot.tier2.count(And(clause))
 
 
-def _completeness(snapshot: Snapshot, clauses: list[Clause], progress: Progress) -> list[str]:
+def _completeness(snapshot: LocalSnapshot, clauses: list[Clause], progress: Progress) -> list[str]:
     problems = []
     for start in range(0, len(clauses), _BATCH):
         progress("Checking clauses", start, len(clauses))

@@ -9,7 +9,7 @@ from engine.analysis.versions import FILLER
 from engine.errors import StorageError
 from engine.results import Coverage
 from engine.routing.residue_clauses import free_clauses
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import AnySnapshot
 from engine.settings import BudgetUnit
 from engine.storage.generation import LOG
 from engine.storage.manifest import TierSize
@@ -84,7 +84,7 @@ class Export(Struct, frozen=True):
     tier1_ids: list[str]
 
 
-def info(snapshot: Snapshot) -> Info:
+def info(snapshot: AnySnapshot) -> Info:
     manifest = snapshot.generation.manifest
     contents, settings, summary = manifest.contents, manifest.settings, manifest.summary
 
@@ -104,7 +104,7 @@ def info(snapshot: Snapshot) -> Info:
         disk_bytes=on_disk(""),
         tier1_fault=snapshot.fault,
         clauses=summary.clauses,
-        free_clauses=summary.free_clauses - len(snapshot.router.retired) if snapshot.router else 0,
+        free_clauses=len(snapshot.router.free_clauses()) if snapshot.router else 0,
         budget=budget,
         budget_unit=unit,
         budget_is_auto=settings.budget is None,
@@ -132,14 +132,14 @@ def info(snapshot: Snapshot) -> Info:
     )
 
 
-def clauses(snapshot: Snapshot, hits: dict[Clause, int]) -> list[ClauseInfo]:
+def clauses(snapshot: AnySnapshot, hits: dict[Clause, int]) -> list[ClauseInfo]:
     selection = snapshot.generation.selection
     blank = [None] * len(selection.clauses)
     rows = zip(selection.clauses, selection.gains or blank, selection.costs or blank, strict=True)
     return [ClauseInfo(terms, gain, cost, hits.get(terms, 0)) for terms, gain, cost in rows]
 
 
-def export(snapshot: Snapshot) -> Export:
+def export(snapshot: AnySnapshot) -> Export:
     if snapshot.router is None:
         raise StorageError(
             f"Tier 1 is unusable ({snapshot.fault}); run `tiersearch check --repair`"
@@ -149,7 +149,7 @@ def export(snapshot: Snapshot) -> Export:
     free_terms = []
     if router.free_terms:
         held = _live_counts(snapshot.tier1.shards)
-        whole = _live_counts(snapshot.planner.tier2, among=held)
+        whole = _live_counts(snapshot.lexicon.tier2, among=held)
         chosen = {clause[0] for clause in router.chosen if len(clause) == 1} | {FILLER}
         free_terms = sorted(t for t, n in held.items() if n and n == whole[t] and t not in chosen)
     return Export(

@@ -1,20 +1,17 @@
 """A search box's text to a query tree. There are no syntax errors: what is not syntax is words."""
 
-import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 from engine import limits
 from engine.analysis.analyzer import Terms
-from engine.documents.fields import ID, Fields, keyword_key, whole
-from engine.documents.numbers import bare_number, digits, to_number
+from engine.documents.fields import ID, Fields
 from engine.errors import UsageError
-from engine.queries.tree import And, Node, OneOf, Or, Phrase, Prefix, Range
+from engine.queries.dialects import DIALECTS
+from engine.queries.filters import written_condition
+from engine.queries.tree import And, Node, OneOf, Or, Phrase, Prefix
 
 _SYNTAX = re.compile(r'["*:(]|OR|AND|NOT|(?<!\w)-\S')
-_FIRST_QUOTES = str.maketrans("“”„", '"""')
-_QUOTES = str.maketrans(dict.fromkeys("“”„‟«»「」『』＂", '"'))
 _TOKEN = re.compile(
     r"""(?P<minus>(?<![^\s(])-(?=[\w"(]))?
         (?: (?P<open>\() | (?P<close>\))
@@ -23,7 +20,6 @@ _TOKEN = re.compile(
           | (?P<word>(?:[^\s"()]|(?<=\d)")+) )""",  # the quote of 32" is an inch mark
     re.VERBOSE,
 )
-_COMPARISON = re.compile(r"([<>])(=?)(.*\d.*)")
 _DEEPEST_GROUP = 16
 
 _Item = tuple[bool, Node] | str
@@ -34,41 +30,26 @@ class Parser:
     def __init__(self, fields: Fields) -> None:
         self._fields = fields
         self._analyzer = fields.analyzer
-        self._is_first = fields.analysis == 1
+        self._dialect = DIALECTS[fields.analysis]
 
     def words(self, text: str) -> list[str] | None:
         """Return the terms of a query that is a term for each word, as most are; otherwise None."""
-        if not isinstance(text, str):
-            raise UsageError(f"a query is text, not {type(text).__name__}")
         if len(text) > limits.QUERY_TERMS or not text.isascii():
             return None
         if "OR" in text or "AND" in text or "NOT" in text:
             return None
-        return None if self._is_first and _SYNTAX.search(text) else self._analyzer.plain(text)
+        return self._analyzer.plain(text)
 
-    def parse(
-        self, text: str, filters: Mapping[str, Any] | None = None, syntax: bool = True
-    ) -> And:
+    def parse(self, text: str, syntax: bool = True) -> And:
         """Without `syntax`, every word is required and no sign is an operator."""
-        words = self.words(text)
-        if words is not None:
-            query = And(tuple(dict.fromkeys(words)))
-        else:
-            self._check_size(text)
-            quotes = _FIRST_QUOTES if self._is_first else _QUOTES
-            marked = text if text.isascii() else text.translate(quotes)
-            if syntax and _SYNTAX.search(marked):
-                tokens = _paired(list(_TOKEN.finditer(marked)))
-                in_capitals = self._is_first or not any(map(str.islower, text))
-                query = self._group(iter(tokens), {"OR"} if in_capitals else {"OR", "AND", "NOT"})
-            else:
-                query = And(tuple(dict.fromkeys(self._words(text))))
-        if not filters:
-            return query
-        if not isinstance(filters, Mapping):
-            raise UsageError("filters map a field to a value, as in {'brand': 'sony'}")
-        extra = tuple(self._structured(name, value) for name, value in filters.items())
-        return And(query.required + extra, query.excluded)
+        if (words := self.words(text)) is not None:
+            return And(tuple(dict.fromkeys(words)))
+        self._check_size(text)
+        marked = text if text.isascii() else text.translate(self._dialect.quotes)
+        if not (syntax and _SYNTAX.search(marked)):
+            return And(tuple(dict.fromkeys(self._words(text))))
+        operators = self._dialect.operators if any(map(str.islower, text)) else frozenset(["OR"])
+        return self._group(iter(_paired(list(_TOKEN.finditer(marked)))), operators)
 
     def _check_size(self, text: str) -> None:
         if len(text) > limits.QUERY_CHARACTERS:
@@ -80,7 +61,7 @@ class Parser:
         if count > limits.QUERY_TERMS:
             raise UsageError(f"the query has {count:,} terms; the limit is {limits.QUERY_TERMS:,}")
 
-    def _group(self, tokens: Iterator[re.Match[str]], operators: set[str]) -> And:
+    def _group(self, tokens: Iterator[re.Match[str]], operators: frozenset[str]) -> And:
         items: list[_Item] = []
         for token in tokens:
             if token["close"]:
@@ -183,49 +164,7 @@ class Parser:
         return (*nodes[:-1], _any_of([*options, *map(self._spelled, complete)]))
 
     def _filter(self, name: str, value: str) -> Node | None:
-        if not value.strip():
-            return None
-        if column := self._fields.keyword_column(name):
-            return OneOf(column, (keyword_key(value),))
-        if column := self._fields.numeric_column(name):
-            low, dots, high = value.partition("..")
-            read = bare_number if self._is_first else to_number
-            try:
-                if compared := _COMPARISON.fullmatch(value):
-                    return _beyond(column, read, *compared.groups())
-                return _range(column, read(low), read(high if dots else low))
-            except UsageError:
-                return None
-        return None
-
-    def _structured(self, name: str, value: Any) -> Node:
-        if column := self._fields.keyword_column(name):
-            several = isinstance(value, Iterable) and not isinstance(value, str)
-            values = value if several else [value]
-            return OneOf(column, tuple(map(_keyword, map(whole, values))))
-        if column := self._fields.numeric_column(name):
-            ends = value if isinstance(value, tuple | list) else (value, value)
-            if len(ends) != 2:
-                raise UsageError(f"the filter on {name!r} takes a number or (low, high)")
-            return _range(column, *map(to_number, ends))
-        raise self._fields.undeclared(
-            "filter on", name, self._fields.keyword + self._fields.numeric
-        )
-
-
-def _keyword(value: Any) -> str:
-    return keyword_key(digits(value) if type(value) is int else str(value))
-
-
-def _range(column: str, start: float | None, end: float | None) -> Range:
-    return Range(column, -math.inf if start is None else start, math.inf if end is None else end)
-
-
-def _beyond(
-    column: str, read: Callable[[str], float | None], sign: str, or_equal: str, text: str
-) -> Range:
-    bound, far = _range(column, read(text), None).low, math.inf if sign == ">" else -math.inf
-    return Range(column, *sorted((bound if or_equal else math.nextafter(bound, far), far)))
+        return written_condition(name, value, self._fields, self._dialect.number)
 
 
 def _side_by_side(terms: Terms) -> Node:

@@ -1,52 +1,49 @@
 """The query classifier of one snapshot: which clause, if any, sends a query to Tier 1."""
 
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from msgspec import Struct
 from pyroaring import BitMap
 
-from engine.caching import CACHED_TERMS
+from engine.caching import CACHED_QUERIES, CACHED_TERMS, remember
 from engine.errors import StorageError, cause_of
 from engine.queries.tree import And, branches
-from engine.storage.generation import RETIRED, ROUTES, Generation, Routes
+from engine.storage.generation import ROUTES, Generation, Routes
 from engine.storage.residue_file import Residue
-from engine.tiers.plan import Plan
-from engine.tiers.planner import Planner
+from engine.tiers.lexicon import Lexicon
 from tiering.classifier import Classifier, Clause
+
+_MOST_KEPT_PARTS = 16
 
 logger = logging.getLogger("tiersearch")
 
 
 class Route(Struct, frozen=True, gc=False):
-    """A query, ready to be put to a tier."""
-
-    query: And
-    plan: Plan
     clauses: list[Clause]
-    """One for each branch, or none if Tier 2 must answer."""
+    """One for each branch of a query."""
     doubted: bool
-    """Whether each of Tier 1's answers to it must be compared with Tier 2's."""
+    """Whether the tiers' counts of a one-term clause differ, as they cannot in a sound index."""
+
+
+_UNKNOWN = Route([], doubted=True)
 
 
 class Router:
-    def __init__(self, generation: Generation, planner: Planner, earlier: "Router | None") -> None:
+    def __init__(self, generation: Generation, lexicon: Lexicon, earlier: "Router | None") -> None:
         """`earlier` is the router of a past snapshot, whose clauses may still be these."""
         self._built_in: str = generation.manifest.tier1_built_in
         self.stopped: set[Clause]
         """Clauses that have failed a check. They stay stopped until Tier 1 is rebuilt."""
         self.chosen: Classifier
-        self.free: Classifier
-        """Free clauses that were mined in advance, as only an index of format 1 has them."""
         if earlier and earlier._built_in == self._built_in:
-            self.chosen, self.free, self.stopped = earlier.chosen, earlier.free, earlier.stopped
+            self.chosen, self.stopped = earlier.chosen, earlier.stopped
         else:
-            routes = generation.load(ROUTES, Routes)
-            self.chosen, self.free = map(Classifier.unpack, (routes.chosen, routes.free))
+            self.chosen = Classifier.unpack(generation.load(ROUTES, Routes).chosen)
             self.stopped = set()
-        self.retired = generation.load(RETIRED, set[Clause])
+        self._routes: dict[And, Route | None] = {}
         self.free_terms = generation.manifest.summary.free_terms
-        self._planner = planner
+        self._lexicon = lexicon
         self._outside: dict[str, BitMap | None] = {}
         self._residue = None
         self.is_whole = True
@@ -59,8 +56,22 @@ class Router:
             if not earlier or earlier.is_whole:
                 self._drop_residue(error)
 
-    def route(self, query: And) -> list[Clause]:
-        """Return a clause for each branch of the query, or none at all."""
+    def route(self, query: And) -> Route | None:
+        """None if Tier 2 must answer."""
+        routes = self._routes
+        if (known := routes.get(query, _UNKNOWN)) is not _UNKNOWN:
+            return known
+        clauses, doubted = self._clauses(query), False
+        for clause in clauses:
+            if len(clause) == 1:
+                term = self._lexicon[clause[0]]
+                doubted |= term.count != term.in_tier1
+        route = Route(clauses, doubted) if clauses else None
+        if len(query.required) <= _MOST_KEPT_PARTS:
+            remember(routes, query, route, CACHED_QUERIES)
+        return route
+
+    def _clauses(self, query: And) -> list[Clause]:
         words = []
         for part in query.required:  # a comprehension would cost a call
             if type(part) is str:
@@ -87,22 +98,19 @@ class Router:
         if self.free_terms:
             # No list of these is kept: equal live counts say it, for any term, after any write.
             for text in terms:
-                term = self._planner[text]
+                term = self._lexicon[text]
                 if term.count == term.in_tier1 and (text,) not in stopped:
                     return (text,)
-        if len(terms) < 2:
-            return None
-        if self._residue:
-            # A failed check may be the residue's fault, or that of the Tier 1 it was made for.
-            return None if stopped else self._apart(self._residue, terms)
-        clause = self.free.find(terms)
-        if clause in self.retired or clause in stopped:
-            free = self.free.find_all(terms)
-            return next((c for c in free if c not in self.retired and c not in stopped), None)
-        return clause
+        return self.free_clause_in(terms) if len(terms) > 1 else None
+
+    def free_clause_in(self, terms: Collection[str]) -> Clause | None:
+        # A failed check may be the residue's fault, or that of the Tier 1 it was made for.
+        return self._apart(self._residue, terms) if self._residue and not self.stopped else None
 
     def stop(self, clauses: list[Clause], error: StorageError) -> None:
+        """Route by these clauses no more."""
         self.stopped.update(clauses)
+        self._routes = {}  # not cleared: a thread that is routing leaves its route in the old ones
         logger.error(
             "Tier 1 mismatch: %s. {%s} no longer routes; run `tiersearch check --repair`",
             cause_of(error),
@@ -112,17 +120,19 @@ class Router:
     def is_chosen(self, clause: Clause) -> bool:
         return clause in self.chosen.find_all(clause)
 
-    def is_listed(self, clause: Clause) -> bool:
-        return self.is_chosen(clause) or clause in self.free.find_all(clause)
-
     def free_clauses(self) -> list[Clause]:
-        return [clause for clause in self.free if clause not in self.retired]
+        """Those that are listed, and not proved on the spot."""
+        return []
+
+    def retired_after(self, outside: Iterable[set[str]]) -> list[Clause]:
+        """The listed clauses that no longer hold, given the terms of new documents of Tier 2."""
+        return []
 
     def _apart(self, residue: Residue, words: Collection[str]) -> Clause | None:
         """Intersect the terms' documents outside Tier 1, fewest first, until none is left."""
-        planner, known, ranked = self._planner, self._outside, []
+        lexicon, known, ranked = self._lexicon, self._outside, []
         for word in words:
-            term = planner[word]
+            term = lexicon[word]
             ranked.append((term.count - term.in_tier1, word))
         ranked.sort()
         last = ranked[-1][1]

@@ -8,10 +8,10 @@ from typing import Literal
 from pyroaring import BitMap
 
 from engine.errors import StorageError
+from engine.queries.request import Request
 from engine.routing.router import Route
 from engine.tiers.planner import Planner
 from engine.tiers.tier import Tier
-from tiering.classifier import Clause
 
 Verify = Literal["sample", "always", "off"]
 
@@ -33,29 +33,20 @@ _NONE, _PASSED = Check.NONE, Check.PASSED  # an enum's members are slow to look 
 
 class Verifier:
     def __init__(self, verify: Verify, tier1: Tier, tier2: Tier, planner: Planner) -> None:
-        self._verify, self._tier1, self._tier2, self._planner = verify, tier1, tier2, planner
+        self._tier1, self._tier2, self._planner = tier1, tier2, planner
         self._rate = {"always": math.inf, "sample": SAMPLE_RATE, "off": 0}[verify]
 
-    def doubts(self, clauses: list[Clause]) -> bool:
-        """Whether the tiers' counts of a one-term clause, which weighing looked up, differ."""
-        for clause in clauses:
-            if len(clause) == 1:
-                term = self._planner[clause[0]]
-                if term.count != term.in_tier1:
-                    return self._verify != "off"
-        return False
-
-    def check(self, route: Route, total: int) -> Check:
+    def check(self, route: Route, request: Request, total: int) -> Check:
         """Raise StorageError if this answer is among those compared, and differs."""
         draw, rate = _chance(), self._rate
-        if route.doubted or (draw < rate and (draw * total < rate * _SAMPLED_IN_FULL)):
-            return self.compare(route, total)
+        if (route.doubted and rate) or (draw < rate and (draw * total < rate * _SAMPLED_IN_FULL)):
+            return self.compare(route, request, total)
         return _NONE
 
-    def compare(self, route: Route, total: int) -> Check:
+    def compare(self, route: Route, request: Request, total: int) -> Check:
         """Ask with the query as parsed, so that the check shares no shortcut with the answer."""
-        held, whole = self._tier1.matches(route.query), self._tier2.matches(route.query)
-        require_equal(held, whole, total)
+        query = self._planner.whole_query(request)
+        require_equal(self._tier1.matches(query), self._tier2.matches(query), total)
         return _PASSED
 
 

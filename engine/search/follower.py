@@ -7,14 +7,15 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter_ns
+from typing import Generic
 
 from engine.errors import UsageError
 from engine.forks import ForkAware
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import AnySnapshot, Snapshot, Tier2
 from engine.storage import manifest as manifests
 from engine.storage.generation import Generation
 
-Opener = Callable[[Generation, Snapshot | None], Snapshot]
+Opener = Callable[[Generation, AnySnapshot | None], Snapshot[Tier2]]
 
 _LOOK_EVERY_NS = 1_000_000
 # After a failure, which may pass, the wait for another attempt doubles up to one of these.
@@ -23,10 +24,10 @@ _LONGEST_STALE_NS, _LONGEST_WITHOUT_TIER1_NS = 10**9, 300 * 10**9
 logger = logging.getLogger("tiersearch")
 
 
-class Follower(ForkAware):
+class Follower(ForkAware, Generic[Tier2]):
     """Hands out the newest published snapshot, whichever process wrote it."""
 
-    def __init__(self, root: Path, open_: Opener) -> None:
+    def __init__(self, root: Path, open_: Opener[Tier2]) -> None:
         super().__init__()
         self._root, self._open = root, open_
         self._manifest = str(root / manifests.NAME)
@@ -34,12 +35,12 @@ class Follower(ForkAware):
         self._retry_at = math.inf
         self._complaint: str | None = None
         self._seen = self._signature()
-        self._snapshot: Snapshot | None = self._opened(None)
+        self._snapshot: Snapshot[Tier2] | None = self._opened(None)
 
     def start_afresh(self) -> None:
         self._lock = threading.Lock()
 
-    def current(self) -> Snapshot:
+    def current(self) -> Snapshot[Tier2]:
         """At most a millisecond behind, and never waits for another thread."""
         now = perf_counter_ns()
         if now >= self._look_at:
@@ -54,7 +55,7 @@ class Follower(ForkAware):
                     self._look_at = self._backed_off(_LONGEST_STALE_NS)
         return self._snapshot or self.newest()
 
-    def newest(self) -> Snapshot:
+    def newest(self) -> Snapshot[Tier2]:
         with self._lock:
             snapshot = self._snapshot
             if snapshot is None:
@@ -70,7 +71,7 @@ class Follower(ForkAware):
         with self._lock:
             self._snapshot = None
 
-    def _opened(self, earlier: Snapshot | None) -> Snapshot:
+    def _opened(self, earlier: AnySnapshot | None) -> Snapshot[Tier2]:
         snapshot = self._open(Generation.published(self._root), earlier)
         if snapshot.fault:
             self._complain(
@@ -100,6 +101,6 @@ class Follower(ForkAware):
         return status.st_ino, status.st_mtime_ns, status.st_size
 
 
-def _ails(snapshot: Snapshot) -> bool:
+def _ails(snapshot: AnySnapshot) -> bool:
     """Whether a part did not open, perhaps only for want of descriptors or memory."""
     return snapshot.router is None or not snapshot.router.is_whole

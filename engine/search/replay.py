@@ -1,7 +1,6 @@
 """Running a whole log, for its coverage and latency."""
 
 import logging
-from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from time import perf_counter, perf_counter_ns
@@ -11,10 +10,12 @@ from msgspec import structs
 from engine.errors import UsageError
 from engine.progress import Progress
 from engine.queries.log import Queries, counted
+from engine.queries.request import Request
 from engine.search.meter import Event, Meter, Statistics
 from engine.search.search import search
-from engine.search.snapshot import Snapshot
-from engine.tiers.page import Request
+from engine.search.searcher import Searcher
+from engine.search.snapshot import AnySnapshot
+from engine.tiers.tier import FullTier
 from engine.workers.workers import Workers
 
 _BATCH = 2_000
@@ -34,15 +35,15 @@ class Replay(Statistics, frozen=True):
 
 
 def replay(
-    current: Callable[[], Snapshot],
+    searcher: Searcher[FullTier],
     queries: Queries,
     model: Request,
-    count: Callable[[Snapshot, Event], None],
     workers: Workers,
     progress: Progress,
 ) -> Replay:
     """Search each line once, as `model` says, and weigh it by its count."""
-    meter, rows = Meter(), counted(queries)
+    meter, rows, current = Meter(), counted(queries), searcher.follower.current
+    model.checked(current().fields)
     lines = total = 0
     started, calls, seconds = perf_counter(), workers.shard_calls, workers.shard_seconds
     while batch := list(islice(rows, _BATCH)):
@@ -54,11 +55,11 @@ def replay(
                 event.nanoseconds = share
             lines += 1
             meter.add(event)
-            if model.routed:
-                count(snapshot, event)
+            if not model.tier:
+                searcher.count(snapshot, event)
         total += sum(times for _, times in batch)
         progress("Replaying queries", total, None)
-    found = statistics(meter, current()) if model.routed else meter.read(None)
+    found = meter.read(None) if model.tier else searcher.statistics(meter)
     if skipped := total - found.queries:
         logger.warning("logged queries skipped for being too long: %s", f"{skipped:,}")
     calls, seconds = workers.shard_calls - calls, workers.shard_seconds - seconds
@@ -72,16 +73,11 @@ def replay(
     )
 
 
-def statistics(meter: Meter, snapshot: Snapshot) -> Statistics:
-    held_out = snapshot.generation.manifest.summary.held_out
-    return meter.read(held_out.coverage_matching if held_out else None, bool(snapshot.fault))
-
-
-def _served(snapshot: Snapshot, model: Request, row: tuple[str, int]) -> Event | None:
+def _served(snapshot: AnySnapshot, model: Request, row: tuple[str, int]) -> Event | None:
     text, count = row
     started = perf_counter_ns()
     try:
-        result, check = search(snapshot, structs.replace(model, text=text))
+        result, check = search(snapshot, structs.replace(model, query=text))
     except UsageError:
         return None
     return Event(text, count, result.clause, result.total, perf_counter_ns() - started, check)

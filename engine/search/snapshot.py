@@ -1,47 +1,49 @@
 """Everything that a search reads, opened together from one generation and never changed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import count
+from typing import Generic, TypeVar
 
 from engine.errors import StorageError, cause_of
-from engine.queries.parser import Parser
+from engine.queries.request import Request
 from engine.routing.router import Route, Router
+from engine.routing.v1 import RouterV1
 from engine.routing.verifier import Verifier, Verify
+from engine.search.whole_corpus import WholeCorpus
 from engine.storage.generation import Generation
-from engine.tiers.local import LocalTier
+from engine.tiers.lexicon import Lexicon
 from engine.tiers.planner import Planner
 from engine.tiers.shard import Shard
-from engine.tiers.tier import Tier, Vocabulary
-from engine.workers.cluster_tier import ClusterTier
+from engine.tiers.tantivy_tier import Caller, TantivyTier
+from engine.tiers.tier import FullTier, Vocabulary
+from engine.workers.cluster_shards import ClusterCaller
 from engine.workers.workers import Workers
-from tiering.classifier import Clause
+
+Tier2 = TypeVar("Tier2", bound=FullTier, covariant=True)
 
 _Identity = tuple[str, int, int, int]
 """A file's name, inode, size and checksum."""
 
 
-class Snapshot:
+class Snapshot(Generic[Tier2]):
     def __init__(
         self,
         generation: Generation,
-        earlier: "Snapshot | None" = None,
-        verify: Verify = "off",
-        workers: Workers | None = None,
+        earlier: "AnySnapshot | None",
+        verify: Verify,
+        caller: Caller,
+        vocabularies: Sequence[Vocabulary],
+        open_tier2: Callable[[Planner], Tier2],
     ) -> None:
         """`earlier` is a past snapshot of this index, whose work need not be done again."""
-        self.generation, self._workers = generation, workers or Workers()
+        self.generation, self.store = generation, generation.store
         contents = generation.manifest.contents
-        self.fields = contents.fields
+        self.fields, documents = contents.fields, contents.size.documents
         if self.fields.analyzer.fingerprint() != contents.analyzer:
             raise StorageError(
                 f"{generation.root} was built with an analyzer that made other terms; rebuild it "
                 "from its stored documents with `tiersearch check --repair`"
             )
-        self.parser = Parser(self.fields)
-        self.store = generation.store
-        self.tier2, vocabularies = self._open_tier2()
-        self.routes = _no_routes()
-        """By a request's `syntax`, its `routed` and its text."""
         self.router: Router | None = None
         """None when Tier 1 is unusable, and `fault` then says why."""
         self.fault: str | None = None
@@ -49,43 +51,26 @@ class Snapshot:
         try:
             if verify != "off":
                 self._verify_tier1(earlier._intact if earlier else set())
-            self.tier1 = self._open_tier(1, first_number=len(vocabularies))
-            mean, shards = contents.totals.mean, self.tier1.shards
+            shards = list(map(Shard, generation.shard_folders(1), count(len(vocabularies))))
+            mean = contents.totals.mean
             if mean and any(s.totals.tokens and s.totals.mean != mean for s in shards):
                 raise StorageError("its mean document length is not the corpus's")
-            self.planner = Planner(shards, vocabularies, contents.size.documents)
-            self.router = Router(generation, self.planner, earlier.router if earlier else None)
+            self.lexicon = Lexicon(shards, vocabularies, documents)
+            router = RouterV1 if generation.manifest.summary.free_clauses else Router
+            self.router = router(generation, self.lexicon, earlier.router if earlier else None)
         except StorageError as error:
-            self.fault = cause_of(error)
-            self.tier1 = LocalTier([], self.store, self.fields)
-            self.planner = Planner([], vocabularies, contents.size.documents)
+            self.fault, shards = cause_of(error), []
+            self.lexicon = Lexicon(shards, vocabularies, documents)
+        self.planner = Planner(self.fields, self.lexicon)
+        self.tier1 = TantivyTier(shards, caller, self.planner, self.store)
+        self.tier2 = open_tier2(self.planner)
         self.verifier = Verifier(verify, self.tier1, self.tier2, self.planner)
 
-    def stop(self, clauses: list[Clause], error: StorageError) -> None:
-        """Route by these clauses no more."""
-        assert self.router
-        self.router.stop(clauses, error)
-        # New dicts, so that a thread that routed a moment ago leaves its route in the old ones.
-        self.routes = _no_routes()
-
-    def local(self, number: int) -> LocalTier:
-        """A tier, for work that needs its very shards."""
-        tier = self.tier1 if number == 1 else self.tier2
-        assert isinstance(tier, LocalTier)
-        return tier
-
-    def _open_tier2(self) -> tuple[Tier, Sequence[Vocabulary]]:
-        try:
-            tier = self._open_tier(2, first_number=0)
-        except StorageError as error:
-            raise StorageError(f"{error}; run `tiersearch check --repair`") from None
-        return tier, tier.shards
-
-    def _open_tier(self, number: int, first_number: int) -> LocalTier:
-        shards = list(map(Shard, self.generation.shard_folders(number), count(first_number)))
-        if self._workers.remote:
-            return ClusterTier(self._workers, shards, self.store, self.fields)
-        return LocalTier(shards, self.store, self.fields)
+    def route(self, request: Request) -> Route | None:
+        """None if Tier 2 must answer."""
+        if request.tier or not self.router or self.tier2.must_answer(request):
+            return None
+        return self.router.route(self.planner.prepare(request).query)
 
     def _verify_tier1(self, intact: set[_Identity]) -> None:
         """Every clause was complete when it was written, and is so while the bytes are the same."""
@@ -99,5 +84,25 @@ class Snapshot:
         self._intact = set(files.values())
 
 
-def _no_routes() -> list[list[dict[str, Route]]]:
-    return [[{}, {}], [{}, {}]]
+AnySnapshot = Snapshot[FullTier]
+LocalSnapshot = Snapshot[WholeCorpus]
+
+
+def open_snapshot(
+    generation: Generation,
+    earlier: AnySnapshot | None = None,
+    verify: Verify = "off",
+    workers: Workers | None = None,
+) -> LocalSnapshot:
+    """Of a generation that holds both tiers."""
+    caller = ClusterCaller(workers) if workers and workers.remote else Caller()
+    store = generation.store
+    try:
+        shards = list(map(Shard, generation.shard_folders(2), count()))
+    except StorageError as error:
+        raise StorageError(f"{error}; run `tiersearch check --repair`") from None
+
+    def tier2(planner: Planner) -> WholeCorpus:
+        return WholeCorpus(shards, caller, planner, store)
+
+    return Snapshot(generation, earlier, verify, caller, shards, tier2)

@@ -1,7 +1,7 @@
-"""What a tier is asked for, and the page of matches that it finds."""
+"""The page of matches that a shard finds, and how several shards' pages merge."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -9,7 +9,6 @@ from msgspec import Struct
 
 from engine import limits
 from engine.errors import UsageError
-from engine.results import Hit
 from engine.tiers import bm25
 
 
@@ -21,33 +20,12 @@ class Order(Struct, frozen=True, gc=False):
     weighs: bool = False
 
 
-class Request(Struct, gc=False):
-    """The arguments of a search, checked. Fields are spelled as the caller spelled them."""
-
-    text: str
-    limit: int = 10
-    offset: int = 0
-    routed: bool = True
-    filters: Mapping[str, Any] | None = None
-    syntax: bool = True
-    snippets: bool = False
-    sort: str | None = None
-    boost: str | None = None
-    facets: tuple[str, ...] = ()
-    fields: tuple[str, ...] | None = None
-    everything: bool = False
-    """Every match, with no scores and in no order."""
-
-
 class Page(Struct, gc=False):
     """Matches, best first, with the scores or values that they are ordered by."""
 
     total: int
     keys: Sequence[Any]
     ordinals: Sequence[int]
-    facets: dict[str, dict[str, int]] | None = None
-    hits: list[Hit] | None = None
-    """From a tier that finds and fetches in one call."""
 
 
 def merge(pages: Sequence[Page], wanted: int, order: Order | None, exact: bool = True) -> Page:

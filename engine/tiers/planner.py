@@ -1,18 +1,17 @@
-"""What the whole corpus says about each term, looked up once for each snapshot.
-
-Counts are of live documents, so scores depend on the documents alone and not on past writes.
-"""
+"""From a request to a plan: parse its text, and give each part its weight in the whole corpus."""
 
 from bisect import insort
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from operator import attrgetter, getitem
+from operator import attrgetter
 
-from engine.caching import CACHED_TERMS, remember
-from engine.documents.fields import ID
-from engine.errors import StorageError
+from msgspec import Struct
+
+from engine.caching import CACHED_QUERIES, CACHED_TERMS, remember
+from engine.documents.fields import ID, Fields
+from engine.queries.filters import condition
+from engine.queries.parser import Parser
+from engine.queries.request import Request
 from engine.queries.tree import NOTHING, And, Node, OneOf, Or, Phrase, Prefix
-from engine.tiers import bm25
+from engine.tiers.lexicon import Lexicon
 from engine.tiers.plan import (
     MOST_WORDS,
     Adjacent,
@@ -22,51 +21,48 @@ from engine.tiers.plan import (
     Every,
     Named,
     Plan,
-    Term,
-    Weight,
     Words,
 )
-from engine.tiers.tier import Vocabulary
 
 _SCORED_COMPLETIONS = 16
-_UNKNOWN = -1
+_LONGEST_KEPT = 200
 _rarity = attrgetter("count", "text")
 
 
-class Planner(dict[str, Term]):
-    def __init__(
-        self, tier1: Sequence[Vocabulary], tier2: Sequence[Vocabulary], documents: int
-    ) -> None:
-        self._tier1, self.tier2, self._documents = tier1, tier2, documents
-        self._sizes = [shard.totals.documents for shard in (*tier2, *tier1)]
-        scales = {size: bm25.Weights(size) for size in (documents, *self._sizes)}
-        self._wanted, self._own = scales[documents], [scales[size] for size in self._sizes]
-        self._weights: dict[tuple[int, ...], Weight] = {}
+class Prepared(Struct, frozen=True, eq=False, gc=False):
+    """A request's text, without its filters."""
+
+    query: And
+    plan: Plan
+
+
+class Planner:
+    def __init__(self, fields: Fields, lexicon: Lexicon) -> None:
+        self.fields, self.lexicon, self.parser = fields, lexicon, Parser(fields)
+        self._prepared: dict[tuple[object, ...], Prepared] = {}
         self._prefixes: dict[str, Plan] = {}
 
-    def __missing__(self, text: str) -> Term:
-        frequencies = []
-        count = in_tier1 = 0
-        for shard in self.tier2:
-            frequencies.append(frequency := shard.frequency(text))
-            count += shard.live(text) if frequency and shard.has_deletions else frequency
-        try:
-            for shard in self._tier1:
-                frequencies.append(frequency := count and shard.frequency(text))
-                in_tier1 += shard.live(text) if frequency and shard.has_deletions else frequency
-        except StorageError:
-            in_tier1 = _UNKNOWN
-            frequencies += [0] * (len(self._sizes) - len(frequencies))
-        key = *frequencies, count  # which most rare terms share with others
-        weight = self._weights.get(key)
-        if weight is None:
-            own = list(map(getitem, self._own, frequencies))
-            weight = self._weights[key] = Weight(*bm25.boosts(self._wanted[count], own))
-        if len(self) >= CACHED_TERMS:
-            self.clear()
-            self._weights.clear()
-        term = self[text] = Term(text, weight, key[:-1], count, in_tier1)
-        return term
+    def prepare(self, request: Request) -> Prepared:
+        """A short text's is kept, so the router and each tier may ask for it."""
+        key = request.query, request.syntax
+        if (prepared := self._prepared.get(key)) is None:
+            query = self.parser.parse(request.query, request.syntax)
+            prepared = Prepared(query, self.plan(query))
+            if len(request.query) <= _LONGEST_KEPT:
+                remember(self._prepared, key, prepared, CACHED_QUERIES)
+        return prepared
+
+    def whole_query(self, request: Request) -> And:
+        """The parsed text with the filters."""
+        query = self.prepare(request).query
+        filters = (request.filters or {}).items()
+        conditions = tuple(condition(name, plain, self.fields) for name, plain in filters)
+        return And(query.required + conditions, query.excluded)
+
+    def whole_plan(self, request: Request) -> Plan:
+        return (
+            self.plan(self.whole_query(request)) if request.filters else self.prepare(request).plan
+        )
 
     def plan(self, node: Node) -> Plan:
         """Give each scoring part its weight. Return NOTHING if a required term is absent."""
@@ -76,7 +72,7 @@ class Planner(dict[str, Term]):
         for part in node.required:
             if type(part) is not str:
                 others.append(self._part(part))
-            elif (term := self[part]).count:
+            elif (term := self.lexicon[part]).count:
                 terms.append(term)
             else:
                 return NOTHING
@@ -92,7 +88,7 @@ class Planner(dict[str, Term]):
     def _part(self, node: Node) -> Plan:
         match node:
             case str():
-                return self[node] if self[node].count else NOTHING
+                return self.lexicon[node] if self.lexicon[node].count else NOTHING
             case And():
                 return self.plan(node)
             case Or(options):
@@ -102,46 +98,31 @@ class Planner(dict[str, Term]):
                 return self._phrase(words)
             case Prefix(start):
                 return self._prefixes.get(start) or self._prefix(start)
-            case OneOf(column) if column == ID and self._documents:
-                return Named(node, self._wanted[1])  # more than any term can score
+            case OneOf(column) if column == ID and self.lexicon.documents:
+                return Named(node, self.lexicon.weight_at[1])  # more than any term can score
             case _:
                 return node
 
     def _phrase(self, words: tuple[str, ...]) -> Plan:
-        terms = [self[word] for word in words]
+        terms = [self.lexicon[word] for word in words]
         if not all(term.count for term in terms):
             return NOTHING
-        by_shard = zip(*(term.frequencies for term in terms), strict=True)
-        own = [
-            bm25.weight(frequencies, size) if all(frequencies) else 0
-            for frequencies, size in zip(by_shard, self._sizes, strict=True)
-        ]
-        wanted = bm25.weight([term.count for term in terms], self._documents)
-        return Adjacent(words, Weight(*bm25.boosts(wanted, own)))
+        return Adjacent(words, self.lexicon.phrase_weight(terms))
 
     def _prefix(self, start: str) -> Plan:
         """Score by the commonest completions. Stored frequencies bound live ones from above."""
         best: list[tuple[int, str]] = []
         living, whole = 0, True
-        for word, bound in self._completions(start):
+        for word, bound in self.lexicon.completions(start, _SCORED_COMPLETIONS + 1):
             if len(best) == _SCORED_COMPLETIONS and (-bound, word) > best[-1]:
                 whole = False
                 break
-            if count := self[word].count:
+            if count := self.lexicon[word].count:
                 living += 1
                 insort(best, (-count, word))
                 del best[_SCORED_COMPLETIONS:]
         plan: Plan = NOTHING
         if best:
-            common = Best(tuple(self[word] for _, word in best))
+            common = Best(tuple(self.lexicon[word] for _, word in best))
             plan = common if whole and living == len(best) else Completed(Prefix(start), common)
         return remember(self._prefixes, start, plan, CACHED_TERMS)
-
-    def _completions(self, start: str) -> Iterator[tuple[str, int]]:
-        first, *others = self.tier2
-        if not others and not first.has_deletions:
-            return iter(first.completions(start, _SCORED_COMPLETIONS + 1))
-        bounds: Counter[str] = Counter()
-        for shard in self.tier2:
-            bounds.update(dict(shard.completions(start)))
-        return iter(sorted(bounds.items(), key=lambda item: (-item[1], item[0])))

@@ -1,15 +1,15 @@
-"""The two things that a search needs of the indexes, wherever they are."""
+"""What a search needs of the indexes, wherever they are."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
 from pyroaring import BitMap
 
+from engine.documents.store import Document
+from engine.queries.request import Request
 from engine.queries.tree import Node
-from engine.results import Hit
+from engine.results import SearchResult
 from engine.tiers.bm25 import Totals
-from engine.tiers.page import Page, Request
-from engine.tiers.plan import Plan
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -18,17 +18,29 @@ Result = TypeVar("Result")
 class Tier(Protocol):
     """Shards in this process, shards on a cluster, or a server."""
 
-    def find(self, plan: Plan, request: Request) -> Page:
-        """The total, the page of matches with their scores, and the facets."""
+    def answer(self, request: Request) -> SearchResult:
+        """The total, the page of hits, and the facets, among this tier's documents."""
 
-    def fetch(self, page: Page, request: Request) -> list[Hit]:
-        """The documents of a page that this tier found."""
+    def ids(self, request: Request) -> list[str]:
+        """Of all matches."""
 
     def matches(self, query: Node) -> BitMap:
-        """The ordinals of all matches."""
+        """The ordinals of all matches, for comparing the tiers."""
+
+    def document(self, id_: str) -> Document | None: ...
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Apply a function that searches. A distant tier may batch the calls that they make."""
+
+
+class FullTier(Tier, Protocol):
+    """Tier 2, which also does what takes the whole corpus."""
+
+    def correction(self, request: Request) -> str | None:
+        """The text to search in place of one that has no match."""
+
+    def must_answer(self, request: Request) -> bool:
+        """Whether Tier 1 may not answer whatever the router says, as when it is an old copy."""
 
 
 class Vocabulary(Protocol):

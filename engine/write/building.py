@@ -19,7 +19,7 @@ from engine.progress import Progress, no_progress
 from engine.queries.log import Queries, QueryLog
 from engine.results import LogSource, Retiering
 from engine.search.recorder import recorded
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import LocalSnapshot
 from engine.settings import Settings, TieringOptions
 from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, Draft, shard_folders
@@ -75,7 +75,7 @@ class Builder(Struct, frozen=True):
 
     def retier(
         self,
-        snapshot: Snapshot,
+        snapshot: LocalSnapshot,
         queries: Queries | None,
         budget: float | str | None,
         options: TieringOptions,

@@ -17,7 +17,7 @@ from engine.queries.log import QueryLog
 from engine.queries.parser import Parser
 from engine.queries.tree import branches
 from engine.results import Coverage
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import LocalSnapshot
 from engine.settings import BudgetUnit, Settings
 from engine.storage.generation import LOG, RETIRED, ROUTES, SELECTION, CurvePoint, Routes, Selection
 from engine.storage.residue_file import Residue
@@ -53,7 +53,7 @@ class Chooser(Struct, frozen=True):
     held: ExitStack
     """Keeps the postings, which a choice needs until its residue is found."""
 
-    def learn(self, queries: QueryLog, rival: Snapshot | None = None) -> Choice:
+    def learn(self, queries: QueryLog, rival: LocalSnapshot | None = None) -> Choice:
         settings, unit = self.settings, self.settings.budget_unit
         if not queries.texts:
             self._write(Selection(), queries)
@@ -172,7 +172,7 @@ def _outside(
 
 
 def _judge(
-    rival: Snapshot, log: "tiering.Log", corpus: "tiering.Postings | tiering.Partitioned"
+    rival: LocalSnapshot, log: "tiering.Log", corpus: "tiering.Postings | tiering.Partitioned"
 ) -> "tiering.Coverage | None":
     if (router := rival.router) is None:
         return None

@@ -10,7 +10,7 @@ from pyroaring import BitMap
 
 from engine.documents.records import Records
 from engine.errors import StorageError, TiersearchError
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import LocalSnapshot, open_snapshot
 from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, Draft
 from engine.storage.generation import Generation
@@ -18,7 +18,7 @@ from engine.storage.manifest import DamagedManifestError, Manifest
 from engine.tiers import segments
 from engine.tiers.segments import BALLAST
 
-Expectation = Callable[[Snapshot], Iterable[str]]
+Expectation = Callable[[LocalSnapshot], Iterable[str]]
 """Says where the opened draft differs from what its write was given."""
 
 _TANTIVYS_LISTS = re.compile(r"tier\d/.*\.json")
@@ -41,7 +41,7 @@ def publish(
     manifest: Manifest,
     base: Manifest | None,
     expectation: Expectation,
-    earlier: Snapshot | None = None,
+    earlier: LocalSnapshot | None = None,
 ) -> None:
     """`earlier` is a snapshot of `base`, whose clauses need not be loaded again."""
     encoded = manifests.encode(draft.seal(manifest, base))
@@ -54,7 +54,7 @@ def publish(
 def holding(members: dict[int, BitMap]) -> Expectation:
     """Expect these ordinals and no others in each of the numbered tiers, written afresh."""
 
-    def differences(snapshot: Snapshot) -> Iterator[str]:
+    def differences(snapshot: LocalSnapshot) -> Iterator[str]:
         for tier, intended in members.items():
             held = BitMap()
             for folder in snapshot.generation.shard_folders(tier):
@@ -67,7 +67,7 @@ def holding(members: dict[int, BitMap]) -> Expectation:
 
 
 def _first_fault(
-    root: Path, encoded: bytes, expectation: Expectation, earlier: Snapshot | None
+    root: Path, encoded: bytes, expectation: Expectation, earlier: LocalSnapshot | None
 ) -> str | None:
     try:
         generation = Generation(root, manifests.decode(root, encoded))
@@ -78,7 +78,7 @@ def _first_fault(
             # Tantivy writes these anew from what they said, which gives damage a fresh checksum.
             names = earlier.generation.manifest.files
             earlier.generation.require_intact(*filter(_TANTIVYS_LISTS.fullmatch, names))
-        snapshot = Snapshot(generation, earlier)
+        snapshot = open_snapshot(generation, earlier)
         if snapshot.fault:
             return f"Tier 1 is unusable: {snapshot.fault}"
         return next(_miscounts(generation), None) or next(iter(expectation(snapshot)), None)

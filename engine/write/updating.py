@@ -15,7 +15,7 @@ from engine.progress import Progress
 from engine.queries.tree import OneOf
 from engine.results import Changes
 from engine.routing.router import Router
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import LocalSnapshot
 from engine.storage.folder import DOCUMENTS, Draft, shard_folders
 from engine.storage.generation import DELETED, LOG, RETIRED, ROUTES, SELECTION, Generation
 from engine.storage.manifest import TierSize
@@ -32,7 +32,6 @@ from engine.write.publishing import publish
 from engine.write.residue_writer import extend_residue
 from engine.write.shard_writer import update_shard
 from engine.write.spool import Measure, Spool, owner
-from tiering.classifier import Clause
 
 _IDS_PER_LOOKUP = 10_000
 # Dead weight is tolerated up to the size of the live corpus, plus this much.
@@ -46,7 +45,11 @@ class _Removal(Struct, frozen=True):
 
 
 def update(
-    base: Snapshot, documents: Documents, ids: Collection[str], workers: Workers, progress: Progress
+    base: LocalSnapshot,
+    documents: Documents,
+    ids: Collection[str],
+    workers: Workers,
+    progress: Progress,
 ) -> Changes:
     """Add `documents` or delete `ids`. The caller holds the write lock."""
     generation, old = base.generation, base.generation.manifest
@@ -70,13 +73,13 @@ def update(
     )
     added = Corpus.of(spool, 1, Workers()).live
     doomed = [*ids, *(entry.id for _, entry in spool.entries(added))]
-    removed = _find(base, base.local(2).shards, doomed)
+    removed = _find(base, base.tier2.shards, doomed)
     if not added and not removed.ids:
         return Changes()
 
     progress("Updating the tiers", 0, None)
-    added1, outside, broken = _classify(spool, added, base.router)
-    removed1 = _find(base, base.local(1).shards, removed.ids)
+    added1, outside = _classify(spool, added, base.router)
+    removed1 = _find(base, base.tier1.shards, removed.ids)
     new = spool.measure(added)
     gone = generation.store.documents(removed.ordinals)
     lost = sum(entry_of(*each, contents.fields).length for each in gone)
@@ -84,13 +87,14 @@ def update(
     size = _resized(contents.size, new, removed)
     whole = Totals(size.documents, tokens)
     calls = [
-        *_shard_calls(draft, 1, base.local(1).shards, spool, added1, removed1.ids),
-        *_shard_calls(draft, 2, base.local(2).shards, spool, added, removed.ids),
+        *_shard_calls(draft, 1, base.tier1.shards, spool, added1, removed1.ids),
+        *_shard_calls(draft, 2, base.tier2.shards, spool, added, removed.ids),
     ]
     deleted = generation.deleted() | removed.ordinals
     deleted |= BitMap(range(first, first + len(spool))) - added
     (draft.folder / DELETED).write_bytes(deleted.serialize())
-    (draft.folder / RETIRED).write_bytes(json.encode(sorted(base.router.retired | broken)))
+    others = (set(entry.text.split()) for _, entry in spool.entries(added - added1))
+    (draft.folder / RETIRED).write_bytes(json.encode(base.router.retired_after(others)))
     draft.keep(old, DOCUMENTS, ROUTES, SELECTION, LOG)
     parts = merge_tail(
         store,
@@ -110,7 +114,7 @@ def update(
     summary = structs.replace(old.summary, residue=residue)
     manifest = structs.replace(old, contents=contents, tier1=tier1, summary=summary)
 
-    shards = [*base.local(1).shards, *base.local(2).shards]
+    shards = [*base.tier1.shards, *base.tier2.shards]
     if len(deleted) > whole.documents + _SLACK.documents or any(
         _needs_too_much_ballast(shard, spool.measure(call[3]), whole)
         for shard, call in zip(shards, calls, strict=True)
@@ -128,9 +132,9 @@ def update(
     return Changes(added=len(spool) - replaced, replaced=replaced)
 
 
-def _misplaced(new: Snapshot, ids: list[str], added1: BitMap, added: BitMap) -> Iterator[str]:
+def _misplaced(new: LocalSnapshot, ids: list[str], added1: BitMap, added: BitMap) -> Iterator[str]:
     """The batch's ids must lead to its new documents, and to no old one."""
-    for number, tier, intended in (1, new.local(1).shards, added1), (2, new.local(2).shards, added):
+    for number, tier, intended in (1, new.tier1.shards, added1), (2, new.tier2.shards, added):
         if wrong := len(_ordinals_of(tier, ids) ^ intended):
             yield f"Tier {number} differs in {wrong:,} documents"
 
@@ -144,28 +148,24 @@ def _ordinals_of(tier: list[Shard], ids: Iterable[str]) -> BitMap:
     return ordinals
 
 
-def _find(base: Snapshot, tier: list[Shard], ids: Iterable[str]) -> _Removal:
+def _find(base: LocalSnapshot, tier: list[Shard], ids: Iterable[str]) -> _Removal:
     ordinals, store = _ordinals_of(tier, ids), base.store
     size = sum(len(store.record(ordinal)) for ordinal in ordinals)
     return _Removal(store.ids(ordinals), ordinals, size)
 
 
-def _classify(
-    spool: Spool, added: BitMap, router: Router
-) -> tuple[BitMap, dict[str, BitMap], set[Clause]]:
-    """Return the new documents of Tier 1, the rest by term, and the free clauses they break."""
+def _classify(spool: Spool, added: BitMap, router: Router) -> tuple[BitMap, dict[str, BitMap]]:
+    """Return the new documents of Tier 1, and the rest by term."""
     members = BitMap()
     outside: dict[str, BitMap] = defaultdict(BitMap)
-    broken: set[Clause] = set()
     for ordinal, entry in spool.entries(added):
         terms = set(entry.text.split())
         if router.chosen.find(terms):
             members.add(ordinal)
             continue
-        broken.update(router.free.find_all(terms))
         for term in terms:
             outside[term].add(ordinal)
-    return members, outside, broken
+    return members, outside
 
 
 def _shard_calls(

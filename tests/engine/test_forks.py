@@ -73,7 +73,7 @@ def test_a_child_forked_during_a_refresh_or_a_count_follows_writes(shop):
             writer.delete("0")
         return soon(lambda: shop.search("red").total == 1) and shop.stats().queries
 
-    with shop._follower._lock, shop._meter._lock:
+    with shop._follower._lock, shop._searcher.meter._lock:
         assert in_child(follows)
 
 

@@ -43,7 +43,7 @@ def eventually(condition):
 
 def caught_up(client, local):
     generation = local._follower.newest().generation.manifest.generation
-    eventually(lambda: client._follower.current().origin.generation == generation)
+    eventually(lambda: client._follower.current().tier2.origin.generation == generation)
 
 
 def word_of_each_tier(index):

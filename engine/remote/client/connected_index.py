@@ -2,7 +2,6 @@
 
 import os
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from numbers import Real
@@ -11,7 +10,7 @@ from typing import Any, NoReturn, Self, get_args
 
 from msgspec import structs
 
-from engine.errors import UnavailableError, UsageError
+from engine.errors import UsageError
 from engine.health import info as describing
 from engine.health.checks import CheckReport
 from engine.progress import Progress, no_progress
@@ -20,14 +19,13 @@ from engine.reader import Reader
 from engine.remote.client.cache import Cache
 from engine.remote.client.connection import Connection, MovedOnError
 from engine.remote.client.refresher import Refresher
-from engine.remote.client.snapshot import ConnectedSnapshot
+from engine.remote.client.snapshot import open_copy
 from engine.remote.client.statistics import ConnectedStatistics
-from engine.results import Explanation, SearchResult
+from engine.results import Explanation
 from engine.routing.verifier import Verify
 from engine.search.replay import Replay
-from engine.search.snapshot import Snapshot
+from engine.search.searcher import Searcher
 from engine.settings import check_choice
-from engine.tiers.page import Request
 from engine.workers.workers import Workers
 
 _LONGEST_SECONDS = 86_400
@@ -54,58 +52,16 @@ class ConnectedIndex(Reader):
         self.url, self.path = connection.url, refresher.cache.root
         with ExitStack() as failing:
             failing.callback(refresher.close)
-            follower = refresher.open(
-                partial(ConnectedSnapshot, verify=verify, refresher=refresher)
-            )
+            self._follower = refresher.open(partial(open_copy, verify=verify, refresher=refresher))
             failing.pop_all()
-        super().__init__(follower, Workers(), refresher.reporter)
-        refresher.start(self._meter)
+        super().__init__(Searcher(self._follower, refresher.reporter), Workers())
+        refresher.start(self._searcher.meter)
         # An index that was sent to a pool is dropped there, not closed.
         self._stop_keeping = weakref.finalize(self, refresher.close)
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
         """It pickles as its URL and options, token included, and connects where it arrives."""
         return type(self), (self.url, *self._options)
-
-    def search(
-        self,
-        query: str,
-        limit: int = 10,
-        offset: int = 0,
-        *,
-        tier: int | None = None,
-        filters: Mapping[str, Any] | None = None,
-        sort: str | None = None,
-        facets: Iterable[str] = (),
-        snippets: bool = False,
-        fields: Iterable[str] | None = None,
-        syntax: bool = True,
-        correct: bool = False,
-        boost: str | None = None,
-    ) -> SearchResult:
-        """Raises `UnavailableError` if the query needs the server, and that does not answer."""
-        try:
-            return super().search(
-                query, limit, offset, tier=tier, filters=filters and _lasting(filters), sort=sort,
-                facets=facets, snippets=snippets, fields=fields, syntax=syntax, correct=correct,
-                boost=boost,
-            )  # fmt: skip
-        except UnavailableError:
-            if tier is None:  # or an outage would leave only Tier 1's queries in the recording
-                self._refresher.reporter.add(query, 1)
-            self._refresher.wake()
-            raise
-
-    def match_ids(
-        self,
-        query: str,
-        *,
-        tier: int | None = None,
-        filters: Mapping[str, Any] | None = None,
-        syntax: bool = True,
-    ) -> set[str]:
-        filters = filters and _lasting(filters)
-        return super().match_ids(query, tier=tier, filters=filters, syntax=syntax)
 
     def explain(self, query: str, limit: int = 10, *, syntax: bool = True) -> Explanation:
         """It needs the server for any query, and Tier 2's time includes the call."""
@@ -135,8 +91,8 @@ class ConnectedIndex(Reader):
 
     def info(self) -> describing.Info:
         """The server's index, as of the copy's generation."""
-        snapshot = _connected(self._follower.current())
-        info, origin = describing.info(snapshot), snapshot.origin
+        snapshot = self._follower.current()
+        info, origin = describing.info(snapshot), snapshot.tier2.origin
         info.tiers[2] = structs.replace(info.tiers[2], index_bytes=origin.tier2_bytes)
         return structs.replace(info, disk_bytes=origin.disk_bytes)
 
@@ -165,24 +121,6 @@ class ConnectedIndex(Reader):
         )
 
     delete = retier = compact = upgrade = add
-
-    def _correction(self, snapshot: Snapshot, request: Request) -> str | None:
-        text, same_generation = _connected(snapshot).server.correction(request)
-        if not same_generation:  # the text was chosen for documents that the copy may lack
-            request.routed = False
-        return text
-
-
-def _connected(snapshot: Snapshot) -> ConnectedSnapshot:
-    assert isinstance(snapshot, ConnectedSnapshot)
-    return snapshot
-
-
-def _lasting(filters: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Filters are read twice, to route and to send, which would use up an iterator."""
-    if not isinstance(filters, Mapping):
-        return filters
-    return {name: list(v) if isinstance(v, Iterator) else v for name, v in filters.items()}
 
 
 def _seconds(name: str, value: Any) -> float:

@@ -15,11 +15,12 @@ from engine.forks import ForkAware
 from engine.remote.client.cache import Cache
 from engine.remote.client.connection import Connection, MovedOnError, RefusedError
 from engine.remote.client.reporter import Reporter
+from engine.remote.client.server_tier import ServerTier
 from engine.remote.protocol.messages import STATUS, Status
 from engine.routing.verifier import Check
 from engine.search.follower import Follower, Opener
 from engine.search.meter import Meter
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import AnySnapshot
 
 _WAITING_CHECKS = 256
 _ATTEMPTS = 5
@@ -47,7 +48,7 @@ class Refresher(ForkAware):
         self._due = monotonic() + self._refresh
         self._thread = threading.Thread(target=self._keep, name="tiersearch", daemon=True)
 
-    def open(self, open_: Opener) -> Follower:
+    def open(self, open_: Opener[ServerTier]) -> Follower[ServerTier]:
         """Bring the copy up to date or, failing that, make do with a whole one from before."""
         self._open = open_
         try:
@@ -120,7 +121,7 @@ class Refresher(ForkAware):
                     self.note_fault(error)
             sleep(_SHORTEST_PAUSE_SECONDS)
 
-    def _follow(self, current: Snapshot | None) -> None:
+    def _follow(self, current: AnySnapshot | None) -> None:
         # Damage to the copy is mended by fetching the files that no longer match their checksums.
         thorough = current is None or current.fault is not None
         for attempt in range(1, _ATTEMPTS + 1):

@@ -18,7 +18,7 @@ ROOT = "/client/1"
 """The number is the protocol's, and changes with anything in this folder."""
 STATUS, MANIFEST, FILE = f"{ROOT}/status", f"{ROOT}/manifest", f"{ROOT}/file"
 FIND, MATCHES, CORRECTION = f"{ROOT}/find", f"{ROOT}/matches", f"{ROOT}/correction"
-REPORT = f"{ROOT}/report"
+REPORT, DOCUMENT = f"{ROOT}/report", f"{ROOT}/document"
 
 PREPARING, GONE = 202, 410
 """Of a generation: its files are not ready yet, or the server has let go of it."""

@@ -17,11 +17,13 @@ from starlette.responses import Response, StreamingResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
+from engine.documents.store import encode
 from engine.errors import TiersearchError, UsageError
 from engine.health.info import Info
+from engine.queries.request import Request as Search
 from engine.remote.protocol import messages, trees
 from engine.remote.protocol.messages import GONE, PAGE_HITS, PAGE_IDS, PREPARING, Report, pack_found
-from engine.remote.server.arguments import Arguments, from_object, from_parameters, parse_json
+from engine.remote.server.arguments import from_object, from_parameters, parse_json
 from engine.remote.server.client_copy import ClientCopy
 from engine.remote.server.guard import Guard, body_of, refusal
 from engine.remote.server.metrics import MEDIA_TYPE, Measured, Metrics
@@ -51,6 +53,7 @@ def application(index: ServedIndex, token: str | None) -> ASGIApp:
         Route(messages.FIND, api.find, methods=["POST"]),
         Route(messages.MATCHES, api.matches, methods=["POST"]),
         Route(messages.CORRECTION, api.correction, methods=["POST"]),
+        Route(messages.DOCUMENT, api.document, methods=["POST"]),
         Route(messages.REPORT, api.report, methods=["POST"]),
     ]
     failures = dict.fromkeys((HTTPException, TiersearchError, Exception), _failure)
@@ -70,7 +73,9 @@ class _Api:
             while True:
                 await asyncio.sleep(_TIDY_SECONDS)
                 await self._run(self._index.tidy)
-                self.metrics.note_mismatches((await self._run(self._index.stats)).incomplete)
+                self.metrics.note_mismatches(
+                    (await self._run(self._index.searcher.statistics)).incomplete
+                )
 
         with closing(self._index):
             tidying = asyncio.create_task(keep_tidy())
@@ -132,6 +137,10 @@ class _Api:
         found = await self._run(self._index.correction, arguments)
         return Response(json.dumps(found), media_type="application/json")
 
+    async def document(self, request: Request) -> Response:
+        id_ = str(parse_json(await body_of(request)).get("id"))
+        return Response(encode(await self._run(self._index.document, id_)), media_type=_BINARY)
+
     async def report(self, request: Request) -> Response:
         try:
             report = msgspec.convert(parse_json(await body_of(request)), Report)
@@ -140,8 +149,8 @@ class _Api:
         self.metrics.reported.inc(await self._run(self._index.record, report))
         return _json({})
 
-    def _search(self, arguments: Arguments) -> Response:
-        result = self._index.search(**structs.asdict(arguments))
+    def _search(self, arguments: Search) -> Response:
+        result = self._index.searcher.search(arguments)
         self.metrics.searches.labels(result.tier).inc()
         try:
             return _json(result)

@@ -8,41 +8,16 @@ from collections.abc import Iterable
 from typing import Any
 
 import msgspec
-from msgspec import Struct
 
-from engine.documents.fields import Fields
 from engine.errors import UsageError
-from engine.queries.request import request_for
+from engine.queries.request import Request
 from engine.settings import whole_number
-from engine.tiers.page import Request
 
 _OTHER_NAMES = {"q": "query", "facet": "facets"}
 _LISTS = ("facets", "fields")
 _SWITCHES = ("snippets", "syntax", "plain", "correct")
 _TRUTHS = {"": True, "true": True, "1": True, "false": False, "0": False}
 _MOST_NAMES = 1_000
-
-
-class Arguments(Struct):
-    query: str
-    limit: int = 10
-    offset: int = 0
-    tier: int | None = None
-    filters: dict[str, Any] | None = None
-    sort: str | None = None
-    facets: list[str] = []
-    snippets: bool = False
-    fields: list[str] | None = None
-    syntax: bool = True
-    correct: bool = False
-    boost: str | None = None
-
-    def request(self, declared: Fields) -> Request:
-        return request_for(
-            declared, self.query, self.limit, self.offset, tier=2, filters=self.filters,
-            syntax=self.syntax, sort=self.sort, boost=self.boost, facets=self.facets,
-            fields=self.fields, snippets=self.snippets,
-        )  # fmt: skip
 
 
 def parse_json(text: str | bytes, what: str = "the body") -> dict[str, Any]:
@@ -56,7 +31,7 @@ def parse_json(text: str | bytes, what: str = "the body") -> dict[str, Any]:
     return value
 
 
-def from_parameters(parameters: Iterable[tuple[str, str]], most_hits: int) -> Arguments:
+def from_parameters(parameters: Iterable[tuple[str, str]], most_hits: int) -> Request:
     given: dict[str, Any] = {}
     for spelled, value in parameters:
         name = _OTHER_NAMES.get(spelled, spelled)
@@ -71,7 +46,7 @@ def from_parameters(parameters: Iterable[tuple[str, str]], most_hits: int) -> Ar
     return from_object(given, most_hits, strict=False)
 
 
-def from_object(spelled: dict[str, Any], most_hits: int, strict: bool = True) -> Arguments:
+def from_object(spelled: dict[str, Any], most_hits: int, strict: bool = True) -> Request:
     given = {_OTHER_NAMES.get(name, name): value for name, value in spelled.items()}
     if len(given) < len(spelled) or {"plain", "syntax"} <= given.keys():
         raise UsageError("an option is given under both of its names")
@@ -79,14 +54,14 @@ def from_object(spelled: dict[str, Any], most_hits: int, strict: bool = True) ->
         if not isinstance(plain := given.pop("plain"), bool):
             raise UsageError("plain must be true or false")
         given["syntax"] = not plain
-    if unknown := given.keys() - set(Arguments.__struct_fields__):
-        known = ", ".join(("q", *Arguments.__struct_fields__[1:], "plain"))
+    if unknown := given.keys() - set(Request.__struct_fields__):
+        known = ", ".join(("q", *Request.__struct_fields__[1:], "plain"))
         raise UsageError(f"there is no option {min(unknown)!r:.60}; choose from {known}")
     if "query" not in given:
         raise UsageError("give the query as q, as in /search?q=red+shirt")
     given |= {name: _names(given[name]) for name in _LISTS if isinstance(given.get(name), str)}
     try:
-        arguments = msgspec.convert(given, Arguments, strict=strict)
+        arguments = msgspec.convert(given, Request, strict=strict)
     except (msgspec.ValidationError, UnicodeError) as error:
         raise UsageError(f"an option has the wrong type: {error}") from None
     whole_number("limit", arguments.limit, 0, most_hits)

@@ -22,7 +22,7 @@ from pyroaring import BitMap, FrozenBitMap
 from engine.documents.store import Part, Store
 from engine.remote.protocol.messages import ORIGIN, VOCABULARY, Origin, SegmentTerms, ShardTerms
 from engine.remote.server.vocabulary import deleted_terms, held_terms
-from engine.search.snapshot import Snapshot
+from engine.search.snapshot import LocalSnapshot
 from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, checksum
 from engine.storage.generation import DELETED, RETIRED, ROUTES, SELECTION
@@ -56,7 +56,7 @@ class _Digest(NamedTuple):
 
 
 class ClientCopy:
-    def __init__(self, snapshot: Snapshot, earlier: WorkedOut) -> None:
+    def __init__(self, snapshot: LocalSnapshot, earlier: WorkedOut) -> None:
         """`earlier` is what a past client_copy worked out, which need not be done again."""
         self._generation = generation = snapshot.generation
         self._earlier = earlier
@@ -74,7 +74,7 @@ class ClientCopy:
         sizes = {name: size for name, (size, _) in manifest.files.items()}
         origin = Origin(
             manifest.generation,
-            [self._terms(shard, deleted) for shard in snapshot.local(2).shards],
+            [self._terms(shard, deleted) for shard in snapshot.tier2.shards],
             sum(size for name, size in sizes.items() if name.startswith("tier2/")),
             sum(sizes.values()),
         )

@@ -2,23 +2,27 @@
 
 import threading
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 from time import monotonic
 
 from engine import limits
+from engine.documents.store import Document
 from engine.errors import TiersearchError, UsageError
-from engine.index import TieredIndex
+from engine.health.info import Info, info
+from engine.queries.request import Request
 from engine.queries.tree import Node
 from engine.remote.protocol.messages import Found, Report, Status
-from engine.remote.server.arguments import Arguments
 from engine.remote.server.client_copy import ClientCopy, WorkedOut
+from engine.results import Hit
 from engine.routing.verifier import Verify
-from engine.search.search import route_of, search
-from engine.search.snapshot import Snapshot
+from engine.search.follower import Follower
+from engine.search.recorder import Recorder
+from engine.search.searcher import Searcher
+from engine.search.snapshot import LocalSnapshot, open_snapshot
 from engine.storage import manifest as manifests
-from engine.storage.folder import LOCK_TIMEOUT
-from engine.tiers.page import Page
+from engine.workers.connecting import connect
 
 # A client that is a write or two behind can still finish its download, or have an answer checked.
 _HELD_SECONDS, _MOST_HELD = 30, 4
@@ -30,14 +34,22 @@ class GoneError(TiersearchError):
 
 
 class _Held:
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: LocalSnapshot) -> None:
         self.snapshot, self.used = snapshot, monotonic()
         self.client_copy: Future[ClientCopy] | None = None
 
 
-class ServedIndex(TieredIndex):
+class ServedIndex:
     def __init__(self, root: Path, verify: Verify, record: bool, scheduler: str | None) -> None:
-        super().__init__(root, verify, record, scheduler, LOCK_TIMEOUT)
+        self.path = root
+        with ExitStack() as failing:
+            self._workers = failing.enter_context(closing(connect(scheduler)))
+            self._follower = Follower(
+                root, partial(open_snapshot, verify=verify, workers=self._workers)
+            )
+            failing.pop_all()
+        self._recorder = Recorder(root) if record else None
+        self.searcher = Searcher(self._follower, self._recorder)
         self._held: dict[str, _Held] = {}
         self._worked_out: WorkedOut = {}
         self._holding, self._preparing = threading.Lock(), threading.Lock()
@@ -61,28 +73,35 @@ class ServedIndex(TieredIndex):
                 threading.Thread(target=self._prepare, args=(held,), daemon=True).start()
             return held.client_copy
 
-    def find(self, arguments: Arguments, generation: str | None, everything: bool) -> Found:
+    def info(self) -> Info:
+        return info(self._follower.current())
+
+    def close(self) -> None:
+        self.searcher.close()
+        self._workers.close()
+
+    def find(self, request: Request, generation: str | None, everything: bool) -> Found:
         """Tier 2's answer. It is not counted as traffic, since the client reports its own."""
         snapshot = self._named(generation).snapshot if generation else self._follower.current()
-        request = arguments.request(snapshot.fields)
+        request.checked(snapshot.fields)
         if everything:
-            request.everything, request.fields = True, ()
-            page = snapshot.tier2.find(route_of(snapshot, request).plan, request)
-            part = slice(request.offset, request.offset + request.limit)
-            hits = snapshot.tier2.fetch(Page(0, page.keys[part], page.ordinals[part]), request)
-            return Found(self._hold(snapshot), page.total, hits, {})
-        result, _ = search(snapshot, request)
+            ids = snapshot.tier2.ids(request)
+            hits = [Hit(id_, 0.0, {}) for id_ in ids[request.offset :][: request.limit]]
+            return Found(self._hold(snapshot), len(ids), hits, {})
+        result = snapshot.tier2.answer(request)
         return Found(self._hold(snapshot), result.total, result.hits, result.facets)
+
+    def document(self, id_: str) -> Document | None:
+        return self._follower.current().tier2.document(id_)
 
     def matches(self, generation: str, query: Node) -> bytes:
         return self._named(generation).snapshot.tier2.matches(query).serialize()
 
-    def correction(self, arguments: Arguments) -> tuple[str, str | None]:
+    def correction(self, request: Request) -> tuple[str, str | None]:
         """The newest generation, and the text to search there if the query finds nothing."""
         snapshot = self._follower.current()
-        request = arguments.request(snapshot.fields)
-        found = search(snapshot, request)[0].total
-        return self._hold(snapshot), None if found else self._correction(snapshot, request)
+        found = snapshot.tier2.answer(request.checked(snapshot.fields)).total
+        return self._hold(snapshot), None if found else snapshot.tier2.correction(request)
 
     def record(self, report: Report) -> int:
         """Return how many searches were recorded."""
@@ -98,14 +117,14 @@ class ServedIndex(TieredIndex):
 
     def tidy(self) -> None:
         """So that an idle server has written its recording, and keeps no old generation on disk."""
-        self._flush()
+        self.searcher.flush()
         current, now = self._follower.current(), monotonic()
         with self._holding:
             for name, held in list(self._held.items()):
                 if held.snapshot is not current and now - held.used > _HELD_SECONDS:
                     del self._held[name]
 
-    def _hold(self, snapshot: Snapshot) -> str:
+    def _hold(self, snapshot: LocalSnapshot) -> str:
         name = snapshot.generation.manifest.generation
         with self._holding:
             if name not in self._held and len(self._held) >= _MOST_HELD:

@@ -5,12 +5,14 @@ from heapq import merge
 from itertools import groupby, islice
 from operator import attrgetter
 
+from msgspec import structs
+
+from engine.queries.request import Request
 from engine.search.correction import changes
 from engine.search.correction.changes import Change, unchanged
 from engine.search.correction.evidence import Evidence
 from engine.search.correction.words import Word, fixed_parts, open_to_change, words_of
-from engine.search.snapshot import Snapshot
-from engine.tiers.page import Request
+from engine.tiers.tantivy_tier import TantivyTier
 
 MOST_CHARACTERS, MOST_WORDS = 300, 32
 """A longer query is not corrected."""
@@ -22,23 +24,23 @@ _MOST_JOINED = 3
 _MATCHES, _BESIDE = 0.25, 3.0
 
 
-def correction(snapshot: Snapshot, request: Request) -> str | None:
+def correction(corpus: TantivyTier, request: Request) -> str | None:
     """The text to search in place of a request's, which has no match.
 
     Among equally cheap texts the likeliest wins. Trials go to Tier 2, and are no traffic.
     """
-    text, parser = request.text, snapshot.parser
+    text, parser = request.query, corpus.planner.parser
     if len(text) > MOST_CHARACTERS or len(words := words_of(text)) > MOST_WORDS:
         return None
     if request.syntax:
         words = open_to_change(words, text, parser)
-    evidence = Evidence(snapshot)
+    evidence = Evidence(corpus)
     if sum(not evidence.found(word.text) for word in words) > MOST_LACKING:
         return None
-    fixed = fixed_parts(text, parser.parse(text, request.filters, request.syntax))
+    fixed = fixed_parts(text, corpus.planner.whole_query(request))
 
     def matches(trial: str) -> int:
-        query = parser.parse(trial, request.filters, request.syntax)
+        query = corpus.planner.whole_query(structs.replace(request, query=trial))
         # A change can spell syntax by accident: brnd:sony would become a filter.
         is_faithful = not request.syntax or fixed_parts(trial, query) == fixed
         return evidence.matches(query) if is_faithful else 0

@@ -15,7 +15,7 @@ from rapidfuzz.distance import OSA
 from engine.analysis.versions import fold
 from engine.caching import remember
 from engine.search.correction.evidence import Evidence
-from engine.search.snapshot import Snapshot
+from engine.tiers.tantivy_tier import TantivyTier
 
 _MOST_NEIGHBOURS, _MOST_STEMS = 24, 8
 """At each distance. A stem costs more, since documents must be read to spell it."""
@@ -27,7 +27,7 @@ _STRAY_LETTER, _REPEATED_LETTER = 3.0, 2.0
 _all_but_letters = re.compile(r"[\d+#_=.,/]+").findall
 
 _ByLength = dict[int, list[str]]
-_by_initial: WeakKeyDictionary[Snapshot, dict[str, _ByLength]] = WeakKeyDictionary()
+_by_initial: WeakKeyDictionary[TantivyTier, dict[str, _ByLength]] = WeakKeyDictionary()
 
 
 class Neighbour(Struct, frozen=True, gc=False):
@@ -66,7 +66,7 @@ def _near_terms(evidence: Evidence, typed: str, most_edits: int) -> dict[str, in
     vocabulary. A slip in the first letter is guessed at, and so found if it is the only one.
     """
     near: dict[str, int] = {}
-    by_length = _terms_from(evidence.snapshot, typed[0])
+    by_length = _terms_from(evidence.corpus, typed[0])
     for form in {typed, evidence.term(typed)}:
         terms: list[str] = []
         for length in range(len(form) - most_edits, len(form) + most_edits + 1):
@@ -80,16 +80,16 @@ def _near_terms(evidence: Evidence, typed: str, most_edits: int) -> dict[str, in
     if evidence.stems:  # a slip in an ending keeps the stemmer from taking it off
         places += range(max(1, len(typed) - _LONGEST_ENDING), len(typed) + 1)
     guesses = set(map(evidence.term, _slips(typed, places)))
-    for shard in evidence.snapshot.planner.tier2:
+    for shard in evidence.corpus.shards:
         near.update(dict.fromkeys(filter(shard.frequency, guesses), 1))
     return near
 
 
-def _terms_from(snapshot: Snapshot, initial: str) -> _ByLength:
-    kept = _by_initial.setdefault(snapshot, {})
+def _terms_from(corpus: TantivyTier, initial: str) -> _ByLength:
+    kept = _by_initial.setdefault(corpus, {})
     if (by_length := kept.get(initial)) is None:
         by_length = defaultdict(list)
-        for term in {t for shard in snapshot.planner.tier2 for t, _ in shard.completions(initial)}:
+        for term in {t for shard in corpus.shards for t, _ in shard.completions(initial)}:
             by_length[len(term)].append(term)
         remember(kept, initial, by_length, _KEPT_INITIALS)
     return by_length

@@ -112,7 +112,7 @@ async def test_a_failure_is_one_line_and_a_failed_offer_is_none(clothes, monkeyp
         raise TiersearchError("Tier 2 is [/b] away")
 
     async with running(clothes, size=SMALL) as ui:
-        monkeypatch.setattr(ui.index, "_correction", away)
+        monkeypatch.setattr("engine.search.whole_corpus.WholeCorpus.correction", away)
         await ui.search("shrit")
         assert "Nothing matches" in ui.words("#reason")
         monkeypatch.setattr(ui.index, "explain", away)

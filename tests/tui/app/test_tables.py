@@ -117,8 +117,8 @@ async def test_misses_keep_their_counts_and_say_why_when_the_engine_fails(clothe
         raise TiersearchError("Tier 2 is away")
 
     async with running(clothes, ["pants", "shrit"], size=SMALL) as ui:
-        for method in "explain", "_correction":
-            monkeypatch.setattr(ui.index, method, away)
+        monkeypatch.setattr(ui.index, "explain", away)
+        monkeypatch.setattr("engine.search.whole_corpus.WholeCorpus.correction", away)
         for key, row in ("4", "pants 1 50.00% …"), ("n", "shrit … 1"):
             await ui.press(key)
             assert ui.words("Misses .caption") == "✗ Tier 2 is away"

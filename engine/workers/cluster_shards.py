@@ -1,4 +1,4 @@
-"""A tier whose shards are searched by the workers of a cluster."""
+"""Shards that are searched by the workers of a cluster."""
 
 import threading
 import time
@@ -8,11 +8,9 @@ from typing import Any
 
 from msgspec import Struct
 
-from engine.documents.fields import Fields
-from engine.documents.store import Store
 from engine.errors import StorageError, TiersearchError
-from engine.tiers.local import LocalTier
 from engine.tiers.shard import Shard
+from engine.tiers.tantivy_tier import Caller
 from engine.tiers.tier import Item, Result
 from engine.workers import batching
 from engine.workers.workers import Workers
@@ -35,13 +33,12 @@ class _Reply(Struct, frozen=True):
     """Of processor time."""
 
 
-class ClusterTier(LocalTier):
-    def __init__(self, workers: Workers, shards: list[Shard], store: Store, fields: Fields) -> None:
-        super().__init__(shards, store, fields)
+class ClusterCaller(Caller):
+    def __init__(self, workers: Workers) -> None:
         self._workers = workers
 
-    def ask(self, method: Callable[..., Result], *arguments: Any) -> list[Result]:
-        question = _Question(self.shards, _Call(method, arguments))
+    def ask(self, shards: list[Shard], method: Callable[..., Result], *given: Any) -> list[Result]:
+        question = _Question(shards, _Call(method, given))
         answers: list[Result] = batching.ask(question, self._exchange)
         for answer in answers:
             if isinstance(answer, TiersearchError):
