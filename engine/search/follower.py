@@ -34,6 +34,8 @@ class Follower(ForkAware, Generic[Tier2]):
         self._look_at, self._wait = 0, _LOOK_EVERY_NS
         self._retry_at = math.inf
         self._complaint: str | None = None
+        self.fault: str | None = None
+        """Why the snapshot may not be the newest, if the last look for one failed."""
         self._seen = self._signature()
         self._snapshot: Snapshot[Tier2] | None = self._opened(None)
 
@@ -45,12 +47,12 @@ class Follower(ForkAware, Generic[Tier2]):
         now = perf_counter_ns()
         if now >= self._look_at:
             self._look_at = now + _LOOK_EVERY_NS
-            if (
-                self._signature() != self._seen or now >= self._retry_at
-            ) and not self._lock.locked():
+            is_due = self._signature() != self._seen or now >= self._retry_at or self.fault
+            if is_due and not self._lock.locked():
                 try:
                     return self.newest()
                 except OSError as error:
+                    self.fault = str(error)
                     self._complain(f"still serving the last good state: {error}")
                     self._look_at = self._backed_off(_LONGEST_STALE_NS)
         return self._snapshot or self.newest()
@@ -65,6 +67,7 @@ class Follower(ForkAware, Generic[Tier2]):
             if published.generation != snapshot.generation.manifest.generation or _ails(snapshot):
                 self._snapshot = snapshot = self._opened(snapshot)
             self._seen = signature  # only now, so that a refresh that failed is tried again
+            self.fault = None
             return snapshot
 
     def close(self) -> None:

@@ -1,10 +1,12 @@
 """The one file that says what an index is. Replacing it publishes a new state."""
 
+import os
+import time
 import zlib
 from pathlib import Path
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from engine.analysis.versions import NEWEST_ANALYSIS
 from engine.documents.fields import Fields
@@ -14,7 +16,7 @@ from engine.settings import Settings
 from engine.storage.summary import Summary
 from engine.tiers.bm25 import Totals
 
-FORMAT = 2
+FORMAT = 3
 NAME = "manifest.json"
 _PRODUCT = "tiersearch"
 
@@ -60,6 +62,10 @@ class Manifest(Struct, frozen=True, kw_only=True):
     """The generation in which Tier 1 was last written whole."""
     files: dict[str, tuple[int, int]] = {}
     """The size and CRC-32 of every file of the generation."""
+    lineage: str = ""
+    """Shared by all the generations of one index, wherever its folder is copied."""
+    sequence: int = 0
+    """Higher in each later generation. Earlier releases wrote neither this nor the lineage."""
 
     @property
     def is_newest(self) -> bool:
@@ -69,6 +75,20 @@ class Manifest(Struct, frozen=True, kw_only=True):
 class _Header(Struct):
     product: str
     format: int
+
+
+def as_next(root: Path, manifest: Manifest) -> Manifest:
+    """Order a manifest after the one that is published in `root`. Needs the write lock.
+
+    The sequence follows the clock, in microseconds, but never back. So an index that was built
+    afresh elsewhere, or restored and then written, also comes after the one that it replaces.
+    """
+    try:
+        last = decode(root, read(root))
+        lineage, least = last.lineage or last.generation, last.sequence + 1
+    except StorageError:
+        lineage, least = os.urandom(8).hex(), 1
+    return structs.replace(manifest, lineage=lineage, sequence=max(least, time.time_ns() // 1000))
 
 
 def encode(manifest: Manifest) -> bytes:

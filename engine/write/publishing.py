@@ -44,7 +44,7 @@ def publish(
     earlier: LocalSnapshot | None = None,
 ) -> None:
     """`earlier` is a snapshot of `base`, whose clauses need not be loaded again."""
-    encoded = manifests.encode(draft.seal(manifest, base))
+    encoded = manifests.encode(draft.seal(manifests.as_next(draft.root, manifest), base))
     if fault := _first_fault(draft.root, encoded, expectation, earlier):
         remedy = "run `tiersearch check --repair`, then try again" if base else "try again"
         raise StorageError(f"nothing was changed, as the write is not whole ({fault}); {remedy}")

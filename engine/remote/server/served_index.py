@@ -54,6 +54,14 @@ class ServedIndex:
         self._worked_out: WorkedOut = {}
         self._holding, self._preparing = threading.Lock(), threading.Lock()
 
+    @property
+    def degraded(self) -> str | None:
+        """Why all is not well, in words that name no path. The log has the cause."""
+        snapshot = self._follower.current()
+        if self._follower.fault:
+            return "it cannot open the newest state of its index, and serves an older one"
+        return "its Tier 1 is unusable, so Tier 2 answers everything" if snapshot.fault else None
+
     def status(self) -> Status:
         snapshot = self._follower.current()
         # That may lag, and a client that heard of a write from another worker must not go back.
