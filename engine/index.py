@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack, get_args
 
 from engine import limits
+from engine.documents.declaring import TextFields, declare
 from engine.documents.entries import id_text
-from engine.documents.fields import TextFields, declare
 from engine.documents.frames import frame_rows
 from engine.errors import UsageError
 from engine.health import checks
@@ -71,6 +71,9 @@ class TieredIndex(Reader):
         text_fields: TextFields | None = None,
         keyword_fields: Iterable[str] = (),
         numeric_fields: Iterable[str] = (),
+        date_fields: Iterable[str] = (),
+        split_fields: Iterable[str] = (),
+        title_field: str | None = "auto",
         language: str | None = None,
         clauses: Iterable[Iterable[str] | str] | None = None,
         shards: int = 1,
@@ -87,7 +90,16 @@ class TieredIndex(Reader):
         from engine.write.building import Builder
 
         root = Path(path).resolve()
-        fields = declare(id_field, text_fields, keyword_fields, numeric_fields, language)
+        fields = declare(
+            id_field,
+            text_fields,
+            keyword_fields,
+            numeric_fields,
+            language,
+            title_field=title_field,
+            date_fields=date_fields,
+            split_fields=split_fields,
+        )
         settings = Settings().changed(budget, options)
         shards = whole_number("shards", shards, 1, limits.SHARDS)
         with folder.creating(root, force, folder.LOCK_TIMEOUT) as home:

@@ -8,11 +8,11 @@ from typing import Any
 
 from corpora import columns
 from corpora.cursor import Cursor, Record, excerpt, listing
+from corpora.dates import is_clock
 from corpora.formats.cells import are_ids, is_figure
 from corpora.formats.requests import has_time
 from corpora.logs import counts
 from corpora.logs.addresses import PARAMETERS, is_address, split
-from corpora.logs.times import is_clock
 
 _TALLY = re.compile(r"\d+(?:\s+|:)\S")  # as `uniq -c` writes, or a numbered list
 _ENGINE_QUERY = re.compile(r'\{\s*["!]|\[\s*\{')

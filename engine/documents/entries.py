@@ -1,15 +1,17 @@
 """A document as the indexes see it."""
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
 from msgspec import Struct
 
 from engine import limits
-from engine.analysis.analyzer import Analyzer
+from engine.analysis.titles import title_key
 from engine.analysis.versions import GAP
+from engine.documents.dates import span_of
 from engine.documents.fields import Fields, whole
 from engine.documents.numbers import digits, quoted, to_number
 from engine.documents.store import as_stored
@@ -17,7 +19,8 @@ from engine.errors import UsageError
 
 _BETWEEN_VALUES = f" {GAP} "
 _FLAT = frozenset({str, int, float, bool, type(None)})
-_NO_NUMBER = frozenset({"n/a", "#n/a", "na", "null", "none", "-", "\\n"})
+_SEPARATOR = re.compile("[,;|]")
+_BLANK = frozenset({"n/a", "#n/a", "na", "null", "none", "-", "\\n"})
 
 
 class Entry(Struct, array_like=True, gc=False):
@@ -27,6 +30,11 @@ class Entry(Struct, array_like=True, gc=False):
     length: int
     keywords: list[list[str]]
     numbers: list[float | None]
+    """Of the numeric fields, and then of the date fields."""
+    titles: list[str]
+    """As `title_key` gives them."""
+    starts: str
+    """The distinct first letters, and first pairs of letters, of the terms."""
 
 
 class Extract(Struct, array_like=True, gc=False):
@@ -37,10 +45,11 @@ class Extract(Struct, array_like=True, gc=False):
     """Each with its field's weight."""
     keywords: list[list[str]]
     numbers: list[float | None]
+    titles: list[str]
 
 
 def entry_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Entry:
-    return analysed(extract_of(id_, document, fields), fields.analyzer)
+    return analysed(extract_of(id_, document, fields), fields)
 
 
 def extract_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Extract:
@@ -52,12 +61,15 @@ def extract_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Extract
     for _, value, weight in fields.searched(document):
         for text in (value,) if type(value) is str else texts_in(value):
             texts.append((text, weight))
-    keywords = [_keywords(name, fields.value(document, name)) for name in fields.keyword]
-    numbers = [_number(name, fields.value(document, name)) for name in fields.numeric]
-    return Extract(id_, texts, keywords, numbers)
+    keywords = [_keywords(n, fields.value(document, n), n in fields.split) for n in fields.keyword]
+    numbers = [_lowest(name, fields.value(document, name), to_number) for name in fields.numeric]
+    numbers += [_lowest(name, fields.value(document, name), _instant) for name in fields.date]
+    titles = list(texts_in(fields.value(document, fields.title))) if fields.title else []
+    return Extract(id_, texts, keywords, numbers, titles)
 
 
-def analysed(extract: Extract, analyzer: Analyzer) -> Entry:
+def analysed(extract: Extract, fields: Fields) -> Entry:
+    analyzer = fields.analyzer
     pieces: list[str] = []
     length = 0
     for text, weight in extract.texts:
@@ -66,7 +78,14 @@ def analysed(extract: Extract, analyzer: Analyzer) -> Entry:
             pieces += [piece] * weight
             length += count * weight
     text = _BETWEEN_VALUES.join(pieces)
-    return Entry(extract.id, text, length, extract.keywords, extract.numbers)
+    titles = [title_key(title) for title in extract.titles if title.strip()]
+    starts = _starts(text) if fields.layout >= 3 else ""
+    return Entry(extract.id, text, length, extract.keywords, extract.numbers, titles, starts)
+
+
+def _starts(text: str) -> str:
+    pairs = {term[:2] for term in text.split()} - {GAP}
+    return " ".join(pairs | {pair[0] for pair in pairs})
 
 
 def id_text(value: Any) -> str:
@@ -109,10 +128,11 @@ def _check_nesting(value: Any) -> None:
         pass
 
 
-def _keywords(name: str, value: Any) -> list[str]:
+def _keywords(name: str, value: Any, split: bool) -> list[str]:
     if type(value) is not str:
         value = whole(as_stored(value))
-    values = list(dict.fromkeys(filter(None, map(str.strip, texts_in(value)))))
+    texts = _SEPARATOR.split(",".join(texts_in(value))) if split else texts_in(value)
+    values = list(dict.fromkeys(filter(None, map(str.strip, texts))))
     if any(len(each) > limits.VALUE_CHARACTERS for each in values):
         raise UsageError(
             f"{name!r} is longer than {limits.VALUE_CHARACTERS:,} characters; make it a text field"
@@ -120,14 +140,19 @@ def _keywords(name: str, value: Any) -> list[str]:
     return values
 
 
-def _number(name: str, value: Any) -> float | None:
+def _instant(value: Any) -> float | None:
+    span = span_of(value)
+    return span[0] if span else None
+
+
+def _lowest(name: str, value: Any, read: Callable[[Any], float | None]) -> float | None:
     """Of several numbers the lowest counts, like the price that a product starts from."""
     if isinstance(value, list | tuple) or getattr(value, "shape", None):
-        numbers = [_number(name, each) for each in value]
+        numbers = [_lowest(name, each, read) for each in value]
         return min((number for number in numbers if number is not None), default=None)
     try:
-        return to_number(value)
+        return read(value)
     except UsageError as error:
-        if isinstance(value, str) and value.strip().lower() in _NO_NUMBER:
+        if isinstance(value, str) and value.strip().lower() in _BLANK:
             return None
         raise UsageError(f"in {name!r}, {error}") from None

@@ -1,28 +1,22 @@
 """Which parts of a document are its id, its text, and the values to filter and sort by."""
 
-import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from fractions import Fraction
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
-from numbers import Real
 from typing import Any
 
 from msgspec import Struct, structs
 
-from engine import limits
 from engine.analysis.folding import unaccent
-from engine.analysis.stemming import language_name
-from engine.analysis.versions import NEWEST_ANALYSIS, Analyzer, analyzer_for
-from engine.documents.numbers import bare_number, quoted
+from engine.analysis.versions import Analyzer, analyzer_for
 from engine.documents.paths import value_at, without
 from engine.errors import UsageError
 
-TextFields = Iterable[str] | Mapping[str, float]
-
 ID = "id"
 """Tantivy's column of ids."""
+NEWEST_LAYOUT = 3
 
+_TITLE_NAMES = "title", "name"
 # In order of preference, compared without case or punctuation.
 _ID_NAMES = (
     "id", "docid", "documentid", "productid", "itemid", "articleid", "uuid", "guid",
@@ -46,6 +40,15 @@ class Fields(Struct, frozen=True):
     """The version of analysis and query syntax, which an index keeps through every write."""
     synonyms: str = ""
     """Rules in Solr's format. They change how queries are read, and no stored term."""
+    title: str | None = None
+    """None if there is none. It is empty until the first document shows whether there is one."""
+    title_weight: int = 1
+    """Multiplies the weight that the title has as a searched field."""
+    date: tuple[str, ...] = ()
+    split: tuple[str, ...] = ()
+    """The keyword fields that list several values in one text."""
+    layout: int = 2
+    """Which columns Tantivy holds. 3 adds titles, the starts of terms, and keywords to sort by."""
 
     @property
     def analyzer(self) -> Analyzer:
@@ -62,7 +65,7 @@ class Fields(Struct, frozen=True):
         id_ = self.id
         if self.text is not None:
             for name, weight in (self.spelled_as(document).text or {}).items():
-                yield name, self.value(document, name), weight
+                yield name, self.value(document, name), weight * self._emphasis(name)
             return
         if id_ is not None and id_ not in document:
             id_ = self.spelled_as(document).id or id_
@@ -74,7 +77,12 @@ class Fields(Struct, frozen=True):
                 and self.analysis > 1
                 and _is_product_code(name)
             ):
-                yield name, value, 1
+                yield name, value, self._emphasis(name)
+
+    def _emphasis(self, name: str) -> int:
+        if self.title_weight > 1 and self.title and str(name).casefold() == self.title.casefold():
+            return self.title_weight
+        return 1
 
     def is_barcode(self, text: str) -> bool:
         """Whether `text` could be an id that is searched where it is kept, among the ids.
@@ -90,18 +98,32 @@ class Fields(Struct, frozen=True):
     def numeric_column(self, name: str) -> str | None:
         return _column("number", self.numeric, name)
 
+    def date_column(self, name: str) -> str | None:
+        """It holds each date's first instant, in seconds since 1970 in UTC."""
+        return _column("date", self.date, name)
+
     def declared(self) -> list[str]:
-        return [*(self.text or ()), *self.keyword, *self.numeric]
+        title = [self.title] if self.title else []
+        return [*(self.text or title), *self.keyword, *self.numeric, *self.date]
 
     def undeclared(self, action: str, name: str, choices: tuple[str, ...]) -> UsageError:
         known = f"choose from {', '.join(choices)}" if choices else "declare it at build time"
         return UsageError(f"cannot {action} {name!r}, which was not declared for that; {known}")
 
     def fitted_to(self, document: Mapping[str, Any]) -> "Fields":
-        """Spell each name as the first document does, and recognise its id."""
+        """Spell each name as the first document does, and recognise its id and title."""
         bare = {re.sub(r"[\W_]", "", name.casefold()): name for name in _keys(document)}
         usual = "id" if "id" in document else next((bare[n] for n in _ID_NAMES if n in bare), None)
-        return structs.replace(self, id=self.id or usual).spelled_as(document)
+        return structs.replace(self, id=self.id or usual).titled_by(document).spelled_as(document)
+
+    def titled_by(self, document: Mapping[str, Any]) -> "Fields":
+        """Unless the title is settled, take a searched field with a usual name for it."""
+        if self.title != "":
+            return self
+        searched = {name.casefold(): name for name in _keys(n for n, *_ in self.searched(document))}
+        return structs.replace(
+            self, title=next(filter(None, map(searched.get, _TITLE_NAMES)), None)
+        )
 
     def spelled_as(self, document: Mapping[str, Any]) -> "Fields":
         """Where a document lacks a name but has it in another case, use that."""
@@ -112,35 +134,19 @@ class Fields(Struct, frozen=True):
             if self.id is None or self.id in document:
                 return self
         spelling = {name.casefold(): name for name in _keys(document)}
+        return self.renamed(lambda n: n if n in document else spelling.get(n.casefold(), n))
 
-        def spelled(name: str) -> str:
-            return name if name in document else spelling.get(name.casefold(), name)
-
+    def renamed(self, spelled: Callable[[str], str]) -> "Fields":
         return structs.replace(
             self,
             id=self.id and spelled(self.id),
             text=self.text and {spelled(name): weight for name, weight in self.text.items()},
             keyword=tuple(map(spelled, self.keyword)),
             numeric=tuple(map(spelled, self.numeric)),
+            title=self.title and spelled(self.title),
+            date=tuple(map(spelled, self.date)),
+            split=tuple(map(spelled, self.split)),
         )
-
-
-def declare(
-    id_field: str | None = None,
-    text_fields: TextFields | None = None,
-    keyword_fields: Iterable[str] = (),
-    numeric_fields: Iterable[str] = (),
-    language: str | None = None,
-) -> Fields:
-    keyword, numeric = _names(keyword_fields), _names(numeric_fields)
-    if both := set(keyword) & set(numeric):
-        raise UsageError(f"{min(both)!r} cannot be both a keyword field and a numeric field")
-    text = None if text_fields is None else _weights(text_fields)
-    if id_field is not None:
-        if not isinstance(id_field, str):
-            raise UsageError(f"id_field must be a field's name, as text; found {quoted(id_field)}")
-        id_field = plain_text(id_field)
-    return Fields(id_field, text, keyword, numeric, language_name(language), NEWEST_ANALYSIS)
 
 
 def whole(value: Any) -> Any:
@@ -167,8 +173,8 @@ def _is_barcode(text: str) -> bool:
     return len(text) >= _SHORTEST_BARCODE and text.isdigit() and text.isascii()
 
 
-def _keys(document: Mapping[str, Any]) -> list[str]:
-    return [plain_text(name) for name in document if isinstance(name, str)]
+def _keys(names: Iterable[Any]) -> list[str]:
+    return [plain_text(name) for name in names if isinstance(name, str)]
 
 
 def _column(kind: str, names: tuple[str, ...], name: str) -> str | None:
@@ -178,29 +184,3 @@ def _column(kind: str, names: tuple[str, ...], name: str) -> str | None:
         return f"{kind}{names.index(name)}"
     name = str(name).casefold()
     return f"{kind}{folded.index(name)}" if name in folded else None
-
-
-def _names(names: Iterable[str]) -> tuple[str, ...]:
-    found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-    if not all(isinstance(name, str) and name for name in found):
-        raise UsageError(f"field names must be text and not empty: {quoted(found)}")
-    return tuple(dict.fromkeys(map(plain_text, found)))
-
-
-def _weights(fields: TextFields) -> dict[str, int]:
-    """Scale the weights to whole numbers, which count how often a field's text is indexed."""
-    if not isinstance(fields, Mapping):
-        pairs = (spec.rsplit("^", 1) if "^" in spec else [spec, "1"] for spec in _names(fields))
-        fields = {name: bare_number(weight) or 0 for name, weight in pairs}
-    if not _names(fields):
-        raise UsageError("name at least one text field, or leave the option out to search all")
-    for name, weight in fields.items():
-        if not isinstance(weight, Real) or weight < 0.1 or not weight <= limits.FIELD_WEIGHT:
-            raise UsageError(f"the weight of {name!r} must be from 0.1 to {limits.FIELD_WEIGHT}")
-    ratios = {
-        name: Fraction(float(weight)).limit_denominator(10) for name, weight in fields.items()
-    }
-    scale = math.lcm(*(ratio.denominator for ratio in ratios.values()))
-    if max(ratios.values()) * scale > limits.FIELD_WEIGHT:
-        raise UsageError(f"write the field weights as whole numbers up to {limits.FIELD_WEIGHT}")
-    return {plain_text(name): int(ratio * scale) for name, ratio in ratios.items()}

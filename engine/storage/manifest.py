@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct, structs
 
 from engine.analysis.versions import NEWEST_ANALYSIS
-from engine.documents.fields import Fields
+from engine.documents.fields import NEWEST_LAYOUT, Fields
 from engine.documents.store import Part
 from engine.errors import StorageError
 from engine.settings import Settings
@@ -69,7 +69,8 @@ class Manifest(Struct, frozen=True, kw_only=True):
 
     @property
     def is_newest(self) -> bool:
-        return (self.format, self.contents.fields.analysis) == (FORMAT, NEWEST_ANALYSIS)
+        held = self.format, self.contents.fields.analysis, self.contents.fields.layout
+        return held == (FORMAT, NEWEST_ANALYSIS, NEWEST_LAYOUT)
 
 
 class _Header(Struct):

@@ -18,6 +18,10 @@ from engine.documents.records import mapped
 from engine.tiers.bm25 import Totals
 
 TEXT, ORDINAL = "text", "ordinal"
+TITLE = "title"
+"""From layout 3: the `title_key` of each document's title."""
+STARTS = "starts"
+"""From layout 3: the first letter, and the first two, of each term that a document has in TEXT."""
 BALLAST = 2**32 - 1
 """The ordinal of every ballast document, above any real one."""
 META = "meta.json"
@@ -45,15 +49,30 @@ def facet_column(keyword_column: str) -> str:
     return f"{keyword_column}_label"
 
 
+def sort_column(keyword_column: str) -> str:
+    """From layout 3: each document's first keyword alone, in folded form."""
+    return f"{keyword_column}_first"
+
+
+def number_columns(fields: Fields) -> list[str]:
+    """In the order of an entry's numbers."""
+    columns = *map(fields.numeric_column, fields.numeric), *map(fields.date_column, fields.date)
+    return list(map(str, columns))
+
+
 def create(folder: Path, fields: Fields) -> None:
+    """The columns that an older layout lacks stay empty."""
     schema = tantivy.SchemaBuilder()
     schema.add_text_field(TEXT, tokenizer_name="terms")  # first: `totals` relies on it
     schema.add_text_field(ID, tokenizer_name="raw", index_option="basic")
     schema.add_unsigned_field(ORDINAL, fast=True)
+    schema.add_text_field(TITLE, tokenizer_name="raw", index_option="basic")
+    schema.add_text_field(STARTS, tokenizer_name="whitespace", index_option="basic")
     for column in filter(None, map(fields.keyword_column, fields.keyword)):
-        for name, fast in (column, False), (facet_column(column), True):
-            schema.add_text_field(name, fast=fast, tokenizer_name="raw", index_option="basic")
-    for column in filter(None, map(fields.numeric_column, fields.numeric)):
+        schema.add_text_field(column, tokenizer_name="raw", index_option="basic")
+        for name in facet_column(column), sort_column(column):
+            schema.add_text_field(name, fast=True, tokenizer_name="raw", index_option="basic")
+    for column in number_columns(fields):
         schema.add_float_field(column, fast=True)
     folder.mkdir(parents=True)
     tantivy.Index(schema.build(), str(folder), sort_by_field=ORDINAL)

@@ -57,10 +57,9 @@ def analyse(
 
 
 def _analysed(batch: Batch, fields: Fields) -> Analysed:
-    analyzer = fields.analyzer
     done = Analysed([], [])
     for extract in batch:
-        entry = analysed(_unpack(extract), analyzer)
+        entry = analysed(_unpack(extract), fields)
         done.entries.append(_pack(entry))
         done.tokens.append(entry.length)
     return done

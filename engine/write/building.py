@@ -10,7 +10,7 @@ from pathlib import Path
 from msgspec import Struct, msgpack, structs
 from pyroaring import BitMap
 
-from engine.analysis.versions import NEWEST_ANALYSIS
+from engine.documents.declaring import upgraded
 from engine.documents.entries import extract_of
 from engine.documents.fields import Fields
 from engine.documents.store import Part, Store, new_part_name, record_of
@@ -121,7 +121,8 @@ class Builder(Struct, frozen=True):
         def choose(chooser: Chooser) -> Choice:
             return chooser.take_again(selection.clauses, log) if given else chooser.learn(log)
 
-        fields = structs.replace(old.contents.fields, analysis=NEWEST_ANALYSIS)
+        first = next((document for _, document in base.store.documents(base.live())), None)
+        fields = upgraded(old.contents.fields, first)
         self._rewrite(base, fields, Draft(self.root), choose)
 
     def _rewrite(

@@ -98,17 +98,7 @@ def _without_envelope(fields: Fields, first: Mapping[str, Any]) -> Fields:
     """`_source.name` is `name`, once a reader has taken the documents out of `_source`."""
     if any(str(name).casefold().partition(".")[0] == _SOURCE for name in first):
         return fields
-
-    def bare(name: str) -> str:
-        return name.removeprefix(f"{_SOURCE}.")
-
-    return structs.replace(
-        fields,
-        id=fields.id and bare(fields.id),
-        text=fields.text and {bare(name): weight for name, weight in fields.text.items()},
-        keyword=tuple(dict.fromkeys(map(bare, fields.keyword))),
-        numeric=tuple(dict.fromkeys(map(bare, fields.numeric))),
-    )
+    return fields.renamed(lambda name: name.removeprefix(f"{_SOURCE}."))
 
 
 def _misnamed(first: Mapping[str, Any], fields: Fields, missing: list[str]) -> bool:

@@ -19,7 +19,7 @@ from engine.storage.folder import link_tree
 from engine.storage.posix import kept_from_children
 from engine.tiers import bm25, segments
 from engine.tiers.bm25 import Totals
-from engine.tiers.segments import BALLAST, ID, ORDINAL, TEXT
+from engine.tiers.segments import BALLAST, ID, ORDINAL, STARTS, TEXT, TITLE
 from engine.write.spool import Spool
 
 # One thread and a large heap give few segments, each a run of consecutive ordinals.
@@ -72,7 +72,7 @@ def _commit(
     ballast: Totals,
 ) -> None:
     keywords = [str(fields.keyword_column(name)) for name in fields.keyword]
-    numbers = [str(fields.numeric_column(name)) for name in fields.numeric]
+    numbers = segments.number_columns(fields)
     # Not `with`: that would commit after an error, and hide the commit's own errors.
     writer = segments.open_index(folder).writer(_HEAP_BYTES, 1)
     for id_ in deleted:
@@ -82,7 +82,13 @@ def _commit(
         document.add_text(TEXT, entry.text)
         document.add_text(ID, entry.id)
         document.add_unsigned(ORDINAL, ordinal)
+        if entry.starts:
+            document.add_text(STARTS, entry.starts)
+        for title in entry.titles:
+            document.add_text(TITLE, title)
         for column, values in zip(keywords, entry.keywords, strict=True):
+            if values and fields.layout >= 3:
+                document.add_text(segments.sort_column(column), keyword_key(values[0]))
             for value in values:
                 document.add_text(column, keyword_key(value))
                 document.add_text(segments.facet_column(column), value)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import tiering
-from engine.documents.fields import TextFields, declare
+from engine.documents.declaring import TextFields, declare
 from engine.progress import no_progress
 from engine.queries.log import Queries, QueryLog
 from engine.queries.parser import Parser

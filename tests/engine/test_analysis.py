@@ -11,7 +11,8 @@ from engine.analysis import folding
 from engine.analysis.markup import visible
 from engine.analysis.v2 import stream
 from engine.analysis.versions import FILLER, GAP, analyzer_for
-from engine.documents.fields import Fields, declare
+from engine.documents.declaring import declare
+from engine.documents.fields import Fields
 from engine.queries.parser import Parser
 from engine.queries.tree import And, Phrase
 from tests.engine.awkward import awkward_text

@@ -7,7 +7,7 @@ import pytest
 from msgspec import structs
 
 from engine.analysis.markup import Rendering
-from engine.documents.fields import declare
+from engine.documents.declaring import declare
 from engine.highlight.snippets import REACH, WIDTH, Highlighter, bounds, parts_of
 from engine.queries.parser import Parser
 from engine.results import Snippet

@@ -4,7 +4,7 @@ import pytest
 
 from engine import TieredIndex, check
 from engine.analysis.versions import NEWEST_ANALYSIS
-from engine.documents import fields
+from engine.documents import declaring
 from engine.storage.generation import Generation
 from tests.engine.damage import generation
 
@@ -15,7 +15,7 @@ TEXTS = ["red universities", "red hat", "blue hat", "green sock", "gone"]
 def build_old(build, monkeypatch):
     def build_old(*arguments, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(fields, "NEWEST_ANALYSIS", 1)
+            patch.setattr(declaring, "NEWEST_ANALYSIS", 1)
             with build(TEXTS, *arguments, **options) as index:
                 index.delete(4)
         assert analysis(index.path) == 1

@@ -8,6 +8,13 @@ from tui.log_summary import print_log_summary
 from tui.output import print_json, progress_bar, say
 from tui.reports import print_info
 
+_KINDS = {
+    "--keyword": "for filters, facets and sorting",
+    "--split": "keywords that list several values, as in 'wood, seat'",
+    "--numeric": "for ranges and sorting",
+    "--date": "for ranges and sorting",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_index(parser)
@@ -18,9 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_repeats(parser)
     options.add_json(parser)
     fields = options.add_fields(parser)
-    for flag, use in ("--keyword", "filters and facets"), ("--numeric", "ranges and sorting"):
+    fields.add_argument(
+        "--title", default="auto", metavar="COLUMN", help="or none (default: title or name)"
+    )
+    for flag, use in _KINDS.items():
         fields.add_argument(
-            flag, type=options.names, action="extend", metavar="COLUMN,...", help=f"for {use}"
+            flag, type=options.names, action="extend", metavar="COLUMN,...", help=use
         )
     tiering_options.add_tiering(
         parser, "by default budget and minimum count are chosen by validation"
@@ -39,6 +49,9 @@ def run(args: argparse.Namespace) -> int:
             text_fields=args.text,
             keyword_fields=args.keyword or (),
             numeric_fields=args.numeric or (),
+            date_fields=args.date or (),
+            split_fields=args.split or (),
+            title_field=args.title,
             language=args.language,
             shards=args.shards,
             scheduler=args.scheduler,
