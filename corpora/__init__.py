@@ -2,6 +2,7 @@
 
 from corpora.cursor import InputError
 from corpora.documents import Documents, read_documents
+from corpora.judgements import read_judgements, read_topics
 from corpora.paper import paper_documents
 from corpora.queries import Queries, read_queries
 from corpora.shop.generator import Shop
@@ -13,5 +14,7 @@ __all__ = [
     "Shop",
     "paper_documents",
     "read_documents",
+    "read_judgements",
     "read_queries",
+    "read_topics",
 ]

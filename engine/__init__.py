@@ -10,6 +10,7 @@ from engine.errors import (
     UnavailableError,
     UsageError,
 )
+from engine.evaluation import Evaluation, QueryScore
 from engine.health.checks import CheckReport, check
 from engine.health.info import ClauseInfo, Export, Info, TierInfo
 from engine.index import TieredIndex
@@ -32,10 +33,12 @@ __all__ = [
     "ConnectedStatistics",
     "Coverage",
     "CurvePoint",
+    "Evaluation",
     "Explanation",
     "Export",
     "Hit",
     "Info",
+    "QueryScore",
     "Replay",
     "Retiering",
     "SearchResult",

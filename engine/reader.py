@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
+from engine.evaluation import Evaluation, Judgements, evaluate
 from engine.health import info as describing
 from engine.highlight.snippets import Highlighter
 from engine.progress import Progress, no_progress
@@ -83,6 +84,21 @@ class Reader:
     ) -> Replay:
         model = Request("", tier=tier, syntax=syntax)
         return replay(self._searcher, queries, model, self._workers, progress)
+
+    def evaluate(
+        self,
+        judgements: Judgements,
+        queries: Mapping[Any, str] | None = None,
+        *,
+        progress: Progress = no_progress,
+        **options: Any,
+    ) -> Evaluation:
+        """Score the answers that `search` gives with these options. It does not count as traffic.
+
+        `judgements` is `{query: {document id: grade}}`. Where its queries are ids, `queries` gives
+        their texts. `corpora.read_judgements` and `corpora.read_topics` read both from files.
+        """
+        return evaluate(self._current, judgements, queries, Request("", **options), progress)
 
     def info(self) -> describing.Info:
         return describing.info(self._current())

@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NoReturn
 
 COMMANDS = {
@@ -13,6 +14,7 @@ COMMANDS = {
     "build": "build an index from documents and a query log",
     "search": "search an index",
     "replay": "run a log, and report coverage and latency",
+    "evaluate": "score the answers against relevance judgements",
     "info": "describe an index",
     "ui": "explore an index in the terminal",
     "serve": "answer searches over HTTP, and hand Tier 1 to applications",
@@ -62,10 +64,7 @@ def _run(words: list[str]) -> int:
             module = importlib.import_module(f"tui.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    if words[:1] == ["search"]:
-        # -red and -price are values here. A leading space keeps argparse from taking them as flags.
-        words = [f" {word}" if _NEGATED.match(word) else word for word in words]
-    args = parser.parse_args(words or ["--help"])
+    args = parser.parse_args(_with_minuses_kept(words) or ["--help"])
     try:
         with notices():
             status: int = args.run(args)
@@ -77,6 +76,14 @@ def _run(words: list[str]) -> int:
         complain(str(error))
         return 1
     return status
+
+
+def _with_minuses_kept(words: list[str]) -> list[str]:
+    """In `search -red` and `--sort -price`, a leading space keeps argparse from seeing a flag."""
+    return [
+        f" {word}" if _NEGATED.match(word) and (words[0] == "search" or last == "--sort") else word
+        for last, word in pairwise(["", *words])
+    ]
 
 
 def _version(words: list[str]) -> str:

@@ -46,7 +46,7 @@ def add_serving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--record", action="store_true", help="keep the queries, for `retier`")
 
 
-def add_plain(parser: argparse.ArgumentParser) -> None:
+def add_plain(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--plain", action="store_true", help="take every word literally, with no query syntax"
     )

@@ -1,7 +1,9 @@
 import argparse
 
-from tui import inputs, options
+from engine import Replay
+from tui import inputs, options, thresholds
 from tui.connected import print_copy
+from tui.figures import duration
 from tui.output import print_json, progress_bar
 from tui.reports import print_replay
 
@@ -11,6 +13,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_files(parser, "--queries", "a log that the build has not seen", required=True)
     parser.add_argument("--tier", type=int, choices=[2], help="bypass the router")
     options.add_plain(parser)
+    parser.add_argument(
+        "--min-coverage",
+        type=thresholds.fraction,
+        metavar="X",
+        help="exit with 1 if Tier 1 serves a smaller share of the queries that match",
+    )
+    parser.add_argument(
+        "--max-p99",
+        type=thresholds.microseconds,
+        metavar="TIME",
+        help="exit with 1 if over 1%% of all queries take longer, as in 2ms",
+    )
     options.add_serving(parser)
     options.add_json(parser)
     inputs.add_reading(parser, documents=False, queries=True)
@@ -26,4 +40,18 @@ def run(args: argparse.Namespace) -> int:
     else:
         print_replay(replay, args.verify)
         print_copy(info, stats)
-    return 0
+    return thresholds.exit_status(
+        thresholds.under("coverage", replay.coverage_matching, "--min-coverage", args.min_coverage),
+        None if args.max_p99 is None else _too_slow(replay, args.max_p99),
+    )
+
+
+def _too_slow(replay: Replay, most: float) -> str | None:
+    """The percentile is that of both tiers' queries together."""
+    seen = 0
+    for time, count in sorted(bar for tier in replay.tiers.values() for bar in tier.histogram):
+        seen += count
+        if seen >= 0.99 * replay.queries:
+            over = f"p99 is {duration(time)}, over --max-p99 {duration(most)}"
+            return over if time > most else None
+    return "p99 was not measured, since the log holds no query"

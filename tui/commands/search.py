@@ -10,9 +10,9 @@ from engine.reader import Reader
 from tui import figures, offers, options
 from tui.output import console, print_json, say
 from tui.safety import printable
+from tui.search_options import add_search_options, declared, search_options, spellings
 
 _FACET_VALUES_SHOWN = 10
-_ENVELOPE = "_source."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--limit", type=int, default=10, metavar="N", help="0 for the total alone")
     parser.add_argument("--offset", type=int, default=0, metavar="N", help="hits to pass over")
-    parser.add_argument("--tier", type=int, choices=[2], help="bypass the router")
-    parser.add_argument(
-        "--sort", type=str.strip, metavar="FIELD", help="a numeric field; -FIELD descends"
-    )
     parser.add_argument(
         "--facet",
         type=options.names,
@@ -43,11 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD,...",
         help="return only these fields of each document; '' for ids and scores alone",
     )
-    parser.add_argument("--boost", metavar="FIELD", help="weigh each score by a numeric field")
-    parser.add_argument(
-        "--correct", action="store_true", help="if nothing matches, search for a correction"
-    )
-    options.add_plain(parser)
+    add_search_options(parser)
     options.add_serving(parser)
     options.add_json(parser)
 
@@ -60,14 +52,10 @@ def run(args: argparse.Namespace) -> int:
             query,
             args.limit,
             args.offset,
-            tier=args.tier,
-            sort=args.sort and _declared(args.sort, index),
-            facets=[_declared(name, index) for name in args.facet or ()],
+            facets=[declared(name, index) for name in args.facet or ()],
             snippets=args.snippets or not (args.json or args.fields),
-            fields=args.fields and [each for name in names for each in _spellings(name)],
-            syntax=not args.plain,
-            correct=args.correct,
-            boost=args.boost and _declared(args.boost, index),
+            fields=args.fields and [each for name in names for each in spellings(name)],
+            **search_options(args, index),
         )
         _warn_of_absent(names, result.hits)
         if args.json:
@@ -95,27 +83,11 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _spellings(name: str) -> list[str]:
-    """A dump's documents are read out of `_source`, but a flag may spell names as the file does."""
-    return list(dict.fromkeys([name, name.removeprefix(_ENVELOPE)]))
-
-
-def _declared(given: str, index: Reader) -> str:
-    """Spell a keyword or numeric field as the index does. A sort's minus stays."""
-    name = given.removeprefix("-")
-    if not name.startswith(_ENVELOPE):
-        return given
-    info = index.info()
-    if name.casefold() in map(str.casefold, (*info.keyword_fields, *info.numeric_fields)):
-        return given
-    return given.replace(_ENVELOPE, "", 1)
-
-
 def _warn_of_absent(names: list[str], hits: list[Hit]) -> None:
     def is_held(name: str) -> bool:
         return any(value_at(hit.document, name, ABSENT) is not ABSENT for hit in hits)
 
-    if hits and (absent := [name for name in names if not any(map(is_held, _spellings(name)))]):
+    if hits and (absent := [name for name in names if not any(map(is_held, spellings(name)))]):
         logging.getLogger("tiersearch").warning(
             "no hit has a field %s; --json without --fields shows what they have",
             " or ".join(map(repr, absent)),

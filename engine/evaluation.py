@@ -1,0 +1,174 @@
+"""How good the answers are, by people's judgements. The measures are those of `trec_eval`."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from numbers import Real
+from statistics import fmean
+from typing import Any, TypeVar
+
+from msgspec import Struct, structs
+
+from engine.documents.fields import whole
+from engine.errors import UsageError
+from engine.progress import Progress
+from engine.queries.request import Request
+from engine.search.search import search
+from engine.search.snapshot import AnySnapshot
+
+Judgements = Mapping[Any, Mapping[Any, float]]
+"""For each query, the grade of each judged document. Above 0 is relevant, and more is better."""
+
+_Grades = dict[str, float]
+_Answer = TypeVar("_Answer")
+_BATCH, _WORST = 500, 10
+
+logger = logging.getLogger("tiersearch")
+
+
+class QueryScore(Struct, frozen=True):
+    id: str
+    query: str
+    ndcg: float
+    mrr: float
+    recall: float
+    found: int
+    """The hits that were scored: at most the limit."""
+
+
+class Evaluation(Struct, frozen=True):
+    """Means over the queries that have a relevant document, each from 0 to 1."""
+
+    queries: int
+    limit: int
+    """How many hits of each query count."""
+    ndcg: float
+    mrr: float
+    recall: float
+    empty: float
+    """The share of queries without a hit."""
+    unknown_ids: int
+    """Judged documents that the index lacks. Relevant ones count as not found."""
+    worst: list[QueryScore]
+    """The ten queries with the lowest nDCG, lowest first."""
+    run: dict[str, list[str]]
+    """The ids that each query found, best first."""
+
+    def __repr__(self) -> str:
+        means = (f"{name}={getattr(self, name):.3f}" for name in ("ndcg", "mrr", "recall", "empty"))
+        return f"Evaluation(queries={self.queries}, limit={self.limit}, {', '.join(means)})"
+
+
+def evaluate(
+    current: Callable[[], AnySnapshot],
+    judgements: Judgements,
+    queries: Mapping[Any, str] | None,
+    model: Request,
+    progress: Progress,
+) -> Evaluation:
+    """Search each judged query as `model` says."""
+    model = structs.replace(model.checked(current().fields), fields=(), snippets=False, facets=())
+    if not model.limit:
+        raise UsageError("with a limit of 0 there are no hits to judge; the usual one is 10")
+    judged = _graded(judgements)
+    texts = _texts(judged, queries)
+
+    def each(
+        step: str, ask: Callable[[AnySnapshot, str], _Answer], items: Sequence[str]
+    ) -> list[_Answer]:
+        answers: list[_Answer] = []
+        for start in range(0, len(items), _BATCH):
+            snapshot = current()
+            answers += snapshot.tier2.each(partial(ask, snapshot), items[start : start + _BATCH])
+            progress(step, len(answers), len(items))
+        return answers
+
+    rankings = each("Searching", partial(_ranking, model), list(texts.values()))
+    run = dict(zip(texts, rankings, strict=True))
+    unseen = sorted({id_ for key in texts for id_ in judged[key]}.difference(*rankings))
+    held = each("Looking up judged ids", _holds, unseen)
+    if unknown := [id_ for id_, is_held in zip(unseen, held, strict=True) if not is_held]:
+        logger.warning("judged ids that the index lacks: %s", _some(unknown))
+    scores = [_score(key, text, run[key], judged[key], model.limit) for key, text in texts.items()]
+    return Evaluation(
+        queries=len(scores),
+        limit=model.limit,
+        ndcg=fmean(score.ndcg for score in scores),
+        mrr=fmean(score.mrr for score in scores),
+        recall=fmean(score.recall for score in scores),
+        empty=fmean(not score.found for score in scores),
+        unknown_ids=len(unknown),
+        worst=sorted(scores, key=lambda score: (score.ndcg, score.found))[:_WORST],
+        run=run,
+    )
+
+
+def _ranking(model: Request, snapshot: AnySnapshot, text: str) -> list[str]:
+    try:
+        return [hit.id for hit in search(snapshot, structs.replace(model, query=text))[0].hits]
+    except UsageError as error:
+        raise UsageError(f"cannot evaluate {text!r:.40}: {error}") from None
+
+
+def _holds(snapshot: AnySnapshot, id_: str) -> bool:
+    return snapshot.tier2.document(id_) is not None
+
+
+def _score(key: str, text: str, ids: list[str], grades: _Grades, limit: int) -> QueryScore:
+    gains = [grades.get(id_, 0) for id_ in ids]
+    ranks = [rank for rank, gain in enumerate(gains, 1) if gain]
+    ideal = sorted(filter(None, grades.values()), reverse=True)
+    ndcg = _discounted(gains) / _discounted(ideal[:limit])
+    mrr = 1 / ranks[0] if ranks else 0.0
+    return QueryScore(key, text, ndcg, mrr, len(ranks) / len(ideal), len(ids))
+
+
+def _discounted(gains: Iterable[float]) -> float:
+    return sum(gain / math.log2(rank + 1) for rank, gain in enumerate(gains, 1))
+
+
+def _graded(judgements: Any) -> dict[str, _Grades]:
+    """Keep the queries that have a relevant document. A negative grade counts as 0."""
+    if not isinstance(judgements, Mapping) or not all(
+        isinstance(grades, Mapping) for grades in judgements.values()
+    ):
+        raise UsageError(
+            "judgements come first, and look like {'red shirt': {'sku-1': 2}}; "
+            "read a file with corpora.read_judgements"
+        )
+    judged = {}
+    for key, given in judgements.items():
+        for id_, grade in given.items():
+            if not isinstance(grade, Real) or not math.isfinite(grade):
+                raise UsageError(f"the grade of {id_!r:.40} for {key!r:.40} must be a number")
+        grades = {str(whole(id_)): max(float(grade), 0) for id_, grade in given.items()}
+        if any(grades.values()):
+            judged[str(key)] = grades
+    if not judged:
+        raise UsageError("no query has a relevant document; give those a grade above 0")
+    return judged
+
+
+def _texts(judged: dict[str, _Grades], queries: Any) -> dict[str, str]:
+    """What to search for each judged query. Judgements may name it by its id or by its text."""
+    if queries is None:
+        if all(map(str.isdigit, judged)):
+            logger.warning("every judged query is a number; if those are ids, give the queries too")
+        return {key: key for key in judged}
+    if not isinstance(queries, Mapping) or not all(isinstance(q, str) for q in queries.values()):
+        raise UsageError("queries map an id to a text; read a file with corpora.read_topics")
+    known = {text: text for text in queries.values()} | {str(k): v for k, v in queries.items()}
+    absent = [key for key in judged if key not in known]
+    if len(absent) == len(judged):
+        raise UsageError(
+            f"none of the judged queries, such as {absent[0]!r:.40}, is among the queries; "
+            "both must use the same ids"
+        )
+    if absent:
+        logger.warning("judged queries left out, since they have no text: %s", _some(absent))
+    return {key: known[key] for key in judged if key in known}
+
+
+def _some(names: list[str]) -> str:
+    return f"{len(names):,}, such as {names[0]!r:.40}"
