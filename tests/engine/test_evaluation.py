@@ -14,7 +14,7 @@ SHIRTS = [{"id": n, "name": name} for n, name in enumerate(["red shirt", "red ha
 def test_the_figures_are_those_of_ir_measures(index, documents, options):
     random = Random(2)
     ids = [str(document["id"]) for document in documents] + ["gone"]
-    queries = {f"q{n}": text for n, text in enumerate(random_log(random)[:80] + ["zzzzzzzz"])}
+    queries = {f"q{n}": text for n, text in enumerate([*random_log(random)[:80], "zzzzzzzz"])}
     judgements = {
         key: {id_: random.choice([-1, 0, 0, 1, 2, 3]) for id_ in random.sample(ids, 40)}
         for key in queries
