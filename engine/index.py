@@ -53,7 +53,9 @@ class TieredIndex(Reader):
             workers = failing.enter_context(closing(connect(scheduler)))
             self._follower = Follower(root, partial(open_snapshot, verify=verify, workers=workers))
             failing.pop_all()
-        super().__init__(Searcher(self._follower, Recorder(root) if record else None), workers)
+        super().__init__(
+            Searcher(self._follower, Recorder(root) if record else None), workers, str(root)
+        )
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
         """It pickles as its path and options, and is opened again where it arrives."""

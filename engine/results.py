@@ -22,6 +22,8 @@ class Hit(Struct, omit_defaults=True, gc=False):
     score: float
     document: dict[str, Any]
     snippet: Snippet | None = None
+    missing: list[str] = []
+    """The typed words that a near match lacks."""
 
 
 class SearchResult(Struct):
@@ -34,7 +36,11 @@ class SearchResult(Struct):
     """For each requested field, every value among the matches with its count, commonest first."""
     elapsed_us: float = 0.0
     corrected: str | None = None
-    """With `correct`, the text that was searched in place of a query without a match."""
+    """With `correct` or `relax`, the text that was searched in place of one without a match."""
+    near: int = 0
+    """With `relax`, how many of `total` are near matches. They follow the others."""
+    ranges: dict[str, tuple[Any, Any]] = {}
+    """For each numeric or date field in `facets`, its lowest and highest value, or two Nones."""
 
 
 class Explanation(Struct, frozen=True):

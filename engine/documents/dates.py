@@ -24,7 +24,7 @@ def span_of(value: Any) -> Span | None:
     """Read a date or a time. A day, a month or a year spans the whole of it. Blank is None."""
     from corpora.dates import is_clock, parse_time
 
-    if not (text := _text(value)):
+    if not (text := date_text(value)):
         return None
     if _YEAR.fullmatch(text):
         first, last = (datetime(int(text), *day, tzinfo=UTC) for day in ((1, 1), (12, 31)))
@@ -47,11 +47,16 @@ def span_of(value: Any) -> Span | None:
     return _days(start, 1) if read.names == "day" else (start, start)
 
 
+def iso_text(seconds: float) -> str:
+    """Midnight is written as its day."""
+    return datetime.fromtimestamp(seconds, UTC).isoformat().removesuffix("T00:00:00+00:00")
+
+
 def _days(start: float, count: int) -> Span:
     return start, math.nextafter(start + count * _DAY, -math.inf)
 
 
-def _text(value: Any) -> str:
+def date_text(value: Any) -> str:
     """A value means what it would after a trip through the store."""
     if type(value) is not str:
         value = as_stored(value)

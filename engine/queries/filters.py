@@ -6,12 +6,17 @@ from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
 from typing import Any
 
+from msgspec.structs import astuple
+
+from engine.documents.dates import date_text, span_of
 from engine.documents.fields import Fields, keyword_key, whole
 from engine.documents.numbers import digits, to_number
 from engine.errors import UsageError
-from engine.queries.tree import OneOf, Range
+from engine.queries.tree import EVERYTHING, And, Node, OneOf, Or, Range
 
 Condition = OneOf | Range
+_Span = Callable[[Any], tuple[float, float] | None]
+"""Gives the first and last number that a value stands for, as a date does for its whole day."""
 
 _COMPARISON = re.compile(r"([<>])(=?)(.*\d.*)")
 
@@ -27,7 +32,10 @@ def condition(name: str, plain: list[Any], fields: Fields) -> Condition:
     """The condition of one of `plain_filters`."""
     if column := fields.keyword_column(name):
         return OneOf(column, tuple(map(keyword_key, plain)))
-    return _range(str(fields.numeric_column(name)), *plain)
+    low, high = plain
+    if column := fields.date_column(name):
+        return _range(column, low, high, span_of)
+    return _range(str(fields.numeric_column(name)), low, high, _span(to_number))
 
 
 def written_condition(
@@ -38,38 +46,68 @@ def written_condition(
         return None
     if column := fields.keyword_column(name):
         return OneOf(column, (keyword_key(value),))
-    if not (column := fields.numeric_column(name)):
-        return None
+    if column := fields.date_column(name):
+        return _written_range(column, value, span_of) if re.search(r"\d", value) else None
     try:
-        if compared := _COMPARISON.fullmatch(value):
-            sign, or_equal, text = compared.groups()
-            bound, far = (
-                _range(column, number(text), None).low,
-                math.inf * (1 if sign == ">" else -1),
-            )
-            return Range(column, *sorted((bound if or_equal else math.nextafter(bound, far), far)))
-        low, dots, high = value.partition("..")
-        return _range(column, number(low), number(high if dots else low))
+        column = fields.numeric_column(name)
+        return _written_range(column, value, _span(number)) if column else None
     except UsageError:
         return None
 
 
+def require_column(name: str, fields: Fields, action: str) -> str:
+    column = fields.keyword_column(name) or fields.numeric_column(name) or fields.date_column(name)
+    if column is None:
+        raise fields.undeclared(action, name, fields.keyword + fields.numeric + fields.date)
+    return column
+
+
+def unfiltered(query: And, column: str) -> And:
+    """The query without the filters on one column that hold for all of it."""
+
+    def is_own(node: Node) -> bool:
+        if isinstance(node, Or):
+            return all(map(is_own, node.options))
+        return isinstance(node, OneOf | Range) and node.column == column
+
+    required = tuple(node for node in query.required if not is_own(node))
+    excluded = tuple(node for node in query.excluded if not is_own(node))
+    return And(required or (EVERYTHING,), excluded) if query.required else query
+
+
 def _plain(name: str, value: Any, fields: Fields) -> list[Any]:
+    require_column(name, fields, "filter on")
     if fields.keyword_column(name):
         several = isinstance(value, Iterable) and not isinstance(value, str | Enum)
         return [_text(each) for each in (value if several else [value]) if each is not None]
+    ends = value if isinstance(value, tuple | list) else (value, value)
+    if len(ends) != 2:
+        raise UsageError(f"the filter on {name!r} takes one value or (low, high)")
     if fields.numeric_column(name):
-        ends = value if isinstance(value, tuple | list) else (value, value)
-        if len(ends) != 2:
-            raise UsageError(f"the filter on {name!r} takes a number or (low, high)")
         return list(map(to_number, ends))
-    raise fields.undeclared("filter on", name, fields.keyword + fields.numeric)
+    return [span_of(end) and date_text(end) for end in ends]
+
+
+def _written_range(column: str, text: str, span: _Span) -> Range:
+    if compared := _COMPARISON.fullmatch(text):
+        sign, or_equal, value = compared.groups()
+        _, first, last = astuple(_range(column, value, value, span))
+        if sign == ">":
+            return Range(column, first if or_equal else math.nextafter(last, math.inf), math.inf)
+        return Range(column, -math.inf, last if or_equal else math.nextafter(first, -math.inf))
+    low, dots, high = text.partition("..")
+    return _range(column, low, high if dots else low, span)
+
+
+def _range(column: str, low: Any, high: Any, span: _Span) -> Range:
+    first, last = span(low), span(high)
+    return Range(column, first[0] if first else -math.inf, last[1] if last else math.inf)
+
+
+def _span(number: Callable[[Any], float | None]) -> _Span:
+    return lambda value: None if (found := number(value)) is None else (found, found)
 
 
 def _text(value: Any) -> str:
     value = whole(value.value if isinstance(value, Enum) else value)
     return digits(value) if type(value) is int else str(value)
-
-
-def _range(column: str, start: float | None, end: float | None) -> Range:
-    return Range(column, -math.inf if start is None else start, math.inf if end is None else end)

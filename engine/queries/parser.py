@@ -1,15 +1,17 @@
 """A search box's text to a query tree. There are no syntax errors: what is not syntax is words."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+
+from msgspec import Struct
 
 from engine import limits
-from engine.analysis.analyzer import Terms
-from engine.documents.fields import ID, Fields
+from engine.documents.fields import Fields
 from engine.errors import UsageError
 from engine.queries.dialects import DIALECTS
 from engine.queries.filters import written_condition
-from engine.queries.tree import And, Node, OneOf, Or, Phrase, Prefix
+from engine.queries.tree import EVERYTHING, And, Node, Or
+from engine.queries.wording import Word, Wording
 
 _SYNTAX = re.compile(r'["*:(]|OR|AND|NOT|(?<!\w)-\S')
 _TOKEN = re.compile(
@@ -26,9 +28,18 @@ _Item = tuple[bool, Node] | str
 """An operand and whether it is excluded, or a word that may be an operator."""
 
 
+class Parsed(Struct, gc=False):
+    query: And
+    words: list[Word]
+    """Those outside quotes and exclusions, in the order typed."""
+    text: str
+    """The query without its filters."""
+    quoted: tuple[Node, ...] = ()
+
+
 class Parser:
     def __init__(self, fields: Fields) -> None:
-        self._fields = fields
+        self._fields, self.wording = fields, Wording(fields)
         self._analyzer = fields.analyzer
         self._dialect = DIALECTS[fields.analysis]
 
@@ -38,18 +49,30 @@ class Parser:
             return None
         if "OR" in text or "AND" in text or "NOT" in text:
             return None
-        return self._analyzer.plain(text)
+        terms, expanded = self._analyzer.plain(text), self.wording.with_synonyms
+        return None if expanded and terms and not expanded.isdisjoint(terms) else terms
 
     def parse(self, text: str, syntax: bool = True) -> And:
-        """Without `syntax`, every word is required and no sign is an operator."""
-        if (words := self.words(text)) is not None:
-            return And(tuple(dict.fromkeys(words)))
+        return self.read(text, syntax).query
+
+    def read(self, text: str, syntax: bool = True, prefix: bool = False) -> Parsed:
+        """Without `syntax` no sign is an operator. With `prefix` the last word is unfinished."""
+        if not prefix and (terms := self.words(text)) is not None:
+            return Parsed(And(tuple(dict.fromkeys(terms))), [*map(Word, text.split(), terms)], text)
         self._check_size(text)
+        if text.strip() == "*":
+            return Parsed(And((EVERYTHING,)), [], "")
         marked = text if text.isascii() else text.translate(self._dialect.quotes)
         if not (syntax and _SYNTAX.search(marked)):
-            return And(tuple(dict.fromkeys(self._words(text))))
+            words = self.wording.words(text, prefix)
+            return Parsed(_every(words), words, text)
         operators = self._dialect.operators if any(map(str.islower, text)) else frozenset(["OR"])
-        return self._group(iter(_paired(list(_TOKEN.finditer(marked)))), operators)
+        parsed = Parsed(And(()), [], marked)
+        tokens = self._with_runs(_paired(list(_TOKEN.finditer(marked))), operators, prefix)
+        parsed.query = self._group(tokens, operators, parsed)
+        if not parsed.query.required and "*" in marked.split():
+            parsed.query = And((EVERYTHING,), parsed.query.excluded)
+        return parsed
 
     def _check_size(self, text: str) -> None:
         if len(text) > limits.QUERY_CHARACTERS:
@@ -61,18 +84,58 @@ class Parser:
         if count > limits.QUERY_TERMS:
             raise UsageError(f"the query has {count:,} terms; the limit is {limits.QUERY_TERMS:,}")
 
-    def _group(self, tokens: Iterator[re.Match[str]], operators: frozenset[str]) -> And:
+    def _with_runs(
+        self, tokens: list[re.Match[str]], operators: frozenset[str], prefix: bool
+    ) -> Iterator[re.Match[str] | list[Word]]:
+        """Read neighbouring plain words together, since a synonym may be made of several."""
+        run: list[str] = []
+        texts = ["", *(token[0] for token in tokens), ""]
+        for before, token, after in zip(texts, tokens, texts[2:], strict=False):
+            word = token["word"]
+            unfinished = prefix and token.end() == token.endpos and before != "NOT"
+            is_plain = word and not (token["minus"] or word.endswith("*") or self._filter(token))
+            if not is_plain or (word in operators and not unfinished):
+                if run:
+                    yield self.wording.words(" ".join(run))
+                    run = []
+                yield token
+                continue
+            if run and after in operators:  # an operator takes one word on either side
+                yield self.wording.words(" ".join(run))
+                run = []
+            run.append(word)
+            if before in operators or not after:
+                yield self.wording.words(" ".join(run), unfinished)
+                run = []
+
+    def _group(
+        self,
+        tokens: Iterator[re.Match[str] | list[Word]],
+        operators: frozenset[str],
+        parsed: Parsed,
+    ) -> And:
         items: list[_Item] = []
         for token in tokens:
-            if token["close"]:
+            minus = False
+            if isinstance(token, list):
+                parsed.words += token
+                operand = _every(token)
+            elif token["close"]:
                 break
-            if token[0] in operators:
+            elif token[0] in operators:
                 items.append(token[0])
                 continue
-            operand = self._group(tokens, operators) if token["open"] else self._operand(token)
+            else:
+                minus, before = bool(token["minus"]), len(parsed.words)
+                if token["open"]:
+                    operand = self._group(tokens, operators, parsed)
+                else:
+                    operand = self._operand(token, parsed)
+                if minus:
+                    del parsed.words[before:]
             if operand.required:
-                items.append((bool(token["minus"]), _unwrap(operand)))
-            elif not token["minus"]:
+                items.append((minus, _unwrap(operand)))
+            elif not minus:
                 items.extend((True, node) for node in operand.excluded)
         return self._join(self._without_and_or_not(items))
 
@@ -123,57 +186,25 @@ class Parser:
                 required.append(options[0])
         return And(tuple(dict.fromkeys(required)), tuple(excluded))
 
-    def _operand(self, token: re.Match[str]) -> And:
-        if token["phrase"] is not None:
-            return And(self._phrase(token["phrase"]))
-        if token["name"]:
-            if condition := self._filter(token["name"], token["value"]):
-                return And((condition,))
-            return And(self._starred(token["name"]) + self._phrase(token["value"]))
-        name, _, value = token["word"].partition(":")
-        condition = self._filter(name, value)
-        return And((condition,) if condition else self._starred(token["word"]))
+    def _operand(self, token: re.Match[str], parsed: Parsed) -> And:
+        if condition := self._filter(token):
+            parsed.text = parsed.text.replace(token[0], "")
+            return And((condition,))
+        text, quoted = token["name"] or token["word"] or "", token["value"] or token["phrase"]
+        words = self.wording.starred(text) if text.endswith("*") else self.wording.words(text)
+        phrase = self.wording.phrase(quoted) if quoted else ()
+        parsed.words += words
+        parsed.quoted += phrase
+        return And((*(word.node for word in words), *phrase))
 
-    def _phrase(self, text: str) -> tuple[Node, ...]:
-        options = [
-            And((*needed, _side_by_side(terms))) if needed else self._spelled(terms)
-            for terms, needed in self._analyzer.phrases(text)
-        ]
-        return (_any_of(options),) if options else ()
-
-    def _words(self, text: str) -> tuple[Node, ...]:
-        return tuple(_any_of(map(self._spelled, each)) for each in self._analyzer.spellings(text))
-
-    def _spelled(self, terms: Terms) -> Node:
-        if len(terms) == 1 and self._fields.is_barcode(terms[0]):
-            return Or((terms[0], OneOf(ID, terms)))
-        return _side_by_side(terms)
-
-    def _starred(self, text: str) -> tuple[Node, ...]:
-        """Return the words of a text, of which the last is a prefix if a star follows it."""
-        nodes = self._words(text)
-        beginnings = self._analyzer.beginnings(text.rstrip("*")) if text.endswith("*") else []
-        if not beginnings:
-            return nodes
-        options: list[Node] = [
-            And((_side_by_side(terms[:-1]), Prefix(terms[-1]))) if terms[1:] else Prefix(terms[0])
-            for terms in beginnings
-        ]
-        # The word may be complete, and running* must find "run" as well.
-        complete = [each for each in self._analyzer.spellings(text)[-1] if each not in beginnings]
-        return (*nodes[:-1], _any_of([*options, *map(self._spelled, complete)]))
-
-    def _filter(self, name: str, value: str) -> Node | None:
+    def _filter(self, token: re.Match[str]) -> Node | None:
+        name, _, value = (token["word"] or "").partition(":")
+        name, value = token["name"] or name, token["value"] or value
         return written_condition(name, value, self._fields, self._dialect.number)
 
 
-def _side_by_side(terms: Terms) -> Node:
-    return Phrase(terms) if len(terms) > 1 else terms[0]
-
-
-def _any_of(nodes: Iterable[Node]) -> Node:
-    options = tuple(dict.fromkeys(nodes))
-    return Or(options) if len(options) > 1 else options[0]
+def _every(words: list[Word]) -> And:
+    return And(tuple(dict.fromkeys([word.node for word in words])))
 
 
 def _unwrap(node: And) -> Node:

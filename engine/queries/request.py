@@ -8,25 +8,28 @@ from msgspec import Struct
 from engine import limits
 from engine.documents.fields import Fields
 from engine.errors import UsageError
-from engine.queries.filters import plain_filters
+from engine.queries.filters import plain_filters, require_column
 from engine.settings import whole_number
 
 
 class Request(Struct, gc=False, omit_defaults=True):
     """The types are those of a checked request, which JSON can carry and which checks again."""
 
-    query: str
+    query: str = "*"
     limit: int = 10
     offset: int = 0
     tier: int | None = None
     filters: dict[str, Any] | None = None
-    sort: str | None = None
+    sort: str | tuple[str, ...] | None = None
     facets: tuple[str, ...] = ()
     snippets: bool = False
     fields: tuple[str, ...] | None = None
     syntax: bool = True
     correct: bool = False
     boost: str | None = None
+    relax: int | bool = 0
+    prefix: bool = False
+    multiselect: bool = False
 
     def checked(self, declared: Fields) -> "Request":
         """Refuse what cannot be searched, and bring the rest to its type, in place."""
@@ -40,23 +43,32 @@ class Request(Struct, gc=False, omit_defaults=True):
             self.tier = _tier(self.tier)
         self.filters = plain_filters(self.filters, declared) if self.filters else None
         if self.sort is not None:
-            self.sort = str(self.sort)
-            _require_number(declared, "sort by", self.sort.removeprefix("-"))
+            self.sort = _sort(self.sort, declared)
         if self.boost is not None:
             self.boost = str(self.boost)
-            _require_number(declared, "boost by", self.boost)
+            if declared.numeric_column(self.boost) is None:
+                raise declared.undeclared("boost by", self.boost, declared.numeric)
         self.facets = _names("facets", self.facets) if self.facets else ()
         for name in self.facets:
-            if declared.keyword_column(name) is None:
-                raise declared.undeclared("count the values of", name, declared.keyword)
+            require_column(name, declared, "count the values of")
         if self.fields is not None:
             self.fields = _names("fields", self.fields)
         self.snippets, self.syntax = bool(self.snippets), bool(self.syntax)
-        self.correct = bool(self.correct)
+        self.correct, self.prefix = bool(self.correct), bool(self.prefix)
+        self.multiselect = bool(self.multiselect)
+        if type(self.relax) is not int or not 0 <= self.relax <= limits.LIMIT:
+            relax = int(self.relax or 0) if isinstance(self.relax, bool | None) else self.relax
+            self.relax = whole_number("relax", relax, 0, limits.LIMIT)
         return self
+
+    @property
+    def sorts(self) -> tuple[str, ...]:
+        return (self.sort,) if isinstance(self.sort, str) else self.sort or ()
 
 
 def _text(query: Any) -> str:
+    if query is None:
+        return "*"
     if not isinstance(query, str):
         raise UsageError(f"a query is text, not {type(query).__name__}")
     return "".join(query)
@@ -68,9 +80,16 @@ def _tier(tier: Any) -> int:
     return 2
 
 
-def _require_number(declared: Fields, action: str, name: str) -> None:
-    if declared.numeric_column(name) is None:
-        raise declared.undeclared(action, name, declared.numeric)
+def _sort(given: Any, declared: Fields) -> str | tuple[str, ...] | None:
+    names = tuple(map("".join, _names("sort", given)))
+    for name in (each.removeprefix("-") for each in names):
+        require_column(name, declared, "sort by")
+        if declared.layout < 3 and declared.keyword_column(name):
+            raise UsageError(
+                f"cannot sort by the keyword field {name!r} in an index of an earlier format; "
+                "run `tiersearch upgrade`"
+            )
+    return names[0] if len(names) == 1 else names or None
 
 
 def _names(option: str, names: Iterable[str]) -> tuple[str, ...]:
@@ -79,4 +98,4 @@ def _names(option: str, names: Iterable[str]) -> tuple[str, ...]:
         "".join(found)  # the fastest test that all are text
     except TypeError:
         raise UsageError(f"{option} takes a list of field names, not {names!r:.60}") from None
-    return found
+    return tuple(dict.fromkeys(found))

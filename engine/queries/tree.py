@@ -3,6 +3,8 @@
 Nodes are plain values: they can be hashed, and sent to another process. A `str` is a term.
 """
 
+from collections.abc import Iterable
+
 from msgspec import Struct
 
 _MOST_BRANCHES = 64
@@ -32,7 +34,7 @@ class Range(Struct, frozen=True):
 
 
 class And(Struct, frozen=True, gc=False):
-    """With nothing `required` it matches nothing: no query ranges over all documents."""
+    """With nothing `required` it matches nothing."""
 
     required: "tuple[Node, ...]"
     excluded: "tuple[Node, ...]" = ()
@@ -42,8 +44,24 @@ class Or(Struct, frozen=True):
     options: "tuple[Node, ...]"
 
 
+class Synonyms(Or, frozen=True):
+    """Ways to say one thing. A document scores for one of them, however many it holds."""
+
+
 Node = str | Phrase | Prefix | OneOf | Range | And | Or
 NOTHING = And(())
+EVERYTHING = Range("ordinal", 0, 2**32 - 2)
+"""Every document has an ordinal, and ballast's is higher."""
+
+
+def any_of(nodes: Iterable[Node], kind: type[Or] = Or) -> Node:
+    options = tuple(dict.fromkeys(nodes))
+    return kind(options) if len(options) > 1 else options[0]
+
+
+def all_of(nodes: Iterable[Node]) -> Node:
+    required = tuple(dict.fromkeys(nodes))
+    return required[0] if len(required) == 1 else And(required)
 
 
 def branches(node: Node) -> list[frozenset[str]]:

@@ -3,6 +3,8 @@
 import math
 from time import perf_counter_ns
 
+from msgspec import structs
+
 from engine.queries.request import Request
 from engine.results import Explanation, SearchResult
 from engine.search.snapshot import AnySnapshot
@@ -12,6 +14,7 @@ _ROUNDS = 3
 
 
 def explain(snapshot: AnySnapshot, request: Request, result: SearchResult) -> Explanation:
+    request = structs.replace(request, query=result.corrected or request.query, relax=0)
     query, router = snapshot.planner.whole_query(request), snapshot.router
     held, whole = snapshot.tier1.matches(query), snapshot.tier2.matches(query)
     # The tiers take turns, so that neither has the warmer caches.

@@ -95,7 +95,7 @@ class Meter(ForkAware):
             self._checks[check] += 1
 
     def add_empty(self, text: str) -> None:
-        """Count a query that found nothing, and was then corrected."""
+        """Count a query that found nothing, and was then corrected or relaxed."""
         with self._lock:
             self._empty[text] += 1
 

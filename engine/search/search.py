@@ -1,4 +1,4 @@
-"""One search: route, ask a tier, verify, correct. Any doubt sends the query to Tier 2."""
+"""One search: route, ask a tier, verify, correct or relax. Any doubt sends the query to Tier 2."""
 
 from msgspec import structs
 
@@ -22,8 +22,10 @@ def search(snapshot: AnySnapshot, request: Request) -> tuple[SearchResult, Check
         except StorageError as error:
             router.stop(route.clauses, error)
             result, check = None, Check.FAILED
-    if result is None:
+    if result is None or result.total < request.relax:
         result = snapshot.tier2.answer(request)
+        if request.relax:  # which has corrected the text already
+            return result, check
     if request.correct and not result.total and (text := snapshot.tier2.correction(request)):
         result, again = search(snapshot, structs.replace(request, query=text, correct=False))
         result.corrected, check = text, max(check, again)

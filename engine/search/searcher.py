@@ -38,7 +38,7 @@ class Searcher(Generic[Tier2]):
         elapsed = perf_counter_ns() - started
         result.elapsed_us = elapsed / 1000
         if is_traffic:
-            if result.corrected:
+            if result.total and (result.corrected or result.near == result.total):
                 self.meter.add_empty(request.query)
             text = result.corrected or request.query
             self.count(snapshot, Event(text, 1, result.clause, result.total, elapsed, check))

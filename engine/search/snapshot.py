@@ -14,7 +14,8 @@ from engine.storage.generation import Generation
 from engine.tiers.lexicon import Lexicon
 from engine.tiers.planner import Planner
 from engine.tiers.shard import Shard
-from engine.tiers.tantivy_tier import Caller, TantivyTier
+from engine.tiers.shards import Caller
+from engine.tiers.tantivy_tier import TantivyTier
 from engine.tiers.tier import FullTier, Vocabulary
 from engine.workers.cluster_shards import ClusterCaller
 from engine.workers.workers import Workers

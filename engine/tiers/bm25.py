@@ -31,7 +31,7 @@ def f32(value: float) -> float:
     return rounded
 
 
-_K1_PLUS_1 = f32(1 + f32(1.2))
+K1_PLUS_1 = f32(1 + f32(1.2))
 
 
 class Totals(Record, frozen=True):
@@ -54,7 +54,7 @@ def weight(frequencies: Iterable[int], documents: int) -> float:
         f[1], f[2] = f[1] + 0.5, f[2] + 0.5
         f[1] /= f[2]
         f[0] += _logf(1 + f[1])
-    f[0] *= _K1_PLUS_1
+    f[0] *= K1_PLUS_1
     return f[0]
 
 

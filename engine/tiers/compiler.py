@@ -1,8 +1,8 @@
 """Plans and parsed queries to Tantivy's, such that every shard adds up the same score."""
 
-from tantivy import FieldType, Occur, Query, Schema
+from tantivy import FieldType, Occur, Query, Schema, Searcher
 
-from engine.queries.tree import And, OneOf, Or, Phrase, Prefix, Range
+from engine.queries.tree import EVERYTHING, And, OneOf, Or, Phrase, Prefix, Range
 from engine.tiers.plan import (
     MOST_WORDS,
     Adjacent,
@@ -10,27 +10,34 @@ from engine.tiers.plan import (
     Completed,
     Either,
     Every,
-    Named,
+    Favoured,
+    Fixed,
+    Initials,
     Plan,
     Term,
+    Titled,
+    Typing,
+    Valued,
     Words,
     leaves,
+    lift,
 )
-from engine.tiers.segments import TEXT
+from engine.tiers.segments import STARTS, TEXT, TITLE
 
 _MUST, _SHOULD, _MUST_NOT = Occur.Must, Occur.Should, Occur.MustNot
 _term, _boosted, _boolean = Query.term_query, Query.boost_query, Query.boolean_query
 # A set of terms is first compiled to an automaton, which costs as much as this many lookups.
 _FEW_VALUES = 50
-_SMALL = (Term, Adjacent, Prefix)
+_SMALL = (Term, Adjacent, Phrase, Prefix, Initials)
 _MOST_HELD = 250_000  # terms, in all the queries kept
 
 
 class Compiler(dict[Plan, Query]):
     """Look a plan up to get its query. It is kept, unless it has a filter or an exclusion."""
 
-    def __init__(self, schema: Schema, shard_number: int, one_segment: bool) -> None:
-        self._schema, self._shard_number, self._one_segment = schema, shard_number, one_segment
+    def __init__(self, schema: Schema, searcher: Searcher, number: int, ballast: bool) -> None:
+        self._schema, self._searcher, self._shard_number = schema, searcher, number
+        self._one_segment, self._has_ballast = searcher.num_segments == 1, ballast
         self._held = 0
 
     def __missing__(self, plan: Plan) -> Query:
@@ -42,6 +49,14 @@ class Compiler(dict[Plan, Query]):
         elif type(plan) is Words:
             query = self._words(plan.terms)
             self._held += len(plan.terms)
+        elif type(plan) is Titled:
+            query = self[plan.plan]
+            if self._searcher.doc_freq(TITLE, plan.key):  # as it is for few queries
+                title = Fixed(OneOf(TITLE, (plan.key,)), lift(plan.plan))
+                query = _boolean([(_MUST, query), (_SHOULD, self[title])])
+            if plan.plan not in self:
+                return query
+            self._held += 1
         else:
             query, parts = self._compile(plan), list(leaves(plan))
             if not all(type(part) in _SMALL for part in parts):
@@ -86,15 +101,32 @@ class Compiler(dict[Plan, Query]):
                 return Query.phrase_query(schema, TEXT, list(terms))
             case Adjacent(terms, weight):
                 return _boosted(self[Phrase(terms)], weight.boosts[self._shard_number])
-            case Named(ids, score):
-                return Query.const_score_query(self[ids], score)
-            case Best(terms):
-                held = [self[term] for term in terms if term.frequencies[self._shard_number]]
+            case Fixed(inner, score):
+                return Query.const_score_query(self[inner], score)
+            case Best(options):
+                number = self._shard_number
+                held = [self[o] for o in options if type(o) is not Term or o.frequencies[number]]
                 return held[0] if len(held) == 1 else Query.disjunction_max_query(held)
+            case Favoured(first, extras):
+                query = self[first]
+                for extra in extras:
+                    query = _boolean([(_MUST, query), (_SHOULD, self[extra])])
+                return query
+            case Typing(begun, finished):
+                lifted = Favoured(finished, (Fixed(finished, lift(begun)),))
+                return self[Best((begun, lifted))]
             case Completed(prefix, common):
                 return _boolean([(_MUST, self[prefix]), (_SHOULD, self[common])])
             case Prefix(start):
                 query = Query.fuzzy_term_query(schema, TEXT, start, distance=0, prefix=True)
+            case Initials(start):
+                return Query.const_score_query(_term(schema, STARTS, start, "basic"), 1.0)
+            case Valued(column):
+                query = Query.exists_query(column)
+            case Range(column, low, high) if plan == EVERYTHING:
+                query = Query.all_query()
+                if self._has_ballast:
+                    query = Query.range_query(schema, column, FieldType.Unsigned, low, high)
             case OneOf(column, values) if len(values) <= _FEW_VALUES:
                 query = _boolean([(_SHOULD, _term(schema, column, v, "basic")) for v in values])
             case OneOf(column, values):

@@ -3,17 +3,17 @@
 Counts are of live documents, so scores depend on the documents alone and not on past writes.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from operator import getitem
 
+from msgspec import structs
+
 from engine.caching import CACHED_TERMS
 from engine.errors import StorageError
 from engine.tiers import bm25
-from engine.tiers.plan import (
-    Term,
-    Weight,
-)
+from engine.tiers.plan import Adjacent, Term, Weight
 from engine.tiers.tier import Vocabulary
 
 _UNKNOWN = -1
@@ -43,20 +43,29 @@ class Lexicon(dict[str, Term]):
         weight = self._weights.get(key)
         if weight is None:
             own = list(map(getitem, self._own, frequencies))
-            weight = self._weights[key] = Weight(*bm25.boosts(self.weight_at[count], own))
+            weight = self._weights[key] = _weight(self.weight_at[count], own)
         if len(self) >= CACHED_TERMS:
             self.clear()
             self._weights.clear()
         term = self[text] = Term(text, weight, key[:-1], count, in_tier1)
         return term
 
-    def phrase_weight(self, terms: list[Term]) -> Weight:
+    def phrase(self, terms: list[Term], heaviest: float = math.inf) -> Adjacent:
         by_shard = zip(*(term.frequencies for term in terms), strict=True)
         own = [
             bm25.weight(frequencies, size) if all(frequencies) else 0
             for frequencies, size in zip(by_shard, self._sizes, strict=True)
         ]
-        return Weight(*bm25.boosts(bm25.weight([t.count for t in terms], self.documents), own))
+        counts = [term.count for term in terms]
+        weight = _weight(min(heaviest, bm25.weight(counts, self.documents)), own)
+        return Adjacent(tuple(term.text for term in terms), weight, min(counts))
+
+    def lightened(self, part: Term | Adjacent, value: float) -> Term | Adjacent:
+        """The same term or phrase, with a lower weight."""
+        if isinstance(part, Adjacent):
+            return self.phrase([self[text] for text in part.terms], value)
+        own = list(map(getitem, self._own, part.frequencies))
+        return structs.replace(part, weight=_weight(value, own))
 
     def completions(self, start: str, most: int) -> list[tuple[str, int]]:
         """At least the `most` commonest, each with a bound from above on its live count."""
@@ -76,3 +85,8 @@ def live_count(tier: Sequence[Vocabulary], term: str, frequencies: list[int]) ->
         frequencies.append(frequency := shard.frequency(term))
         count += shard.live(term) if frequency and shard.has_deletions else frequency
     return count
+
+
+def _weight(value: float, own: Sequence[float]) -> Weight:
+    boosts, exact = bm25.boosts(value, own)
+    return Weight(boosts, exact, value)

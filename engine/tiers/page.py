@@ -13,7 +13,7 @@ from engine.tiers import bm25
 
 
 class Order(Struct, frozen=True, gc=False):
-    """By the value of a numeric column or, if it `weighs`, by the score weighed with that value."""
+    """By the value in a column or, if it `weighs`, by the score weighed with that value."""
 
     column: str
     descending: bool = True
@@ -33,15 +33,16 @@ def merge(pages: Sequence[Page], wanted: int, order: Order | None, exact: bool =
 
     Unless the shards' scores are `exact`, those that rounding may have parted count as tied.
     """
-    sign = -1 if order is None or order.descending else 1
     hits = [hit for page in pages for hit in zip(page.keys, page.ordinals, strict=True)]
     if not exact and (order is None or order.weighs):
         hits.sort(reverse=True)
         for at in range(1, len(hits)):
             if hits[at][0] >= hits[at - 1][0] * (1 - bm25.NOISE):
                 hits[at] = hits[at - 1][0], hits[at][1]
-    hits.sort(key=lambda hit: (hit[0] is None, sign * (hit[0] or 0), hit[1]))
-    del hits[wanted:]
+    hits.sort(key=itemgetter(1))
+    valued = [hit for hit in hits if hit[0] is not None]
+    valued.sort(key=itemgetter(0), reverse=order is None or order.descending)
+    hits = (valued + [hit for hit in hits if hit[0] is None])[:wanted]
     return Page(sum(page.total for page in pages), [h[0] for h in hits], [h[1] for h in hits])
 
 

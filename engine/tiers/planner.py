@@ -1,32 +1,27 @@
-"""From a request to a plan: parse its text, and give each part its weight in the whole corpus."""
+"""From a request to a plan: what its text and filters match, and which matches are favoured."""
 
-from bisect import insort
-from operator import attrgetter
+from itertools import pairwise
 
 from msgspec import Struct
 
-from engine.caching import CACHED_QUERIES, CACHED_TERMS, remember
-from engine.documents.fields import ID, Fields
+from engine.analysis.titles import title_key
+from engine.caching import CACHED_QUERIES, remember
+from engine.documents.fields import Fields
 from engine.queries.filters import condition
-from engine.queries.parser import Parser
+from engine.queries.parser import Parsed, Parser
 from engine.queries.request import Request
-from engine.queries.tree import NOTHING, And, Node, OneOf, Or, Phrase, Prefix
+from engine.queries.tree import EVERYTHING, NOTHING, And, Node, Or, Phrase
+from engine.queries.wording import Word
+from engine.tiers import bm25
 from engine.tiers.lexicon import Lexicon
-from engine.tiers.plan import (
-    MOST_WORDS,
-    Adjacent,
-    Best,
-    Completed,
-    Either,
-    Every,
-    Named,
-    Plan,
-    Words,
-)
+from engine.tiers.plan import Favoured, Fixed, Plan, Titled, Typing
+from engine.tiers.segments import LONGEST_START
+from engine.tiers.weigher import Weigher
 
-_SCORED_COMPLETIONS = 16
 _LONGEST_KEPT = 200
-_rarity = attrgetter("count", "text")
+_SIDE_BY_SIDE = 0.15 / bm25.K1_PLUS_1
+"""What two neighbours earn, as a share of their mean weight: 0.15 of their mean idf."""
+_MOST_PAIRS = 32
 
 
 class Prepared(Struct, frozen=True, eq=False, gc=False):
@@ -39,90 +34,87 @@ class Prepared(Struct, frozen=True, eq=False, gc=False):
 class Planner:
     def __init__(self, fields: Fields, lexicon: Lexicon) -> None:
         self.fields, self.lexicon, self.parser = fields, lexicon, Parser(fields)
+        self.plan = Weigher(lexicon, LONGEST_START if fields.layout >= 3 else 0).plan
+        self._has_titles = bool(fields.title)
         self._prepared: dict[tuple[object, ...], Prepared] = {}
-        self._prefixes: dict[str, Plan] = {}
 
     def prepare(self, request: Request) -> Prepared:
         """A short text's is kept, so the router and each tier may ask for it."""
-        key = request.query, request.syntax
+        text = request.query
+        key = text, request.syntax, request.prefix, not request.relax
         if (prepared := self._prepared.get(key)) is None:
-            query = self.parser.parse(request.query, request.syntax)
-            prepared = Prepared(query, self.plan(query))
-            if len(request.query) <= _LONGEST_KEPT:
+            if request.prefix or request.relax or (terms := self.parser.words(text)) is None:
+                prepared = self._ranked(request, ())
+            else:
+                query = And(tuple(dict.fromkeys(terms)))
+                prepared = Prepared(query, self._titled(self.plan(query), text))
+            if len(text) <= _LONGEST_KEPT:
                 remember(self._prepared, key, prepared, CACHED_QUERIES)
         return prepared
 
     def whole_query(self, request: Request) -> And:
         """The parsed text with the filters."""
-        query = self.prepare(request).query
-        filters = (request.filters or {}).items()
-        conditions = tuple(condition(name, plain, self.fields) for name, plain in filters)
-        return And(query.required + conditions, query.excluded)
+        return _narrowed(self.prepare(request).query, self._conditions(request))
+
+    def read(self, request: Request) -> Parsed:
+        """Parse anew, with the filters."""
+        parsed = self.parser.read(request.query, request.syntax, request.prefix)
+        parsed.query = _narrowed(parsed.query, self._conditions(request))
+        return parsed
 
     def whole_plan(self, request: Request) -> Plan:
-        return (
-            self.plan(self.whole_query(request)) if request.filters else self.prepare(request).plan
-        )
+        if request.filters:
+            return self._ranked(request, self._conditions(request)).plan
+        return self.prepare(request).plan
 
-    def plan(self, node: Node) -> Plan:
-        """Give each scoring part its weight. Return NOTHING if a required term is absent."""
-        if type(node) is not And:
-            return self._part(node)
-        terms, others = [], []
-        for part in node.required:
-            if type(part) is not str:
-                others.append(self._part(part))
-            elif (term := self.lexicon[part]).count:
-                terms.append(term)
-            else:
-                return NOTHING
-        if len(terms) > 1:
-            terms.sort(key=_rarity)
-            if not others and not node.excluded and len(terms) <= MOST_WORDS:
-                return Words(terms)
-        parts = *terms, *others
-        if not parts or NOTHING in others:
-            return NOTHING
-        return parts[0] if len(parts) == 1 and not node.excluded else Every(parts, node.excluded)
+    def pairs(self, words: list[Word]) -> list[Fixed]:
+        """A score for each two words that a document has side by side, as they were typed."""
+        lexicon, found = self.lexicon, {}
+        for one, two in pairwise(self._pieces(w.finished or w.node) for w in words[:_MOST_PAIRS]):
+            if one and two and (left := lexicon[one[-1]]).count and lexicon[two[0]].count:
+                mean = (left.weight.value + lexicon[two[0]].weight.value) / 2
+                found[Phrase((one[-1], two[0]))] = mean * _SIDE_BY_SIDE
+        return [Fixed(*each) for each in found.items()]
 
-    def _part(self, node: Node) -> Plan:
+    def _ranked(self, request: Request, conditions: tuple[Node, ...]) -> Prepared:
+        parsed = self.parser.read(request.query, request.syntax, request.prefix)
+        query = _narrowed(parsed.query, conditions)
+        if (plan := self.plan(query)) is NOTHING:
+            return Prepared(query, plan)
+        pairs = tuple(self.pairs(parsed.words)) if request.relax else ()
+        plan = Favoured(plan, pairs) if pairs else plan
+        if not (parsed.words and parsed.words[-1].finished):
+            return Prepared(query, self._titled(plan, parsed.text))
+        whole = self.plan(_narrowed(self.parser.parse(request.query, request.syntax), conditions))
+        if whole is NOTHING:
+            return Prepared(query, plan)
+        whole = Favoured(whole, pairs) if pairs else whole
+        return Prepared(query, Typing(plan, self._titled(whole, parsed.text)))
+
+    def _titled(self, plan: Plan, text: str) -> Plan:
+        if self._has_titles and plan is not NOTHING and text:
+            return Titled(plan, title_key(text))
+        return plan
+
+    def _conditions(self, request: Request) -> tuple[Node, ...]:
+        filters = (request.filters or {}).items()
+        return tuple(condition(name, plain, self.fields) for name, plain in filters)
+
+    def _pieces(self, node: Node) -> tuple[str, ...]:
+        """A word's terms as they stand among a document's, in its first spelling."""
         match node:
             case str():
-                return self.lexicon[node] if self.lexicon[node].count else NOTHING
-            case And():
-                return self.plan(node)
+                return self.fields.analyzer.halves(node) or (node,)
+            case Phrase(terms):
+                return terms
             case Or(options):
-                plans = tuple(plan for plan in map(self._part, options) if plan is not NOTHING)
-                return Either(plans) if len(plans) > 1 else plans[0] if plans else NOTHING
-            case Phrase(words):
-                return self._phrase(words)
-            case Prefix(start):
-                return self._prefixes.get(start) or self._prefix(start)
-            case OneOf(column) if column == ID and self.lexicon.documents:
-                return Named(node, self.lexicon.weight_at[1])  # more than any term can score
+                return self._pieces(options[0])
             case _:
-                return node
+                return ()
 
-    def _phrase(self, words: tuple[str, ...]) -> Plan:
-        terms = [self.lexicon[word] for word in words]
-        if not all(term.count for term in terms):
-            return NOTHING
-        return Adjacent(words, self.lexicon.phrase_weight(terms))
 
-    def _prefix(self, start: str) -> Plan:
-        """Score by the commonest completions. Stored frequencies bound live ones from above."""
-        best: list[tuple[int, str]] = []
-        living, whole = 0, True
-        for word, bound in self.lexicon.completions(start, _SCORED_COMPLETIONS + 1):
-            if len(best) == _SCORED_COMPLETIONS and (-bound, word) > best[-1]:
-                whole = False
-                break
-            if count := self.lexicon[word].count:
-                living += 1
-                insort(best, (-count, word))
-                del best[_SCORED_COMPLETIONS:]
-        plan: Plan = NOTHING
-        if best:
-            common = Best(tuple(self.lexicon[word] for _, word in best))
-            plan = common if whole and living == len(best) else Completed(Prefix(start), common)
-        return remember(self._prefixes, start, plan, CACHED_TERMS)
+def _narrowed(query: And, conditions: tuple[Node, ...]) -> And:
+    if not conditions:
+        return query
+    required = () if query.required == (EVERYTHING,) else query.required
+    return And(required + conditions, query.excluded)

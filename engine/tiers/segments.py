@@ -22,6 +22,7 @@ TITLE = "title"
 """From layout 3: the `title_key` of each document's title."""
 STARTS = "starts"
 """From layout 3: the first letter, and the first two, of each term that a document has in TEXT."""
+LONGEST_START = 2
 BALLAST = 2**32 - 1
 """The ordinal of every ballast document, above any real one."""
 META = "meta.json"

@@ -5,15 +5,16 @@ from typing import Any
 
 import tantivy
 from pyroaring import BitMap
-from tantivy import FieldType, Query
+from tantivy import Query
 
 from engine import limits
 from engine.errors import StorageError, is_tantivy_failure, tantivy_failures
-from engine.tiers import segments
+from engine.queries.tree import EVERYTHING
+from engine.tiers import bm25, segments
 from engine.tiers.compiler import Compiler
 from engine.tiers.page import Order, Page, merge, too_many_values
-from engine.tiers.plan import Completed, Plan
-from engine.tiers.segments import BALLAST, ORDINAL, TEXT
+from engine.tiers.plan import Completed, Initials, Plan, Typing, lift, most_matches
+from engine.tiers.segments import BALLAST, ORDINAL, STARTS, TEXT
 
 _BY_ORDINAL = Order(ORDINAL, descending=False)
 
@@ -32,11 +33,12 @@ class Shard:
         self._size = self.totals.documents
         self._in_order = segments.in_order(self._tables)
         self.has_deletions = self._searcher.num_docs < self.totals.documents
-        self._compiled = Compiler(self._schema, shard_number, self._table is not None)
+        has_ballast = any(table[-1] == BALLAST for table in self._tables)
+        self._compiled = Compiler(self._schema, self._searcher, shard_number, has_ballast)
 
-    def frequency(self, term: str) -> int:
+    def frequency(self, term: str, field: str = TEXT) -> int:
         try:
-            return self._searcher.doc_freq(TEXT, term)
+            return self._searcher.doc_freq(field, term)
         except BaseException as error:
             raise self._explained(error) from None
 
@@ -56,7 +58,14 @@ class Shard:
             if page.total >= wanted:
                 page.total = self.count(plan.prefix)
                 return page
-        query = self._compiled[plan]
+        elif type(plan) is Typing and order is None and most_matches(plan.finished) >= wanted:
+            # Likewise if the matches of the whole word do.
+            page = self.top(plan.finished, wanted)
+            if page.total >= wanted:
+                more = lift(plan.begun)
+                keys = [bm25.f32(key + more) for key in page.keys]
+                return Page(self.count(plan.begun), keys, page.ordinals)
+        query = self._compile(plan)
         if self._table is not None and order is None and 0 < wanted <= self._size:  # the usual case
             try:
                 found: Any = self._searcher.search(query, wanted)
@@ -83,26 +92,35 @@ class Shard:
         return page if self._in_order else merge([page], wanted, order)
 
     def count(self, plan: Plan) -> int:
-        return self._search(self._compiled[plan], 1, None)[0]
+        if type(plan) is Initials and not self.has_deletions:
+            return self.frequency(plan.start, STARTS)
+        return self._search(self._compile(plan), 1, None)[0]
 
     def matches(self, plan: Plan) -> BitMap:
-        return self._ordinals(self._compiled[plan])
+        return self._ordinals(self._compile(plan))
 
     def members(self) -> BitMap:
         """Every live document, without the ballast."""
-        real = Query.range_query(self._schema, ORDINAL, FieldType.Unsigned, 0, BALLAST - 1)
-        return self._ordinals(real)
+        return self.matches(EVERYTHING)
 
-    def facet(self, plan: Plan, column: str) -> dict[str, int]:
-        size = limits.FACET_VALUES
-        terms = {"field": segments.facet_column(column), "size": size, "segment_size": size}
+    def summarise(self, plan: Plan, columns: dict[str, bool]) -> list[Any]:
+        """In one pass, each value's count for the columns marked True, and the others' ends."""
+        sizes = dict.fromkeys(["size", "segment_size"], limits.FACET_VALUES)
+        asked = {
+            name: {"terms": {"field": name, **sizes}} if counts else {"stats": {"field": name}}
+            for name, counts in columns.items()
+        }
         try:
-            found = self._searcher.aggregate(self._compiled[plan], {"all": {"terms": terms}})["all"]
+            found = self._searcher.aggregate(self._compiled[plan], asked)
         except BaseException as error:
             raise self._explained(error) from None
-        if found["sum_other_doc_count"]:
-            raise too_many_values()
-        return {bucket["key"]: bucket["doc_count"] for bucket in found["buckets"]}
+        return [_summary(found[name]) for name in columns]
+
+    def _compile(self, plan: Plan) -> Query:
+        try:
+            return self._compiled[plan]
+        except BaseException as error:
+            raise self._explained(error) from None
 
     def _ordinals(self, query: Query) -> BitMap:
         total, hits = self._search(query, 256, _BY_ORDINAL)
@@ -133,3 +151,11 @@ class Shard:
         if is_tantivy_failure(error):
             return StorageError(f"cannot read {self.folder}: {error}; run `tiersearch check`")
         return error
+
+
+def _summary(found: dict[str, Any]) -> dict[str, int] | list[float]:
+    if "buckets" not in found:
+        return [found["min"], found["max"]] if found["count"] else []
+    if found["sum_other_doc_count"]:
+        raise too_many_values()
+    return {bucket["key"]: bucket["doc_count"] for bucket in found["buckets"]}

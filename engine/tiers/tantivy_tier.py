@@ -1,89 +1,90 @@
-"""A tier whose shards are at hand: searched in this process, or by the workers of a cluster."""
+"""A tier whose shards are at hand: it answers a request with a page of hits, and with facets."""
 
-from collections.abc import Callable, Sequence
 from typing import Any
 
-from pyroaring import BitMap
-
+from engine.documents.dates import iso_text
 from engine.documents.projection import Projection
 from engine.documents.store import Document, Store
 from engine.highlight.snippets import Highlighter
+from engine.queries.filters import require_column, unfiltered
 from engine.queries.request import Request
-from engine.queries.tree import NOTHING, OneOf
+from engine.queries.tree import NOTHING, And, OneOf
 from engine.results import Hit, SearchResult
-from engine.tiers.page import Order, Page, merge, merge_counts
-from engine.tiers.plan import Every, Plan, is_exact
+from engine.tiers import sorting
+from engine.tiers.page import Order, Page, merge_counts
+from engine.tiers.plan import Plan
 from engine.tiers.planner import Planner
-from engine.tiers.segments import ID
+from engine.tiers.segments import ID, facet_column, sort_column
 from engine.tiers.shard import Shard
-from engine.tiers.tier import Item, Result
-
-# Up to here, scoring every match again costs less than picking some out by their ids.
-_FEW_MATCHES = 64
+from engine.tiers.shards import Caller, Shards
 
 
-class Caller:
-    """Calls the shards' methods in this process. A cluster's caller sends them to its workers."""
-
-    def ask(self, shards: list[Shard], method: Callable[..., Result], *given: Any) -> list[Result]:
-        return [method(shard, *given) for shard in shards]
-
-    def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        return list(map(function, items))
-
-
-class TantivyTier:
+class TantivyTier(Shards):
     def __init__(self, shards: list[Shard], caller: Caller, planner: Planner, store: Store) -> None:
-        self.shards, self.planner, self.store = shards, planner, store
-        self._caller, self._fields = caller, planner.fields
-        is_direct = len(shards) == 1 and type(caller) is Caller
-        self._top = shards[0].top if is_direct else None
+        super().__init__(shards, caller, store)
+        self.planner, self._fields = planner, planner.fields
 
     def answer(self, request: Request) -> SearchResult:
-        plan = self.planner.whole_plan(request)
+        page = self.page(self.planner.whole_plan(request), request)
+        if page.total < request.relax:
+            return self.too_few(request, page)
+        return self.result(request, page)
+
+    def too_few(self, request: Request, page: Page) -> SearchResult:
+        """Near matches take the whole corpus, so the total is all that the caller will read."""
+        return SearchResult(2, None, page.total, [])
+
+    def page(self, plan: Plan, request: Request) -> Page:
+        """The matches from the request's offset to its limit, with their scores."""
         if plan is NOTHING:
-            return SearchResult(2, None, 0, [], {name: {} for name in request.facets})
+            return Page(0, (), ())
         offset = request.offset
-        order = self._order(request) if request.sort or request.boost else None
-        page = (self._top or self._merged)(plan, request.limit and offset + request.limit, order)
+        wanted = request.limit and offset + request.limit
+        boost = self.boost(request) if request.boost else None
+        if request.sort:
+            page = sorting.top(self, plan, wanted, self.orders(request))
+        else:
+            page = self.top(plan, wanted, boost)
         if offset:
             page = Page(page.total, page.keys[offset:], page.ordinals[offset:])
-        if request.sort and page.ordinals:
-            page.keys = self._scores(plan, page, request.boost)
-        result = SearchResult(2, None, page.total, self._hits(page, request))
+        if request.sort:
+            page.keys = sorting.scores(self, plan, page, boost) if page.ordinals else ()
+        return page
+
+    def result(self, request: Request, page: Page) -> SearchResult:
+        if request.snippets and page.ordinals:
+            hits = self._with_snippets(page, request)
+        else:
+            hits = self.store.hits(page.ordinals, page.keys, request.fields)
+        result = SearchResult(2, None, page.total, hits)
         if request.facets:
-            result.facets = {name: self._facet(plan, name) for name in request.facets}
+            self._add_facets(result, request)
         return result
 
-    def ids(self, request: Request) -> list[str]:
-        return self.store.ids(self.matches(self.planner.whole_plan(request)))
+    def counted(self, query: And, request: Request) -> Plan:
+        """The documents that a facet counts."""
+        return self.planner.plan(query)
 
-    def matches(self, query: Plan) -> BitMap:
-        return BitMap().union(*self.ask(Shard.matches, query))
+    def ids(self, request: Request) -> list[str]:
+        return self.store.ids(self.matches(self.planner.plan(self.planner.whole_query(request))))
 
     def document(self, id_: str) -> Document | None:
-        return dict(self.store.documents(self.matches(OneOf(ID, (id_,))))).get(id_)
+        return dict(self.store.documents(self.top(OneOf(ID, (id_,)), 1).ordinals)).get(id_)
 
-    def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        return self._caller.each(function, items)
+    def boost(self, request: Request) -> Order | None:
+        column = request.boost and self._fields.numeric_column(request.boost)
+        return Order(column, weighs=True) if column else None
 
-    def count(self, query: Plan) -> int:
-        return 0 if query is NOTHING else sum(self.ask(Shard.count, query))
+    def orders(self, request: Request) -> list[Order]:
+        orders = []
+        for given in request.sorts:
+            name = given.removeprefix("-")
+            column = require_column(name, self._fields, "sort by")
+            is_text = self._fields.keyword_column(name)
+            orders.append(Order(sort_column(column) if is_text else column, name != given))
+        return orders
 
-    def top(self, plan: Plan, wanted: int, order: Order | None = None) -> Page:
-        return (self._top or self._merged)(plan, wanted, order)
-
-    def members(self) -> BitMap:
-        """Every live document."""
-        return BitMap().union(*self.ask(Shard.members))
-
-    def ask(self, method: Callable[..., Result], *arguments: Any) -> list[Result]:
-        """Call a method of `Shard` on each one."""
-        return self._caller.ask(self.shards, method, *arguments)
-
-    def _hits(self, page: Page, request: Request) -> list[Hit]:
-        if not (request.snippets and page.ordinals):
-            return self.store.hits(page.ordinals, page.keys, request.fields)
+    def _with_snippets(self, page: Page, request: Request) -> list[Hit]:
         # A snippet may come from any searched field, so the documents are cut down afterwards.
         hits = self.store.hits(page.ordinals, page.keys)
         highlighter = Highlighter(self.planner.prepare(request).query, self._fields)
@@ -94,29 +95,28 @@ class TantivyTier:
                 hit.document = projection.of(hit.document)
         return hits
 
-    def _merged(self, plan: Plan, wanted: int, order: Order | None) -> Page:
-        pages = self.ask(Shard.top, plan, wanted, order)
-        return pages[0] if len(pages) == 1 else merge(pages, wanted, order, is_exact(plan))
-
-    def _order(self, request: Request) -> Order:
-        if request.sort:
-            name = request.sort.removeprefix("-")
-            return Order(str(self._fields.numeric_column(name)), descending=name != request.sort)
-        return self._weighed_by(str(request.boost))
-
-    def _weighed_by(self, name: str) -> Order:
-        return Order(str(self._fields.numeric_column(name)), weighs=True)
-
-    def _scores(self, plan: Plan, page: Page, boost: str | None) -> list[float]:
-        """Tantivy does not score what it sorts, so the page is asked for again."""
-        wanted = page.total
-        if wanted > _FEW_MATCHES:
-            wanted = len(page.ordinals)
-            plan = Every((plan, OneOf(ID, tuple(self.store.ids(page.ordinals)))))
-        scores: dict[int, float] = {}
-        for scored in self.ask(Shard.top, plan, wanted, boost and self._weighed_by(boost)):
-            scores.update(zip(scored.ordinals, scored.keys, strict=True))
-        return [scores.get(ordinal, 0.0) for ordinal in page.ordinals]
-
-    def _facet(self, plan: Plan, name: str) -> dict[str, int]:
-        return merge_counts(self.ask(Shard.facet, plan, self._fields.keyword_column(name)))
+    def _add_facets(self, result: SearchResult, request: Request) -> None:
+        """Fields that count the same documents share one pass over them."""
+        fields, whole = self._fields, self.planner.whole_query(request)
+        columns = {name: require_column(name, fields, "count") for name in request.facets}
+        labels = {columns[name] for name in columns if fields.keyword_column(name)}
+        passes: dict[And, list[str]] = {}
+        for column in dict.fromkeys(columns.values()):
+            query = unfiltered(whole, column) if request.multiselect else whole
+            passes.setdefault(query, []).append(column)
+        found: dict[str, list[Any]] = {column: [] for column in columns.values()}
+        for query, own in passes.items():
+            if (plan := self.counted(query, request)) is NOTHING:
+                continue
+            asked = {facet_column(c) if c in labels else c: c in labels for c in own}
+            for summaries in self.ask(Shard.summarise, plan, asked):
+                for column, summary in zip(own, summaries, strict=True):
+                    found[column].append(summary)
+        for name, column in columns.items():
+            if column in labels:
+                result.facets[name] = merge_counts(found[column])
+            elif ends := [end for each in found[column] for end in each]:
+                shown = iso_text if fields.date_column(name) else float
+                result.ranges[name] = shown(min(ends)), shown(max(ends))
+            else:
+                result.ranges[name] = None, None

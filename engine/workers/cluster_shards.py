@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from engine.errors import StorageError, TiersearchError
 from engine.tiers.shard import Shard
-from engine.tiers.tantivy_tier import Caller
+from engine.tiers.shards import Caller
 from engine.tiers.tier import Item, Result
 from engine.workers import batching
 from engine.workers.workers import Workers

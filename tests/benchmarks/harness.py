@@ -74,6 +74,8 @@ class Figure(NamedTuple):
     value: float
     least: float | None = None
     most: float | None = None
+    """A floor or a ceiling, set outside the measured range. Passing it fails the run."""
+    goal: float | None = None
 
     @property
     def missed(self):
@@ -84,7 +86,8 @@ class Figure(NamedTuple):
         value = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.4g}"
         bounds = ("≥", self.least), ("≤", self.most)
         target = " ".join(f"{sign} {bound:,}" for sign, bound in bounds if bound is not None)
-        return [self.name, value, target, "MISSED" if self.missed else ""]
+        goal = "" if self.goal is None else f"{self.goal:,}"
+        return [self.name, value, goal, target, "FAILED" if self.missed else ""]
 
 
 def evaluation_data():
@@ -143,9 +146,9 @@ def assert_full_recall(index, queries):
 
 
 def run(benchmark):
-    """Print the figures that `benchmark(scratch)` yields, and fail if one misses its target."""
+    """Print the figures that `benchmark(scratch)` yields, and fail if one passes its bound."""
     with tempfile.TemporaryDirectory(prefix="tiersearch-bench-") as scratch:
         figures = list(benchmark(Path(scratch)))
-    print_table(["", "measured", "target", ""], [figure.cells() for figure in figures])
+    print_table(["", "measured", "goal", "must be", ""], [figure.cells() for figure in figures])
     say(f"{os.cpu_count()} cores; load average {os.getloadavg()[0]:.1f} at the end.\n")
     sys.exit(any(figure.missed for figure in figures))

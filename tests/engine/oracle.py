@@ -106,12 +106,17 @@ class Oracle:
         bags = {id_: Counter(tokens(document)) for id_, document in self.documents.items()}
         mean = sum(bag.total() for bag in bags.values()) / max(1, len(bags))
         scores = dict.fromkeys(self.containing(terms), 0.0)
+        ceiling = 0
         for term in set(terms):
             holders = sum(term in bag for bag in bags.values())
             idf = math.log(1 + (len(bags) - holders + 0.5) / (holders + 0.5))
+            ceiling += idf * 2.2
             for id_ in scores:
                 times, length = bags[id_][term], bags[id_].total()
                 scores[id_] += idf * 2.2 * times / (times + 1.2 * (0.25 + 0.75 * length / mean))
+        for id_ in scores:
+            if self.documents[id_]["name"].replace(" ", "") == "".join(terms):
+                scores[id_] += int(ceiling) + 1
         return scores
 
 

@@ -189,7 +189,7 @@ def test_one_edit_is_found_whenever_it_would_match_whatever_the_tiers_shards_or_
 
 @pytest.mark.parametrize("analysis", [1, 2])
 def test_with_stemming_a_written_word_is_offered_and_no_stem(build, monkeypatch, analysis):
-    monkeypatch.setattr("engine.documents.fields.NEWEST_ANALYSIS", analysis)
+    monkeypatch.setattr("engine.documents.declaring.NEWEST_ANALYSIS", analysis)
     titles = ["Rechargeable batteries", "battery", "running shoes", "University hoodie"]
     index = build(products(titles), language="english", **FIELDS)
     for typed, meant in {
@@ -205,7 +205,7 @@ def test_with_stemming_a_written_word_is_offered_and_no_stem(build, monkeypatch,
 
 
 def test_under_the_first_analysis_joined_and_split_spellings_meet_by_correction(build, monkeypatch):
-    monkeypatch.setattr("engine.documents.fields.NEWEST_ANALYSIS", 1)
+    monkeypatch.setattr("engine.documents.declaring.NEWEST_ANALYSIS", 1)
     index = build(products(), **FIELDS)
     typed = ["xbox360", "x-box 360", "nba2k12", "nba 2k 12", "東京大学"]
     meant = ["xbox 360", "xbox 360", "nba 2k12", "nba 2k12", "東京 大学"]

@@ -100,7 +100,7 @@ def test_a_key_that_could_not_be_read_back_is_refused(build):
 @pytest.mark.parametrize("deleted", [0, 60])
 def test_a_prefix_scores_as_the_best_of_its_sixteen_commonest_completions(build, deleted):
     chance = Random(6)
-    words = [f"p{one}{two}" for one in "abcde" for two in "abcdefgh"]
+    words = [f"pre{one}{two}" for one in "abcde" for two in "abcdefgh"]
     texts = [
         " ".join([*chance.choices(words, range(40), k=2), chance.choice(["hot", "cold"])])
         for _ in range(150)
@@ -108,7 +108,7 @@ def test_a_prefix_scores_as_the_best_of_its_sixteen_commonest_completions(build,
     index = build(texts, clauses=["hot"])
     index.delete(range(deleted))
     scores = {word: {h.id: h.score for h in index.search(word, 200).hits} for word in words}
-    for start in "p", "pe":
+    for start in "pre", "pree":
         completions = [word for word in words if word.startswith(start)]
         common = sorted(completions, key=lambda word: (-len(scores[word]), word))[:16]
         ids = sorted({id_ for word in completions for id_ in scores[word]}, key=int)

@@ -90,7 +90,7 @@ def test_what_is_not_syntax_is_searched_as_words(shop, query, found):
     assert shop.match_ids(query) == {found}
 
 
-@pytest.mark.parametrize("query", ["", "  ", "?!", '""', "()", "*", "-xbox", "\x00"])
+@pytest.mark.parametrize("query", ["", "  ", "?!", '""', "()", "-xbox", "\x00"])
 def test_a_query_that_requires_nothing_has_no_hits(shop, query):
     assert answer(shop.search(query)) == (0, [], {})
 
@@ -141,7 +141,7 @@ def test_a_snippet_marks_the_words_as_they_were_written(build):
 
 
 def test_a_heavier_field_ranks_first(build):
-    documents = [{"name": "case", "about": "phone"}, {"name": "phone", "about": "case"}]
+    documents = [{"name": "a case", "about": "phone"}, {"name": "a phone", "about": "case"}]
     for weights, first in (["name^3", "about"], "1"), ({"name": 0.5, "about": 1}, "0"):
         assert build(documents, text_fields=weights).search("phone").hits[0].id == first
 
@@ -157,14 +157,14 @@ def test_a_limit_of_zero_gives_the_total_alone(shop):
         ("a" * 10_001, {}, "10,001 characters"),
         ("a " * 1_001, {}, "1,001 terms"),
         ("🍕" * 1_001, {}, "1,001 terms"),
-        (None, {}, "a query is text"),
+        (7, {}, "a query is text"),
         ("a", {"limit": -1}, "limit"),
         ("a", {"limit": 10**10}, "limit"),
         ("a", {"limit": 2.5}, "limit"),
         ("a", {"offset": 10**10}, "offset"),
         ("a", {"tier": 1}, "tier can only be 2"),
-        ("a", {"sort": "name"}, "choose from price"),
-        ("a", {"facets": ["price"]}, "choose from brand"),
+        ("a", {"sort": "name"}, "choose from brand, price"),
+        ("a", {"facets": ["name"]}, "choose from brand"),
         ("a", {"filters": {"colour": "red"}}, "colour"),
         ("a", {"filters": {"price": "cheap"}}, "not a number"),
     ],

@@ -91,13 +91,18 @@ class AnalyzerV2(Analyzer):
     def beginnings(self, text: str) -> list[Terms]:
         simple = visible(text).translate(SIMPLE)
         words = words_in(simple)
-        if not words or words[-1][-1].end < len(simple) or words[-1][-1].kind not in "a0":
+        if not words or words[-1][-1].kind not in "a0":
             return []
         *head, last = word = words[-1]
+        before = self._terms(head)
+        if sign := simple[last.end :]:  # a number may go on after one: 3/8, 3.5, 3,5 or 1,299
+            if last.kind != "0" or sign not in ("/", ".", ","):
+                return []
+            return [(*before, last.text + each) for each in ([".", ""] if sign == "," else sign)]
         found: list[Terms] = [(joined,)] if (joined := _joined(word)) else []
         # A pair's term begins as typed however it was written: xbox3 needs no other way.
         if head and (last.before or not (last.kind == "0" and halves(joined))):
-            found.append((*self._terms(head), last.text))
+            found.append((*before, last.text))
         return found
 
     def locate(self, text: str) -> tuple[list[Located], list[Located]]:

@@ -13,7 +13,6 @@ from msgspec import structs
 from engine.errors import UsageError
 from engine.health import info as describing
 from engine.health.checks import CheckReport
-from engine.progress import Progress, no_progress
 from engine.queries.log import Queries
 from engine.reader import Reader
 from engine.remote.client.cache import Cache
@@ -54,7 +53,7 @@ class ConnectedIndex(Reader):
             failing.callback(refresher.close)
             self._follower = refresher.open(partial(open_copy, verify=verify, refresher=refresher))
             failing.pop_all()
-        super().__init__(Searcher(self._follower, refresher.reporter), Workers())
+        super().__init__(Searcher(self._follower, refresher.reporter), Workers(), self.url)
         refresher.start(self._searcher.meter)
         # An index that was sent to a pool is dropped there, not closed.
         self._stop_keeping = weakref.finalize(self, refresher.close)
@@ -63,26 +62,19 @@ class ConnectedIndex(Reader):
         """It pickles as its URL and options, token included, and connects where it arrives."""
         return type(self), (self.url, *self._options)
 
-    def explain(self, query: str, limit: int = 10, *, syntax: bool = True) -> Explanation:
+    def explain(self, query: str, limit: int = 10, **options: Any) -> Explanation:
         """It needs the server for any query, and Tier 2's time includes the call."""
         try:
-            return super().explain(query, limit, syntax=syntax)
+            return super().explain(query, limit, **options)
         except MovedOnError:
             self._refresher.catch_up()
-            return super().explain(query, limit, syntax=syntax)
+            return super().explain(query, limit, **options)
 
-    def replay(
-        self,
-        queries: Queries,
-        *,
-        tier: int | None = None,
-        progress: Progress = no_progress,
-        syntax: bool = True,
-    ) -> Replay:
+    def replay(self, queries: Queries, **options: Any) -> Replay:
         """It waits for the sampled checks, so that its figures count them."""
         self._refresher.finish_checks()
         before = self.stats()
-        found = super().replay(queries, tier=tier, progress=progress, syntax=syntax)
+        found = super().replay(queries, **options)
         self._refresher.finish_checks()
         after = self.stats()
         verified = after.verified - before.verified

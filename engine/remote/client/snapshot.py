@@ -13,7 +13,7 @@ from engine.routing.router import Route
 from engine.routing.verifier import Check, Verifier, Verify
 from engine.search.snapshot import AnySnapshot, Snapshot
 from engine.storage.generation import Generation
-from engine.tiers.tantivy_tier import Caller
+from engine.tiers.shards import Caller
 
 
 def open_copy(

@@ -21,6 +21,8 @@ _SHORTEST_EDITED = 3
 _SHORTEST_TWICE_EDITED = 6
 _SHORTEST_COMPOUND = 6
 _SLIGHT_PIECE = 2.0
+_PLURAL = -8.0
+"""The surprise of a missing or extra plural ending, which is the likeliest slip of all."""
 _is_roman = re.compile("x{0,3}(?:ix|iv|v?i{0,3})").fullmatch
 
 
@@ -122,9 +124,22 @@ def _edits(evidence: Evidence, run: str, most: int) -> Iterator[Change]:
     folded = fold(run).split()
     if len(folded) != 1 or "+" in run or "#" in run:
         return
+    for word in _other_number(folded[0]):
+        if count := evidence.found(word):
+            yield Change(1, _PLURAL - math.log(count), _cased(word, run), _PLURAL)
     for each in neighbours(evidence, folded[0], most):
         if not each.word.isdigit():  # m300 is not the number 300
             yield Change(each.edits, each.doubt, _cased(each.word, run), each.surprise)
+
+
+def _other_number(word: str) -> Iterator[str]:
+    """The word with a plural ending put on or taken off."""
+    for one, many in [("", "s"), ("", "es"), ("y", "ies")] if word.isalpha() else []:
+        for old, new in (one, many), (many, one):
+            base = word.removesuffix(old)
+            fits = many != "es" or base.endswith(("s", "x", "z", "ch", "sh", "o"))
+            if fits and word.endswith(old) and len(base + one) >= _SHORTEST_EDITED:
+                yield base + new
 
 
 def _cased(word: str, typed: str) -> str:

@@ -20,6 +20,8 @@ MOST_LACKING = 4
 """Nor is one with more words that no document holds."""
 MOST_TRIALS = 64
 _MOST_JOINED = 3
+_HOPELESS = 1_000
+"""The cost of leaving a word that the corpus lacks."""
 # Against a slip's surprise. Both were chosen on generated slips in Best Buy's training log.
 _MATCHES, _BESIDE = 0.25, 3.0
 
@@ -27,31 +29,39 @@ _MATCHES, _BESIDE = 0.25, 3.0
 def correction(corpus: TantivyTier, request: Request) -> str | None:
     """The text to search in place of a request's, which has no match.
 
-    Among equally cheap texts the likeliest wins. Trials go to Tier 2, and are no traffic.
+    Among equally cheap texts the likeliest wins. With `relax`, if none has a match, it is the
+    cheapest whose words the corpus holds. Trials go to Tier 2, and are no traffic.
     """
-    text, parser = request.query, corpus.planner.parser
+    text, planner = request.query, corpus.planner
     if len(text) > MOST_CHARACTERS or len(words := words_of(text)) > MOST_WORDS:
         return None
     if request.syntax:
-        words = open_to_change(words, text, parser)
+        words = open_to_change(words, text, planner.parser)
     evidence = Evidence(corpus)
-    if sum(not evidence.found(word.text) for word in words) > MOST_LACKING:
+    if request.prefix and words and words[-1].end == len(text) and evidence.begins(words[-1].text):
+        words.pop()
+    lacking = sum(not evidence.found(word.text) for word in words)
+    if lacking > MOST_LACKING:
         return None
-    fixed = fixed_parts(text, corpus.planner.whole_query(request))
+    fixed = request.syntax and fixed_parts(text, planner.parser.parse(text))
+
+    def is_faithful(trial: str) -> bool:
+        """A change can spell syntax by accident: brnd:sony would become a filter."""
+        return not request.syntax or fixed_parts(trial, planner.parser.parse(trial)) == fixed
 
     def matches(trial: str) -> int:
-        query = corpus.planner.whole_query(structs.replace(request, query=trial))
-        # A change can spell syntax by accident: brnd:sony would become a filter.
-        is_faithful = not request.syntax or fixed_parts(trial, query) == fixed
-        return evidence.matches(query) if is_faithful else 0
+        count = evidence.matches(planner.read(structs.replace(request, query=trial)).query)
+        return count if count and is_faithful(trial) else 0
 
-    for cost, trials in groupby(_cheapest(evidence, text, words), attrgetter("cost")):
-        found = {trial: count for trial in trials if cost and (count := matches(trial.text))}
-        if len(found) > 1:
-            return min(found, key=lambda each: _doubt(evidence, text, each, found[each])).text
-        if found:
-            return found.popitem()[0].text
-    return None
+    cheapest = _cheapest(evidence, text, words)
+    for cost, trials in groupby(cheapest, attrgetter("cost")):
+        if 0 < cost < _HOPELESS and (found := {t: n for t in trials if (n := matches(t.text))}):
+            best, *others = found
+            if others:
+                best = min(found, key=lambda each: _doubt(evidence, text, each, found[each]))
+            return best.text
+    mended = cheapest[0].text
+    return mended if request.relax and mended != text and is_faithful(mended) else None
 
 
 def _doubt(evidence: Evidence, typed: str, trial: Change, matches: int) -> float:
@@ -64,7 +74,7 @@ def _doubt(evidence: Evidence, typed: str, trial: Change, matches: int) -> float
 
 
 def _cheapest(evidence: Evidence, text: str, words: list[Word]) -> list[Change]:
-    """The cheapest texts in which some document holds each word, found from the last word back."""
+    """The cheapest texts made of the corpus's words, found from the last word back."""
     starts = [*(word.start for word in words), len(text)]
     tails = {len(words): [unchanged("")]}
     for at in reversed(range(len(words))):
@@ -73,6 +83,8 @@ def _cheapest(evidence: Evidence, text: str, words: list[Word]) -> list[Change]:
             if not text[words[last - 1].end : words[last].start].isspace():
                 break
             steps += [(last, c) for c in changes.of_neighbours(evidence, words[at : last + 1])]
+        if not any(last == at for last, _ in steps):
+            steps.append((at, Change(_HOPELESS, 0.0, words[at].text)))
         ways = []
         for last, change in steps:
             head = change + unchanged(text[words[last].end : starts[last + 1]])

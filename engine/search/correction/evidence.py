@@ -23,6 +23,7 @@ class Evidence:
         self.stems = bool(corpus.planner.fields.language)
         self._analyzer = corpus.planner.fields.analyzer
         self.term = self._analyzer.stem
+        self._with_synonyms = corpus.planner.parser.wording.with_synonyms
         self._holding: dict[str, int] = {}
         self._found: dict[str, int] = {}
 
@@ -39,10 +40,16 @@ class Evidence:
     def found(self, word: str) -> int:
         """The documents that one word finds, however it is written."""
         if word.isascii() and word.isalpha():
-            return self.holding(self.term(word.lower()))
+            term = self.term(word.lower())
+            if term not in self._with_synonyms:
+                return self.holding(term)
         if word not in self._found:
             self._found[word] = self.matches(self._planner.parser.parse(word, False))
         return self._found[word]
+
+    def begins(self, word: str) -> bool:
+        """Whether a word that is still being typed finds anything."""
+        return self.matches(self._planner.parser.read(word, False, prefix=True).query) > 0
 
     def side_by_side(self, words: Sequence[str]) -> int:
         """The documents that hold these words as a phrase."""

@@ -1,0 +1,76 @@
+"""Synonyms in Solr's format: `tv, television` for equals, and `pop => soda` for one way."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from engine.errors import UsageError
+
+GivenSynonyms = Iterable[Iterable[str] | str] | str | os.PathLike[str]
+
+_SIGN = re.compile(r"\\(.)|(,|=>)|(.)")
+_NEEDS_ESCAPE = re.compile(r"[\\,=#]")
+
+
+def solr_text(given: GivenSynonyms | None) -> str:
+    """Check groups of equals, lines of rules, their text or their file, and return the text."""
+    if isinstance(given, os.PathLike):
+        text = _read(Path(given))
+    elif given is None or isinstance(given, str):
+        text = given or ""
+        if text.isprintable() and text.strip() and not re.search(",|=>|#", text):
+            raise UsageError(f"{text!r:.60} is no rule of synonyms; give a file as a pathlib.Path")
+    elif isinstance(given, Iterable) and not isinstance(given, dict | bytes):
+        text = "\n".join(map(_line, given))
+    else:
+        raise UsageError("synonyms are a list of groups, as in [['tv', 'television']], or a Path")
+    text = text.encode(errors="replace").decode()
+    return "".join(f"{line}\n" for line, _, _ in _lines(text))
+
+
+def rules(text: str) -> Iterator[tuple[list[str], list[str]]]:
+    """Yield the entries that each rule looks for in a query, and those that it puts for them."""
+    return ((typed, meant) for _, typed, meant in _lines(text))
+
+
+def _lines(text: str) -> Iterator[tuple[str, list[str], list[str]]]:
+    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
+        if not line or line.startswith("#"):
+            continue
+        sides = [[""]]
+        for escaped, sign, char in _SIGN.findall(line):
+            if sign == "=>":
+                sides.append([""])
+            elif sign:
+                sides[-1].append("")
+            else:
+                sides[-1][-1] += escaped + char
+        sides = [[entry.strip() for entry in side if entry.strip()] for side in sides]
+        if len(sides) > 2 or (len(sides) == 2 and not all(sides)):
+            raise UsageError(
+                f"line {number} of the synonyms, {line!r:.60}, is no rule; write a, b or a => b"
+            )
+        if sides[0]:
+            yield line, sides[0], sides[-1]
+
+
+def _line(group: Iterable[str] | str) -> str:
+    if isinstance(group, str):
+        if group.strip() and not re.search(",|=>|#", group):
+            raise UsageError(f"the synonym {group!r:.60} needs a group: [['tv', 'television']]")
+        return group
+    entries = list(group) if isinstance(group, Iterable) else [group]
+    if not all(isinstance(entry, str) for entry in entries):
+        raise UsageError(f"a group of synonyms is a list of texts, not {group!r:.60}")
+    return ", ".join(_NEEDS_ESCAPE.sub(r"\\\g<0>", " ".join(each.split())) for each in entries)
+
+
+def _read(path: Path) -> str:
+    try:
+        data = path.read_bytes()
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise UsageError(f"cannot read the synonyms in {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise UsageError(f"{path} is not UTF-8; save the synonyms in that encoding") from None

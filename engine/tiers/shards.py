@@ -1,0 +1,63 @@
+"""The shards of one tier as one index, whether this process searches them or a cluster does."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from pyroaring import BitMap
+
+from engine.documents.store import Store
+from engine.queries.tree import NOTHING, OneOf
+from engine.tiers.page import Order, Page, merge
+from engine.tiers.plan import Plan, is_exact
+from engine.tiers.segments import ID
+from engine.tiers.shard import Shard
+from engine.tiers.tier import Item, Result
+
+
+class Caller:
+    """Calls the shards' methods in this process. A cluster's caller sends them to its workers."""
+
+    def ask(self, shards: list[Shard], method: Callable[..., Result], *given: Any) -> list[Result]:
+        return [method(shard, *given) for shard in shards]
+
+    def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return list(map(function, items))
+
+
+class Shards:
+    def __init__(self, shards: list[Shard], caller: Caller, store: Store) -> None:
+        self.shards, self.store, self._caller = shards, store, caller
+        self._only = shards[0] if len(shards) == 1 and type(caller) is Caller else None
+
+    def top(self, plan: Plan, wanted: int, order: Order | None = None) -> Page:
+        if self._only:
+            return self._only.top(plan, wanted, order)
+        pages = self.ask(Shard.top, plan, wanted, order)
+        return pages[0] if len(pages) == 1 else merge(pages, wanted, order, is_exact(plan))
+
+    def scores(self, plan: Plan, most: int, boost: Order | None = None) -> dict[int, float]:
+        """By ordinal, for a plan with at most `most` matches."""
+        found: dict[int, float] = {}
+        for page in self.ask(Shard.top, plan, most, boost):
+            found.update(zip(page.ordinals, page.keys, strict=True))
+        return found
+
+    def count(self, plan: Plan) -> int:
+        return 0 if plan is NOTHING else sum(self.ask(Shard.count, plan))
+
+    def matches(self, query: Plan) -> BitMap:
+        return BitMap().union(*self.ask(Shard.matches, query))
+
+    def members(self) -> BitMap:
+        """Every live document."""
+        return BitMap().union(*self.ask(Shard.members))
+
+    def among(self, ordinals: Iterable[int]) -> OneOf:
+        return OneOf(ID, tuple(self.store.ids(ordinals)))
+
+    def ask(self, method: Callable[..., Result], *arguments: Any) -> list[Result]:
+        """Call a method of `Shard` on each one."""
+        return self._caller.ask(self.shards, method, *arguments)
+
+    def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        return self._caller.each(function, items)
