@@ -47,14 +47,26 @@ class Follower(ForkAware, Generic[Tier2]):
         now = perf_counter_ns()
         if now >= self._look_at:
             self._look_at = now + _LOOK_EVERY_NS
-            is_due = self._signature() != self._seen or now >= self._retry_at or self.fault
-            if is_due and not self._lock.locked():
+            if self._is_due(now):
                 try:
                     return self.newest()
                 except OSError as error:
                     self.fault = str(error)
                     self._complain(f"still serving the last good state: {error}")
                     self._look_at = self._backed_off(_LONGEST_STALE_NS)
+        return self._snapshot or self.newest()
+
+    def at_hand(self) -> Snapshot[Tier2] | None:
+        """What `current` would return, or None if it would open something first."""
+        now = perf_counter_ns()
+        if now >= self._look_at:
+            if self._is_due(now):
+                return None
+            self._look_at = now + _LOOK_EVERY_NS
+        return self._snapshot
+
+    def last(self) -> Snapshot[Tier2]:
+        """The one that was opened last, with no look for a newer."""
         return self._snapshot or self.newest()
 
     def newest(self) -> Snapshot[Tier2]:
@@ -73,6 +85,10 @@ class Follower(ForkAware, Generic[Tier2]):
     def close(self) -> None:
         with self._lock:
             self._snapshot = None
+
+    def _is_due(self, now: int) -> bool:
+        is_due = self._signature() != self._seen or now >= self._retry_at or self.fault
+        return bool(is_due) and not self._lock.locked()
 
     def _opened(self, earlier: AnySnapshot | None) -> Snapshot[Tier2]:
         snapshot = self._open(Generation.published(self._root), earlier)

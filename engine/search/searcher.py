@@ -24,10 +24,12 @@ class Searcher(Generic[Tier2]):
         self.follower, self.recorder, self.meter = follower, recorder, Meter()
         self._tier1_built_in: str | None = None
 
-    def search(self, request: Request, *, is_traffic: bool = True) -> SearchResult:
+    def search(
+        self, request: Request, *, is_traffic: bool = True, snapshot: AnySnapshot | None = None
+    ) -> SearchResult:
         """A request that names its tier is no traffic either."""
         started = perf_counter_ns()
-        snapshot = self.follower.current()
+        snapshot = snapshot or self.follower.current()
         is_traffic = request.checked(snapshot.fields).tier is None and is_traffic
         try:
             result, check = search(snapshot, request)

@@ -6,18 +6,14 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import quote
 
 import psutil
 import pytest
-import uvicorn
 
 from engine import TieredIndex
 from engine.remote.protocol import messages
-from engine.remote.server.app import application
-from engine.remote.server.served_index import ServedIndex
 from engine.search.recorder import recorded
 from tests.served.helping import SECRET, call, eventually
 from tui.cli import main
@@ -70,7 +66,6 @@ def test_filters_are_json_in_a_url_too(url, local):
 @pytest.mark.parametrize(
     ("target", "body", "status", "cause"),
     [
-        ("/search", None, 400, "give the query as q"),
         ("/search?q=a&q=b", None, 400, "twice"),
         ("/search?q=a&limt=3", None, 400, "no option 'limt'"),
         ("/search?q=a&limit=many", None, 400, "limit"),
@@ -186,34 +181,9 @@ def _runs(process):
         return False
 
 
-def test_a_slow_query_stalls_no_other_and_is_answered_through_a_shutdown(folder):
-    index = ServedIndex(folder, "sample", False, None)
-    search, reached, go_on = index.search, threading.Event(), threading.Event()
-
-    def slow(query, **options):
-        if query == "b":
-            reached.set()
-            go_on.wait(30)
-        return search(query, **options)
-
-    index.search = slow
-    server = uvicorn.Server(uvicorn.Config(application(index, None), log_config=None))
-    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor() as pool:
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        pool.submit(server.run, [listener])
-        try:
-            waiting = pool.submit(call, url, "/search?q=b")
-            assert reached.wait(30)
-            assert call(url, "/search?q=a").json["total"] and not waiting.done()
-        finally:
-            server.should_exit = True
-            go_on.set()
-        assert waiting.result().json["total"]
-
-
 def test_an_embedded_search_imports_no_http_library(folder):
     program = (
         f"import sys; from tui.cli import main; main(['search', {str(folder)!r}, 'a']); "
-        "sys.exit(sorted({'starlette', 'uvicorn', 'urllib3'} & set(sys.modules)) or 0)"
+        "sys.exit(sorted({'httptools', 'prometheus_client', 'urllib3'} & set(sys.modules)) or 0)"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0

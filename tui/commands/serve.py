@@ -13,6 +13,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, default=8000, help="0 takes a free one (default: 8000)")
     parser.add_argument("--workers", type=int, default=1, metavar="N", help="processes to run")
     parser.add_argument(
+        "--threads",
+        type=int,
+        default=8,
+        metavar="N",
+        help="costly searches that each worker runs at once (default: 8)",
+    )
+    parser.add_argument(
+        "--connections",
+        type=int,
+        default=1_000,
+        metavar="N",
+        help="connections that each worker keeps open (default: 1000)",
+    )
+    parser.add_argument(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="ORIGIN",
+        help="let web pages from there call the server, such as https://shop.example; repeatable",
+    )
+    parser.add_argument(
         "--token-file", type=Path, metavar="FILE", help="holds the token that callers must send"
     )
     parser.add_argument("--parent", type=int, help=argparse.SUPPRESS)
@@ -21,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from engine.remote.server.running import serve, stop_with
+    from engine.remote.server.running import serve
+    from engine.remote.server.supervisor import stop_with
 
     def announce(url: str) -> None:
         if args.json:
@@ -40,6 +62,9 @@ def run(args: argparse.Namespace) -> int:
         host=args.host,
         port=args.port,
         workers=args.workers,
+        threads=args.threads,
+        connections=args.connections,
+        origins=args.allow_origin,
         token=options.token_from(args),
         verify=args.verify,
         record=args.record,

@@ -1,24 +1,23 @@
-"""Who may ask, and how much."""
+"""Who may ask: programs by a token or from this machine, and web pages by their origin."""
 
-import asyncio
 import hmac
 import ipaddress
 import re
+from collections.abc import Iterable
+from functools import lru_cache
 
-import msgspec
-from starlette.datastructures import Headers
-from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, Request
-from starlette.responses import Response
-from starlette.types import ASGIApp, Receive, Scope, Send
+from engine.errors import UsageError
+from engine.remote.protocol.messages import check_token
+from engine.remote.server.http.calls import Call, HttpError, Reply
 
-from engine.remote.protocol.messages import BODY_BYTES
-
-HEAD_BYTES = 2**17
-"""Of the URL and headers: room for the longest query, percent-encoded."""
-_BODY_SECONDS = 10
-_TOO_LARGE = f"the body is larger than {BODY_BYTES:,} bytes"
 _HOST = re.compile(r"(?:\[(.+)\]|([^:]+))(?::\d+)?")
+_ORIGIN = re.compile(r"\*|[a-z][a-z0-9+.-]*://(?:[a-z0-9_.-]+|\[[0-9a-f:]+\])(?::[0-9]+)?")
+_DEFAULT_PORT = re.compile(r"(http://.*):80|(https://.*):443")
+_PREFLIGHT = {
+    "Access-Control-Allow-Methods": "GET, POST",
+    "Access-Control-Allow-Headers": "Authorization, Content-Type",
+    "Access-Control-Max-Age": "7200",
+}
 
 
 def is_loopback(host: str) -> bool:
@@ -28,51 +27,58 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def refusal(status: int, cause: str, headers: dict[str, str] | None = None) -> Response:
-    body = msgspec.json.encode({"error": cause.encode(errors="replace").decode()})
-    return Response(body, status, headers, "application/json")
-
-
 class Guard:
-    """Without a token, only the Host header tells a local program from a web page whose name was
-    pointed at this machine."""
+    def __init__(self, token: str | None = None, origins: Iterable[str] = ()) -> None:
+        if token is not None:
+            check_token(token)
+        self.token, self._origins = token and token.encode(), set(map(_origin, origins))
 
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
-        self._app, self._token = app, token and token.encode()
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refused = self._refuse(scope) if scope["type"] == "http" else None
-        await (refused or self._app)(scope, receive, send)
-
-    def _refuse(self, scope: Scope) -> Response | None:
-        headers = Headers(scope=scope)
-        if self._token:
-            scheme, _, given = headers.get("authorization", "").partition(" ")
-            right = hmac.compare_digest(given.strip().encode("latin-1"), self._token)
-            if not (right and scheme.lower() == "bearer") and scope["path"] != "/health":
-                cause = "the token is missing or wrong; send it as `Authorization: Bearer TOKEN`"
-                return refusal(401, cause, {"WWW-Authenticate": "Bearer"})
-        else:
-            host = _HOST.fullmatch(headers.get("host", ""))
-            if not host or not is_loopback(host[1] or host[2]):
+    def check(self, call: Call) -> None:
+        """Without a token, only the Host header tells a local program from a web page whose name
+        was pointed at this machine."""
+        if not self.token:
+            if not _names_loopback(call.headers.get(b"host", b"")):
                 cause = "without a token, the Host header must name loopback; see --token-file"
-                return refusal(403, cause)
-        if len(scope["query_string"]) > HEAD_BYTES:
-            return refusal(414, f"the URL is longer than {HEAD_BYTES:,} bytes")
-        if int(headers.get("content-length", 0)) > BODY_BYTES:
-            return refusal(413, _TOO_LARGE)
-        return None
+                raise HttpError(403, cause)
+        elif call.path != "/health":
+            scheme, _, given = call.headers.get(b"authorization", b"").partition(b" ")
+            if not (hmac.compare_digest(given.strip(), self.token) and scheme.lower() == b"bearer"):
+                cause = "the token is missing or wrong; send it as `Authorization: Bearer TOKEN`"
+                raise HttpError(401, cause, {"WWW-Authenticate": "Bearer"})
+
+    def preflight(self, call: Call) -> Reply:
+        """A browser asks this, with no token, before it lets a page send JSON or a token."""
+        if not self.sharing(call):
+            raise HttpError(403, "pages of that origin may not call this; see --allow-origin")
+        return Reply(b"{}", headers=dict(_PREFLIGHT))
+
+    def sharing(self, call: Call) -> dict[str, str]:
+        """The headers that let a page of another origin read the reply, if it may."""
+        if not self._origins or call.path.startswith("/client/"):
+            return {}
+        origin = "*" if "*" in self._origins else call.headers.get(b"origin", b"").decode("latin-1")
+        if origin not in self._origins:
+            return {}
+        return {
+            "Access-Control-Allow-Origin": origin,
+            "Access-Control-Expose-Headers": "Retry-After",
+            "Vary": "Origin",
+        }
 
 
-async def body_of(request: Request) -> bytes:
-    """A chunked body states no length, so it is counted as it comes."""
-    body = bytearray()
-    try:
-        async with asyncio.timeout(_BODY_SECONDS):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > BODY_BYTES:
-                    raise HTTPException(413, _TOO_LARGE)
-    except (TimeoutError, ClientDisconnect):
-        raise HTTPException(408, f"the body did not come within {_BODY_SECONDS} s") from None
-    return bytes(body)
+@lru_cache(16)
+def _names_loopback(header: bytes) -> bool:
+    host = _HOST.fullmatch(header.decode("latin-1"))
+    return bool(host and is_loopback(host[1] or host[2]))
+
+
+def _origin(given: str) -> str:
+    """As a browser spells it."""
+    origin = given.lower().removesuffix("/")
+    if not _ORIGIN.fullmatch(origin):
+        raise UsageError(
+            f"{given!r:.100} is not an origin; give a scheme and a host with no path, "
+            "such as https://shop.example, or * for all"
+        )
+    default = _DEFAULT_PORT.fullmatch(origin)
+    return default[1] or default[2] if default else origin

@@ -1,82 +1,100 @@
-"""What Prometheus reads. Several workers add their counts up through files in one folder."""
+"""What Prometheus reads.
 
-import os
-from collections.abc import Collection, Iterator
-from time import perf_counter
+Each worker counts in a row of its own, in memory that all of them share and that has no name on
+disk. So counting cannot fail, and a worker that replaces another goes on from its counts.
+"""
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.multiprocess import MultiProcessCollector
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+import threading
+from bisect import bisect_left
+from collections.abc import Iterator, MutableSequence, Sequence
+from http import HTTPStatus
+from itertools import accumulate, product
 
-from engine.health.info import Info
+from prometheus_client import Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 
-SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
-"""The variable that names it, which the library reads when it is imported."""
+Row = MutableSequence[float]
+
 MEDIA_TYPE = "text/plain; version=0.0.4"
+CALLER_LEFT = 499
+"""No status of HTTP's, but what nginx logs for it."""
 
-_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
+_STATUSES = (*map(int, HTTPStatus), CALLER_LEFT)
+_SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
+_BUCKETS = (*map(str, _SECONDS), "+Inf")
+_COUNTERS = {
+    "reported_queries": "Queries that clients reported.",
+    "mismatches": "Answers of this Tier 1 that failed a check.",
+}
+
+
+def columns(paths: Sequence[str]) -> list[object]:
+    """What each place in a row stands for."""
+    by_path = product(paths, (*_STATUSES, *_BUCKETS, "seconds"))
+    return [*by_path, ("tier", 1), ("tier", 2), *_COUNTERS, "queued"]
 
 
 class Metrics:
-    def __init__(self) -> None:
-        self._own = own = CollectorRegistry()
+    def __init__(self, paths: Sequence[str], rows: Sequence[Row], own: int) -> None:
+        self._paths, self._rows, self._own = paths, rows, rows[own]
+        self._at = {column: at for at, column in enumerate(columns(paths))}
+        self._lock = threading.Lock()
 
-        def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(f"tiersearch_{name}", meaning, labels, registry=own)
+    def add(self, column: object, amount: float = 1) -> None:
+        with self._lock:
+            self._own[self._at[column]] += amount
 
-        self.requests = counter("requests", "Requests answered.", "path", "status")
-        self.searches = counter("searches", "Calls of /search, by the tier that answered.", "tier")
-        self.reported = counter("reported_queries", "Queries that clients reported.")
-        self._mismatches = counter("mismatches", "Answers of this Tier 1 that failed a check.")
-        self._mismatches_seen = 0
-        self.seconds = Histogram(
-            "tiersearch_request_seconds",
-            "Time to answer.",
-            ["path"],
-            registry=own,
-            buckets=_SECONDS,
+    def add_request(self, path: str, status: int, seconds: float) -> None:
+        """Only the event loop calls this, so it takes no lock."""
+        own, at = self._own, self._at
+        own[at[path, status]] += 1
+        own[at[path, _BUCKETS[bisect_left(_SECONDS, seconds)]]] += 1
+        own[at[path, "seconds"]] += seconds
+
+    def note_queue(self, length: int) -> None:
+        self._own[self._at["queued"]] = length
+
+    def text(self, documents: dict[int, int], tier1_usable: bool, degraded: bool) -> bytes:
+        held = GaugeMetricFamily("tiersearch_documents", "Documents held.", labels=["tier"])
+        for tier, count in documents.items():
+            held.add_metric([str(tier)], count)
+        families = _Families(self._counted())
+        families += (
+            held,
+            _gauge("tier1_usable", "1 unless Tier 1 is damaged.", tier1_usable),
+            _gauge("degraded", "1 while /health says so.", degraded),
         )
+        return generate_latest(families)
 
-    def note_mismatches(self, so_far: int) -> None:
-        self._mismatches.inc(max(so_far - self._mismatches_seen, 0))
-        self._mismatches_seen = so_far
-
-    def text(self, info: Info) -> bytes:
-        counts = self._own
-        if SHARED_FOLDER in os.environ:
-            counts = CollectorRegistry()
-            MultiProcessCollector(counts)  # type: ignore[no-untyped-call]
-        return generate_latest(counts) + generate_latest(_Gauges(info))
-
-
-class _Gauges:
-    def __init__(self, info: Info) -> None:
-        self._info = info
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        documents = GaugeMetricFamily("tiersearch_documents", "Documents held.", labels=["tier"])
-        for number, tier in self._info.tiers.items():
-            documents.add_metric([str(number)], tier.documents)
-        yield documents
-        usable = self._info.tier1_fault is None
-        yield GaugeMetricFamily("tiersearch_tier1_usable", "1 unless Tier 1 is damaged.", usable)
+    def _counted(self) -> Iterator[Metric]:
+        total = dict(zip(self._at, map(sum, zip(*self._rows, strict=True)), strict=True))
+        requests = _counter("requests", "Requests answered.", "path", "status")
+        times = HistogramMetricFamily("tiersearch_request_seconds", "Time taken.", labels=["path"])
+        for path in self._paths:
+            for status in _STATUSES:
+                if total[path, status]:
+                    requests.add_metric([path, str(status)], total[path, status])
+            within = list(accumulate(total[path, bucket] for bucket in _BUCKETS))
+            if within[-1]:
+                buckets = list(zip(_BUCKETS, within, strict=True))
+                times.add_metric([path], buckets, total[path, "seconds"])
+        searches = _counter("searches", "Calls of /search, by the tier that answered.", "tier")
+        for tier in 1, 2:
+            searches.add_metric([str(tier)], total["tier", tier])
+        yield from (requests, times, searches)
+        for name, meaning in _COUNTERS.items():
+            yield CounterMetricFamily(f"tiersearch_{name}", meaning, total[name])
+        yield _gauge("queued", "Requests that wait for a thread.", total["queued"])
 
 
-class Measured:
-    """Counts and times every request. Unknown paths share a label, so that labels stay few."""
+class _Families(list[Metric]):
+    def collect(self) -> list[Metric]:
+        return self
 
-    def __init__(self, app: ASGIApp, metrics: Metrics, paths: Collection[str]) -> None:
-        self._app, self._metrics, self._paths = app, metrics, paths
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        started = perf_counter()
+def _counter(name: str, meaning: str, *labels: str) -> CounterMetricFamily:
+    return CounterMetricFamily(f"tiersearch_{name}", meaning, labels=labels)
 
-        async def counting(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                path = scope["path"] if scope["path"] in self._paths else "other"
-                self._metrics.requests.labels(path, message["status"]).inc()
-                self._metrics.seconds.labels(path).observe(perf_counter() - started)
-            await send(message)
 
-        await self._app(scope, receive, counting)
+def _gauge(name: str, meaning: str, value: float) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"tiersearch_{name}", meaning, value)

@@ -1,33 +1,32 @@
 """From a folder and an address to running workers, and back down."""
 
+import asyncio
 import os
-import signal
+import resource
 import socket
-import tempfile
-import threading
-import time
-from collections.abc import Callable
-from contextlib import closing
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
-
-import uvicorn
-from starlette.types import ASGIApp
-from uvicorn.supervisors import Multiprocess
+from typing import Any
 
 from engine.errors import UsageError
-from engine.remote.protocol.messages import check_token
-from engine.remote.server.app import application
-from engine.remote.server.guard import HEAD_BYTES, is_loopback
-from engine.remote.server.metrics import SHARED_FOLDER
+from engine.remote.server.app import PATHS
+from engine.remote.server.guard import Guard, is_loopback
+from engine.remote.server.metrics import Metrics, Row, columns
 from engine.remote.server.served_index import ServedIndex
+from engine.remote.server.service import Service
+from engine.remote.server.supervisor import SPAWNING, STOP_SIGNALS, supervise
+from engine.remote.server.worker import BACKLOG, Limits, work
 from engine.routing.verifier import Verify
 from engine.settings import whole_number
 
-_MOST_WORKERS = 256
-_GRACE_SECONDS = 5
-_KEEP_ALIVE_SECONDS = 75
-_WATCH_SECONDS = 0.5
+_MOST_WORKERS = _MOST_THREADS = 256
+_KILL_AFTER_GRACE_SECONDS = 0.8
+# The loop gives up the interpreter's lock several times in each request. A busy thread keeps it
+# this long each time, and by default for 5 ms.
+_SWITCH_SECONDS = 0.0001
 
 
 def serve(
@@ -36,81 +35,78 @@ def serve(
     *,
     host: str,
     port: int,
-    workers: int = 1,
-    token: str | None = None,
-    verify: Verify = "sample",
-    record: bool = False,
-    scheduler: str | None = None,
+    workers: int,
+    threads: int,
+    connections: int,
+    token: str | None,
+    origins: Iterable[str],
+    verify: Verify,
+    record: bool,
+    scheduler: str | None,
 ) -> None:
     """Call `announce` with the URL once it listens, and return after SIGTERM or SIGINT."""
     whole_number("the port", port, 0, 65_535)
     whole_number("the number of workers", workers, 1, _MOST_WORKERS)
-    if token is not None:
-        check_token(token)
-    elif not is_loopback(host):
+    whole_number("the number of threads", threads, 1, _MOST_THREADS)
+    whole_number("the number of connections", connections, 1)
+    guard, limits = Guard(token, origins), Limits(threads, connections)
+    if token is None and not is_loopback(host):
         raise UsageError(
             f"anyone who reaches {host or 'this machine'} could read every document; "
             "give --token-file, or serve on 127.0.0.1"
         )
-    open_index = partial(ServedIndex, root.resolve(), verify, record, scheduler)
-    configured = partial(
-        uvicorn.Config,
-        http="h11",  # which bounds a request's head
-        h11_max_incomplete_event_size=HEAD_BYTES,
-        ws="none",
-        lifespan="on",
-        log_level="error",
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=_GRACE_SECONDS,
-        workers=workers,
-    )
+    with suppress(ValueError, OSError):  # the usual soft limit is below the cap on connections
+        most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    open_index = partial(ServedIndex, root.absolute(), verify, record, scheduler)
+    on_loop, width = not scheduler and verify != "always", len(columns(PATHS))
     with closing(open_index()) as index, _listening(host, port) as listener:
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        run, started = partial(_run, guard, listener, limits, on_loop), partial(announce, url)
         if workers == 1:
-            server = uvicorn.Server(configured(application(index, token)))
-            # Uvicorn raises the signal again when it has stopped, which would kill the process.
-            for number in signal.SIGTERM, signal.SIGINT:
-                signal.signal(number, server.handle_exit)
-            announce(url)
-            server.run([listener])
+            run(lambda: index, [[0.0] * width], 0, started)
             return
         index.close()  # it was opened to report a bad folder once, and not by each worker
-        with tempfile.TemporaryDirectory(prefix="tiersearch-metrics-") as counts:
-            os.environ[SHARED_FOLDER] = counts
-            worker = partial(_worker, open_index, token, os.getpid())
-            supervisor = Multiprocess(configured(worker, factory=True), sockets=[listener])
-            announce(url)
-            supervisor.run()
+        rows: list[Any] = [SPAWNING.RawArray("d", width) for _ in range(workers)]
+        stop_seconds = limits.grace_seconds + _KILL_AFTER_GRACE_SECONDS
+        supervise(partial(run, open_index, rows), workers, started, listener.close, stop_seconds)
 
 
-def stop_with(parent: int) -> None:
-    """Stop as on SIGTERM once the parent process has gone, however it ended."""
+def _run(
+    guard: Guard,
+    listener: socket.socket,
+    limits: Limits,
+    on_loop: bool,
+    open_index: Callable[[], ServedIndex],
+    rows: Sequence[Row],
+    number: int,
+    started: Callable[[], None] = lambda: None,
+) -> None:
+    async def until_signalled() -> None:
+        stop = asyncio.Event()
+        for each in STOP_SIGNALS:
+            asyncio.get_running_loop().add_signal_handler(each, stop.set)
+        started()
+        await work(service, guard, listener, limits, stop)
+        if service.searches.running or service.chores.running:
+            index.searcher.flush()
+            os._exit(0)  # an orderly exit would wait for those threads
 
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
-        os.kill(os.getpid(), signal.SIGTERM)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _worker(open_index: Callable[[], ServedIndex], token: str | None, parent: int) -> ASGIApp:
-    stop_with(parent)
-    return application(open_index(), token)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    with closing(open_index()) as index:
+        service = Service(index, Metrics(PATHS, rows, number), limits.threads, on_loop)
+        asyncio.run(until_signalled())
 
 
 def _listening(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((host, port), family=family, backlog=2048)
+        listener = socket.create_server((host, port), family=family, backlog=BACKLOG)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
         raise UsageError(
             f"cannot listen on {host}, port {port}: {cause}; choose another --host or --port"
         ) from None
-    # Connections inherit it. Otherwise a reply's body would wait 40 ms behind its head.
+    # Connections inherit it. Otherwise a download would wait 40 ms behind its head.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

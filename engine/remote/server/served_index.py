@@ -57,7 +57,7 @@ class ServedIndex:
     @property
     def degraded(self) -> str | None:
         """Why all is not well, in words that name no path. The log has the cause."""
-        snapshot = self._follower.current()
+        snapshot = self._follower.last()  # the event loop asks, and must not wait
         if self._follower.fault:
             return "it cannot open the newest state of its index, and serves an older one"
         return "its Tier 1 is unusable, so Tier 2 answers everything" if snapshot.fault else None
@@ -88,9 +88,16 @@ class ServedIndex:
         self.searcher.close()
         self._workers.close()
 
-    def find(self, request: Request, generation: str | None, everything: bool) -> Found:
+    def find(
+        self,
+        request: Request,
+        generation: str | None,
+        everything: bool,
+        newest: LocalSnapshot | None = None,
+    ) -> Found:
         """Tier 2's answer. It is not counted as traffic, since the client reports its own."""
-        snapshot = self._named(generation).snapshot if generation else self._follower.current()
+        snapshot = self._named(generation).snapshot if generation else newest
+        snapshot = snapshot or self._follower.current()
         request.checked(snapshot.fields)
         if everything:
             ids = snapshot.tier2.ids(request)

@@ -1,0 +1,46 @@
+"""Threads for what may take long, behind a queue that is bounded in length and in time."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from engine.remote.server.http.calls import unavailable
+
+Result = TypeVar("Result")
+
+
+class Threads:
+    def __init__(self, count: int, places: float, seconds: float | None) -> None:
+        """Up to `places` tasks may wait for a thread, each for up to `seconds`."""
+        self._pool, self._free = ThreadPoolExecutor(count), asyncio.Semaphore(count)
+        self._places, self._seconds = places, seconds
+        self.waiting = self.running = 0
+
+    async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Work that is refused, or cancelled while it waits, never starts."""
+        if self._free.locked() and self.waiting >= self._places:
+            raise unavailable("the server is overloaded")
+        self.waiting += 1
+        try:
+            async with asyncio.timeout(self._seconds):
+                await self._free.acquire()
+        except TimeoutError:
+            raise unavailable("the server is overloaded") from None
+        finally:
+            self.waiting -= 1
+        self.running += 1
+        try:
+            work = asyncio.wrap_future(self._pool.submit(function, *arguments))
+        except RuntimeError:  # no new thread could start
+            self._release()
+            raise
+        work.add_done_callback(self._release)
+        # Nothing stops a thread, so it stays taken although its caller has left.
+        return await asyncio.shield(work)
+
+    def _release(self, work: "asyncio.Future[Any] | None" = None) -> None:
+        if work:
+            work.exception()  # or asyncio would log one that nobody awaits
+        self.running -= 1
+        self._free.release()
