@@ -26,7 +26,7 @@ TIME = (
 # The engine's own list, which the readers cannot import.
 ID = (
     "id", "docid", "documentid", "productid", "itemid", "articleid", "uuid", "guid",
-    "sku", "upc", "ean", "gtin", "asin", "isbn", "docno",
+    "sku", "upc", "ean", "gtin", "asin", "isbn", "docno", "objectid",
 )  # fmt: skip
 _DOCUMENT = (
     "name", "title", "description", "body", "content", "contents", "brand", "category", "price",

@@ -1,11 +1,12 @@
 """Documents from files, as a lazy stream of dicts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from corpora.cursor import Cursor, InputError, Record, excerpt
+from corpora.formats import envelopes
 from corpora.formats.options import Options
 from corpora.formats.reading import Table
 from corpora.repeats import merged, watched
@@ -57,10 +58,18 @@ class Documents:
         """Return these documents, with repeats told by this field. An index passes its own."""
         return Documents(self._sources, self._options, self._merge, id_field)
 
-    def keeping(self, fields: Iterable[str]) -> "Documents":
-        """Return these documents, a dump's in their envelope if it has one of an index's fields."""
-        options = replace(self._options, kept=frozenset(map(str.casefold, fields)))
+    def keeping(self, fields: Iterable[str], like: Mapping[str, Any] | None = None) -> "Documents":
+        """Return these documents, a dump's in their envelope if it has one of an index's fields.
+
+        `like` is a document of the index that they will join, whose shape they then keep.
+        """
+        options = replace(self._options, kept=envelopes.kept(fields, like))
         return Documents(self._sources, options, self._merge, self._id_field)
+
+    @staticmethod
+    def field_name(name: str, document: Mapping[str, Any]) -> str:
+        """Return what a field, named as in the file, is called in a document that was read."""
+        return envelopes.field_name(name, document)
 
     def parts(self) -> "list[Documents]":
         """Split the input, in order, into pieces that other processes can read.

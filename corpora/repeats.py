@@ -9,6 +9,7 @@ from typing import Any
 
 from corpora import columns
 from corpora.cursor import MAX_RECORD_SIZE, Cursor, InputError, Record, excerpt, listing
+from corpora.formats.envelopes import field_name
 from corpora.formats.reading import Table
 
 # Watching forgets its ids after so many, so that reading needs no more memory for more documents.
@@ -136,6 +137,6 @@ def _join(values: list[Any]) -> Any:
 def _id_field(record: Record, given: str | None) -> str | None:
     if given is None:
         return "id" if "id" in record else columns.find(columns.ID, record)
-    if given.startswith("_source.") and "_source" not in record and given not in record:
-        given = given.removeprefix("_source.")
+    if given not in record:
+        given = field_name(given, record)
     return given if given in record else columns.find([given], record) or given

@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack, get_args
 
+from msgspec import structs
+
 from engine import limits
 from engine.documents.declaring import TextFields, declare
 from engine.documents.entries import id_text
@@ -19,6 +21,7 @@ from engine.errors import UsageError
 from engine.health import checks
 from engine.progress import Progress, no_progress
 from engine.queries.log import Queries, QueryLog
+from engine.queries.synonyms import GivenSynonyms, solr_text
 from engine.reader import Reader
 from engine.results import Changes, Retiering
 from engine.routing.verifier import Verify
@@ -77,6 +80,7 @@ class TieredIndex(Reader):
         split_fields: Iterable[str] = (),
         title_field: str | None = "auto",
         language: str | None = None,
+        synonyms: GivenSynonyms | None = None,
         clauses: Iterable[Iterable[str] | str] | None = None,
         shards: int = 1,
         scheduler: str | None = None,
@@ -101,6 +105,7 @@ class TieredIndex(Reader):
             title_field=title_field,
             date_fields=date_fields,
             split_fields=split_fields,
+            synonyms=solr_text(synonyms),
         )
         settings = Settings().changed(budget, options)
         shards = whole_number("shards", shards, 1, limits.SHARDS)
@@ -144,20 +149,42 @@ class TieredIndex(Reader):
 
     def add(self, documents: "Documents", *, progress: Progress = no_progress) -> Changes:
         """Add documents. One whose id is already there replaces the old one."""
-        from engine.write.updating import update
+        from engine.write.updating import write
 
         with self._writing():
-            return update(self._follower.newest(), documents, (), self._workers, progress)
+            return write(self._follower.newest(), documents, (), self._workers, progress)
+
+    def update(self, documents: "Documents", *, progress: Progress = no_progress) -> Changes:
+        """Change the given fields of stored documents. If an id is unknown, nothing changes."""
+        from engine.write.updating import write
+
+        with self._writing():
+            base = self._follower.newest()
+            return write(base, documents, (), self._workers, progress, partial=True)
 
     def delete(self, ids: Iterable[str | int]) -> Changes:
         """Delete documents. An id that is not there is passed over, and not counted."""
-        from engine.write.updating import update
+        from engine.write.updating import write
 
         if frame_rows(ids) is not None:
             raise UsageError("ids must be an iterable of ids, not a table; pass its id column")
         wanted = list(map(id_text, [ids] if isinstance(ids, str | int) else ids))
         with self._writing():
-            return update(self._follower.newest(), (), wanted, self._workers, no_progress)
+            return write(self._follower.newest(), (), wanted, self._workers, no_progress)
+
+    @property
+    def synonyms(self) -> str:
+        """The rules, in Solr's format."""
+        return self._follower.newest().fields.synonyms
+
+    def set_synonyms(self, synonyms: GivenSynonyms | None) -> None:
+        """Replace every rule, with no rebuild. The next `retier` reads the log through them."""
+        from engine.write.publishing import republish
+
+        rules = solr_text(synonyms)
+        with self._writing():
+            base = self._follower.newest()
+            republish(base, structs.replace(base.fields, synonyms=rules))
 
     def retier(
         self,

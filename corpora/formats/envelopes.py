@@ -4,7 +4,7 @@ A file's first record says which envelope it has, so other JSON pays nothing for
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from typing import Any
@@ -19,6 +19,20 @@ _METADATA = frozenset({
     "dynamic_templates", "sort", "fields", "highlight", "found",
 })  # fmt: skip
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def kept(fields: Iterable[str], like: Mapping[str, Any] | None) -> frozenset[str]:
+    """Return the top-level fields for whose sake a dump may have to stay in its envelope."""
+    if like is not None:
+        implied = ["_source"] if isinstance(like.get("_source"), Mapping) else []
+        fields = [name.partition(".")[0] for name in fields] + implied
+    return frozenset(map(str.casefold, fields))
+
+
+def field_name(name: str, document: Mapping[str, Any]) -> str:
+    """`_source.name` is `name`, once the documents have been taken out of `_source`."""
+    is_wrapped = any(str(key).casefold().partition(".")[0] == "_source" for key in document)
+    return name if is_wrapped else name.removeprefix("_source.")
 
 
 def unwrap(records: Iterator[Record], kept: frozenset[str], cursor: Cursor) -> Iterator[Record]:
@@ -67,7 +81,7 @@ def _read_bulk(records: Iterator[Record], cursor: Cursor) -> Iterator[Record]:
                 cursor.tally("skipped an update by script")
                 continue
             if not whole:
-                cursor.tally("took the fields of a partial update for a whole document")
+                cursor.tally("an update holds part of a document, which only `update` merges")
         yield _with_id(details, document, cursor)
 
 

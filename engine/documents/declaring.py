@@ -31,6 +31,7 @@ def declare(
     title_field: str | None = "auto",
     date_fields: Iterable[str] = (),
     split_fields: Iterable[str] = (),
+    synonyms: str = "",
 ) -> Fields:
     split, numeric, date = _names(split_fields), _names(numeric_fields), _names(date_fields)
     keyword = _names(keyword_fields)
@@ -52,6 +53,7 @@ def declare(
         numeric=numeric,
         language=language_name(language),
         analysis=NEWEST_ANALYSIS,
+        synonyms=synonyms,
         title=_title(title_field, text),
         title_weight=1 if is_weighed else TITLE_WEIGHT,
         date=date,

@@ -4,18 +4,21 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
-from typing import Any
+from enum import Enum
+from typing import Any, TypeVar
 
 from msgspec import Struct
 
 from engine import limits
 from engine.analysis.titles import title_key
 from engine.analysis.versions import GAP
-from engine.documents.dates import span_of
+from engine.documents.dates import Readings, readings_of
 from engine.documents.fields import Fields, whole
 from engine.documents.numbers import digits, quoted, to_number
 from engine.documents.store import as_stored
 from engine.errors import UsageError
+
+Value = TypeVar("Value")
 
 _BETWEEN_VALUES = f" {GAP} "
 _FLAT = frozenset({str, int, float, bool, type(None)})
@@ -30,7 +33,7 @@ class Entry(Struct, array_like=True, gc=False):
     length: int
     keywords: list[list[str]]
     numbers: list[float | None]
-    """Of the numeric fields, and then of the date fields."""
+    dates: list[list[Readings]]
     titles: list[str]
     """As `title_key` gives them."""
     starts: str
@@ -45,6 +48,7 @@ class Extract(Struct, array_like=True, gc=False):
     """Each with its field's weight."""
     keywords: list[list[str]]
     numbers: list[float | None]
+    dates: list[list[Readings]]
     titles: list[str]
 
 
@@ -62,10 +66,10 @@ def extract_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Extract
         for text in (value,) if type(value) is str else texts_in(value):
             texts.append((text, weight))
     keywords = [_keywords(n, fields.value(document, n), n in fields.split) for n in fields.keyword]
-    numbers = [_lowest(name, fields.value(document, name), to_number) for name in fields.numeric]
-    numbers += [_lowest(name, fields.value(document, name), _instant) for name in fields.date]
+    numbers = [_number(name, fields.value(document, name)) for name in fields.numeric]
+    dates = [_each(name, fields.value(document, name), readings_of) for name in fields.date]
     titles = list(texts_in(fields.value(document, fields.title))) if fields.title else []
-    return Extract(id_, texts, keywords, numbers, titles)
+    return Extract(id_, texts, keywords, numbers, dates, titles)
 
 
 def analysed(extract: Extract, fields: Fields) -> Entry:
@@ -80,12 +84,27 @@ def analysed(extract: Extract, fields: Fields) -> Entry:
     text = _BETWEEN_VALUES.join(pieces)
     titles = [title_key(title) for title in extract.titles if title.strip()]
     starts = _starts(text) if fields.layout >= 3 else ""
-    return Entry(extract.id, text, length, extract.keywords, extract.numbers, titles, starts)
+    values = extract.keywords, extract.numbers, extract.dates
+    return Entry(extract.id, text, length, *values, titles, starts)
 
 
 def _starts(text: str) -> str:
     pairs = {term[:2] for term in text.split()} - {GAP}
     return " ".join(pairs | {pair[0] for pair in pairs})
+
+
+def has_text(document: Mapping[str, Any], fields: Fields) -> bool:
+    """Where every field is searched, an id, a number, a date or a flag does not count as text."""
+    fields = fields.spelled_as(document)
+    if fields.text is not None:
+        return any(t.strip() for _, value, _ in fields.searched(document) for t in texts_in(value))
+    figures = fields.id, *fields.numeric, *fields.date
+    values = (value for name, value, _ in fields.searched(document) if name not in figures)
+    return any(_is_wordy(text) for value in values for text in texts_in(value))
+
+
+def _is_wordy(text: str) -> bool:
+    return text.lower() not in ("true", "false") and any(map(str.isalpha, text))
 
 
 def id_text(value: Any) -> str:
@@ -140,19 +159,20 @@ def _keywords(name: str, value: Any, split: bool) -> list[str]:
     return values
 
 
-def _instant(value: Any) -> float | None:
-    span = span_of(value)
-    return span[0] if span else None
-
-
-def _lowest(name: str, value: Any, read: Callable[[Any], float | None]) -> float | None:
+def _number(name: str, value: Any) -> float | None:
     """Of several numbers the lowest counts, like the price that a product starts from."""
+    return min(_each(name, value, to_number), default=None)
+
+
+def _each(name: str, value: Any, read: Callable[[Any], Value | None]) -> list[Value]:
+    """Read a value, or each of a list of them, and leave out the blanks."""
+    if isinstance(value, Enum):
+        value = value.value
     if isinstance(value, list | tuple) or getattr(value, "shape", None):
-        numbers = [_lowest(name, each, read) for each in value]
-        return min((number for number in numbers if number is not None), default=None)
+        return [found for item in value for found in _each(name, item, read)]
     try:
-        return read(value)
+        return [] if (found := read(value)) is None else [found]
     except UsageError as error:
         if isinstance(value, str) and value.strip().lower() in _BLANK:
-            return None
+            return []
         raise UsageError(f"in {name!r}, {error}") from None

@@ -20,7 +20,7 @@ _TITLE_NAMES = "title", "name"
 # In order of preference, compared without case or punctuation.
 _ID_NAMES = (
     "id", "docid", "documentid", "productid", "itemid", "articleid", "uuid", "guid",
-    "sku", "upc", "ean", "gtin", "asin", "isbn", "docno",
+    "sku", "upc", "ean", "gtin", "asin", "isbn", "docno", "objectid",
 )  # fmt: skip
 _SHORTEST_BARCODE = 12
 _PRODUCT_CODE = re.compile(
@@ -47,6 +47,8 @@ class Fields(Struct, frozen=True):
     date: tuple[str, ...] = ()
     split: tuple[str, ...] = ()
     """The keyword fields that list several values in one text."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is in February. None until a date such as 31/01/2024 has shown it."""
     layout: int = 2
     """Which columns Tantivy holds. 3 adds titles, the starts of terms, and keywords to sort by."""
 

@@ -28,6 +28,18 @@ def without(value: Any, name: str) -> Any:
     return value
 
 
+def replaced(document: Mapping[str, Any], name: str, value: Any) -> dict[str, Any]:
+    """Return a copy of `document` with a new value for a field, which keeps its spelling."""
+    if not isinstance(name, str):
+        return {**document, name: value}
+    if (key := _key(document, name)) is not ABSENT:
+        return {**document, key: value}
+    for key, rest in _steps(document, name):
+        if isinstance(document[key], Mapping):
+            return {**document, key: replaced(document[key], rest, value)}
+    return {**document, name: value}
+
+
 def _within(value: Any, name: str) -> Any:
     if isinstance(value, Mapping):
         if (key := _key(value, name)) is not ABSENT:

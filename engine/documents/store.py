@@ -16,7 +16,7 @@ from msgspec import DecodeError, Raw, Struct, ValidationError, msgpack
 
 from engine import limits
 from engine.documents.projection import Projection
-from engine.documents.records import SUFFIXES, Records, RecordWriter
+from engine.documents.records import Records
 from engine.errors import StorageError, UsageError
 from engine.results import Hit
 
@@ -177,28 +177,3 @@ class Store:
 
     def _damaged(self) -> StorageError:
         return StorageError(f"cannot read a document in {self._folder}; run `tiersearch check`")
-
-
-def merge_tail(
-    folder: Path, parts: Sequence[Part], verify: Callable[[Part], None]
-) -> tuple[Part, ...]:
-    """Join the last parts while they are of like size, each once `verify` has passed it.
-
-    The number of files stays logarithmic, and so does the number of times a document is copied.
-    """
-    sizes = [(folder / part.name).with_suffix(".data").stat().st_size for part in parts]
-    first = len(parts) - 1
-    while first > 0 and sizes[first - 1] <= 2 * sum(sizes[first:]):
-        first -= 1
-    if first >= len(parts) - 1:
-        return tuple(parts)
-    merged = Part(new_part_name(), sum(part.count for part in parts[first:]))
-    with RecordWriter(folder / merged.name) as writer:
-        for part in parts[first:]:
-            verify(part)
-            records = Records(folder / part.name)
-            for row in range(part.count):
-                writer.append(records[row])
-            for suffix in SUFFIXES:
-                (folder / part.name).with_suffix(suffix).unlink()
-    return (*parts[:first], merged)

@@ -61,6 +61,7 @@ class Draft:
     def seal(self, manifest: Manifest, base: Manifest | None) -> Manifest:
         """Make the files durable, and return the manifest with their checksums."""
         shutil.rmtree(self.scratch)
+        self._follow_umask()
         files = {}
         for path in sorted(self.folder.rglob("*")):
             name = path.relative_to(self.folder).as_posix()
@@ -84,6 +85,15 @@ class Draft:
         sync(self.root, barrier=True)
         pending.replace(self.root / manifests.NAME)
         sync(self.root, barrier=True)
+
+    def _follow_umask(self) -> None:
+        """Tantivy lets only their owner read its two JSON files, so they are made again."""
+        usual = (self.folder / LEASE).stat().st_mode
+        for path in list(self.folder.glob("tier*/**/*.json")):
+            if path.stat().st_mode != usual:
+                data = path.read_bytes()
+                path.unlink()  # it may be a link to a published file
+                path.write_bytes(data)
 
     def _is_carried_over(self, name: str) -> bool:
         """Whether a file with a name that the base has too is a copy of that one."""

@@ -1,5 +1,6 @@
 """One published state of an index, and the files in it beside the two tiers."""
 
+import os
 import zlib
 from pathlib import Path
 from typing import TypeVar
@@ -67,11 +68,18 @@ class Generation:
 
     @classmethod
     def published(cls, root: Path) -> "Generation":
-        while True:
-            data = manifests.read(root)
-            generation = cls(root, manifests.decode(root, data))
-            if manifests.read(root) == data:  # or it may have been swept before the lease began
-                return generation
+        try:
+            while True:
+                data = manifests.read(root)
+                generation = cls(root, manifests.decode(root, data))
+                if manifests.read(root) == data:  # or it may have been swept before the lease began
+                    generation._require_readable()
+                    return generation
+        except PermissionError as error:
+            raise StorageError(
+                f"this user has no permission to read {error.filename}; "
+                f"let the owner grant it, as with `chmod -R a+rX {root}`"
+            ) from None
 
     def release(self) -> None:
         """Let it be swept, without waiting for this object to be collected."""
@@ -136,6 +144,16 @@ class Generation:
             lost = name.startswith(DOCUMENTS)
             remedy = "restore a copy, or build again" if lost else "run `tiersearch check --repair`"
             raise StorageError(f"{self.folder / name} {fault}; {remedy}")
+
+    def _require_readable(self) -> None:
+        """Or a file that is only forbidden would be reported as damaged. Searches need no log."""
+        for name in self.manifest.files.keys() - {LOG}:
+            try:
+                os.close(os.open(f"{self.folder}/{name}", os.O_RDONLY | os.O_NONBLOCK))
+            except PermissionError:
+                raise
+            except OSError:
+                continue  # whatever needs the file will report it
 
     def _read(self, name: str) -> bytes:
         path = self.folder / name

@@ -55,12 +55,6 @@ def sort_column(keyword_column: str) -> str:
     return f"{keyword_column}_first"
 
 
-def number_columns(fields: Fields) -> list[str]:
-    """In the order of an entry's numbers."""
-    columns = *map(fields.numeric_column, fields.numeric), *map(fields.date_column, fields.date)
-    return list(map(str, columns))
-
-
 def create(folder: Path, fields: Fields) -> None:
     """The columns that an older layout lacks stay empty."""
     schema = tantivy.SchemaBuilder()
@@ -73,7 +67,8 @@ def create(folder: Path, fields: Fields) -> None:
         schema.add_text_field(column, tokenizer_name="raw", index_option="basic")
         for name in facet_column(column), sort_column(column):
             schema.add_text_field(name, fast=True, tokenizer_name="raw", index_option="basic")
-    for column in number_columns(fields):
+    numbers = *map(fields.numeric_column, fields.numeric), *map(fields.date_column, fields.date)
+    for column in filter(None, numbers):
         schema.add_float_field(column, fast=True)
     folder.mkdir(parents=True)
     tantivy.Index(schema.build(), str(folder), sort_by_field=ORDINAL)

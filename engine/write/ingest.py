@@ -1,7 +1,7 @@
 """The caller's documents into the store and a spool, with errors that say which one is at fault."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from itertools import accumulate, chain, islice
 from pathlib import Path
@@ -20,11 +20,13 @@ from engine.workers import notices
 from engine.workers.notices import Notice
 from engine.workers.workers import Workers
 from engine.write.spool import Item, Spool, write_part
+from engine.write.survey import Survey, with_date_order
 
 Documents = Iterable[Mapping[str, Any] | str]
+Revise = Callable[[Any], tuple[str, Mapping[str, Any]]]
+"""Gives the id and the whole document that a partial one stands for."""
 
 _STEP = "Reading documents"
-_SOURCE = "_source"  # where the envelope of a search engine's dump has the document
 
 
 def ingest(
@@ -38,6 +40,7 @@ def ingest(
     first: int = 0,
     next_id: int = 0,
     held: Iterable[Mapping[str, Any]] = (),
+    revise: Revise | None = None,
 ) -> Spool:
     """Read `documents` once. A source with `parts()` is read by the workers, a part each.
 
@@ -45,9 +48,12 @@ def ingest(
     """
     keyed: Any = documents if hasattr(type(documents), "keyed_by") else None
     if keyed is not None:
-        keyed = keyed.keeping(_needed(fields, next(iter(held), {}), adding=bool(next_id)))
+        like = next(iter(held), {}) if next_id else None
+        keyed = keyed.keeping([fields.id or "", *fields.declared()], like)
         documents = keyed.keyed_by(fields.id) if fields.id else keyed
-    pieces = documents.parts() if workers.remote and hasattr(documents, "parts") else []
+    pieces = []
+    if workers.remote and not revise and hasattr(documents, "parts"):
+        pieces = documents.parts()
     rows = _rows(documents)
     level = notices.wanted_level()
     with notices.held_back(level) if pieces else nullcontext():  # a worker will read it again
@@ -56,7 +62,7 @@ def ingest(
         if keyed is not None and fields.id is None:
             fields = structs.replace(fields, id=keyed.id_field)
         if keyed is not None:
-            fields = _without_envelope(fields, head[0])
+            fields = fields.renamed(lambda name: keyed.field_name(name, head[0]))
         fields = fields.fitted_to(head[0])
 
     if pieces:
@@ -72,33 +78,19 @@ def ingest(
             results.append(result)
             notices.relay(heard)
     else:
-        rows = chain(head, rows)
-        name = new_part_name()
-        results = [_ingest_part(documents, rows, fields, next_id, scratch, name, store, progress)]
+        rows, name = chain(head, rows), new_part_name()
+        results = [
+            _ingest_part(documents, rows, fields, next_id, scratch, name, store, progress, revise)
+        ]
 
-    spool = Spool(scratch, fields, tuple(part for part, _ in results), first)
-    unseen = set.intersection(*(names for _, names in results))
+    parts, surveys = zip(*results, strict=True)
+    spool = Spool(scratch, with_date_order(fields, surveys), parts, first)
+    unseen = set.intersection(*(survey.unseen for survey in surveys))
     missing = [name for name in fields.declared() if name in unseen]
-    if head and missing and (not next_id or _misnamed(head[0], fields, missing)):
+    if head and missing and not revise and (not next_id or _misnamed(head[0], fields, missing)):
         raise UsageError(f"no document has a field {missing[0]!r}; {_offer(head[0])}")
     progress(_STEP, len(spool), len(spool))
     return spool
-
-
-def _needed(fields: Fields, held: Mapping[str, Any], *, adding: bool) -> list[str]:
-    """Return the top-level fields for whose sake a reader must leave a dump in its envelope."""
-    names = [fields.id or "", *fields.declared()]
-    if not adding:
-        return names
-    implied = [_SOURCE] if isinstance(held.get(_SOURCE), Mapping) else []
-    return [name.partition(".")[0] for name in names] + implied
-
-
-def _without_envelope(fields: Fields, first: Mapping[str, Any]) -> Fields:
-    """`_source.name` is `name`, once a reader has taken the documents out of `_source`."""
-    if any(str(name).casefold().partition(".")[0] == _SOURCE for name in first):
-        return fields
-    return fields.renamed(lambda name: name.removeprefix(f"{_SOURCE}."))
 
 
 def _misnamed(first: Mapping[str, Any], fields: Fields, missing: list[str]) -> bool:
@@ -126,7 +118,7 @@ def _count(piece: Documents) -> int:
         return sum(1 for _ in piece)
 
 
-def _ingest_piece(level: int, *arguments: Any) -> tuple[tuple[Part, set[str]], list[Notice]]:
+def _ingest_piece(level: int, *arguments: Any) -> tuple[tuple[Part, Survey], list[Notice]]:
     """Runs on a worker, and also returns what the reader had to say."""
     with notices.held_back(level) as heard:
         return _ingest_part(*arguments), heard
@@ -141,41 +133,41 @@ def _ingest_part(
     name: str,
     store: Path | None,
     progress: Progress,
-) -> tuple[Part, set[str]]:
-    """Return the part, and the declared fields that none of its documents has.
-
-    A cluster's worker is given no `rows`, and takes no helper.
-    """
-    unseen = set(fields.declared())
+    revise: Revise | None = None,
+) -> tuple[Part, Survey]:
+    """A cluster's worker is given no `rows`, and takes no helper."""
+    survey = Survey(set(fields.declared()))
 
     def items() -> Iterator[Item]:
+        def where() -> str:
+            return getattr(source, "location", None) or f"document {position + 1}"
+
         for position, document in enumerate(rows or _rows(source)):
             try:
-                id_ = _id_of(document, fields, next_id + position)
+                if revise:
+                    id_, document = revise(document)
+                else:
+                    id_ = id_of(document, fields.id, next_id + position)
                 record = record_of(id_, document)
                 extract = extract_of(id_, document, fields)
             except UsageError as error:
-                where = getattr(source, "location", None) or f"document {position + 1}"
-                raise UsageError(f"{where}: {error}") from None
-            if unseen:
-                unseen.difference_update(
-                    [n for n in unseen if value_at(document, n, ABSENT) is not ABSENT]
-                )
+                raise UsageError(f"{where()}: {error}") from None
+            survey.see(document, extract, fields, where)
             if not position % 4096:
                 progress(_STEP, position, None)
             yield extract, record
 
-    return write_part(scratch, name, items(), fields, store, helped=rows is not None), unseen
+    return write_part(scratch, name, items(), fields, store, helped=rows is not None), survey
 
 
-def _id_of(document: Any, fields: Fields, number: int) -> str:
+def id_of(document: Any, field: str | None, number: int = 0) -> str:
     if type(document) is not dict and not isinstance(document, Mapping):
         raise UsageError(f"a document is a dict or a string, not {type(document).__name__}")
-    if fields.id is None:
+    if field is None:
         return str(number)
-    value = document[fields.id] if fields.id in document else value_at(document, fields.id, ABSENT)
+    value = document[field] if field in document else value_at(document, field, ABSENT)
     if value is ABSENT:
-        raise UsageError(f"the id field {fields.id!r} is missing; {_offer(document)}")
+        raise UsageError(f"the id field {field!r} is missing; {_offer(document)}")
     return id_text(value)
 
 

@@ -1,6 +1,6 @@
-"""Joining new parts of the store, so that their number does not follow that of the input files."""
+"""Joining record files, so that their number follows neither the input files nor the writes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,11 +19,38 @@ def joined(store: Path, parts: Sequence[Part], workers: Workers) -> tuple[Part, 
     cuts = [len(parts) * run // MOST_PARTS for run in range(MOST_PARTS + 1)]
     calls = [(store, parts[start:end], new_part_name()) for start, end in pairwise(cuts)]
     result = tuple(workers.map(_join, calls))
-    # Only now, since a cluster may run a task twice.
-    for part in set(parts) - set(result):
-        for suffix in SUFFIXES:
-            (store / part.name).with_suffix(suffix).unlink()
+    remove(store, set(parts) - set(result))  # only now, since a cluster may run a task twice
     return result
+
+
+def with_tail_joined(
+    store: Path, parts: Sequence[Part], verify: Callable[[Part], None]
+) -> tuple[Part, ...]:
+    """Each part is copied only once `verify` has passed it."""
+    head, tail = split_tail(store, parts)
+    for part in tail:
+        verify(part)
+    new = [_join(store, tail, new_part_name())] if tail else []
+    remove(store, tail)
+    return (*head, *new)
+
+
+def split_tail(folder: Path, parts: Sequence[Part]) -> tuple[Sequence[Part], Sequence[Part]]:
+    """Return the parts to leave, and the last ones to join: none, or several of like size.
+
+    The number of files stays logarithmic, and so does the number of times a record is copied.
+    """
+    sizes = [(folder / part.name).with_suffix(".data").stat().st_size for part in parts]
+    first = len(parts) - 1
+    while first > 0 and sizes[first - 1] <= 2 * sum(sizes[first:]):
+        first -= 1
+    return (parts[:first], parts[first:]) if first < len(parts) - 1 else (parts, ())
+
+
+def remove(folder: Path, parts: Iterable[Part]) -> None:
+    for part in parts:
+        for suffix in SUFFIXES:
+            (folder / part.name).with_suffix(suffix).unlink()
 
 
 def _join(store: Path, parts: Sequence[Part], name: str) -> Part:

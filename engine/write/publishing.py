@@ -5,9 +5,10 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from msgspec import Struct, json
+from msgspec import Struct, json, structs
 from pyroaring import BitMap
 
+from engine.documents.fields import Fields
 from engine.documents.records import Records
 from engine.errors import StorageError, TiersearchError
 from engine.search.snapshot import LocalSnapshot, open_snapshot
@@ -49,6 +50,16 @@ def publish(
         remedy = "run `tiersearch check --repair`, then try again" if base else "try again"
         raise StorageError(f"nothing was changed, as the write is not whole ({fault}); {remedy}")
     draft.publish(encoded)
+
+
+def republish(base: LocalSnapshot, fields: Fields) -> None:
+    """Publish the same files under `fields`, which differ only in how queries are read."""
+    old, draft = base.generation.manifest, Draft(base.generation.root)
+    draft.keep(old, *{name.partition("/")[0] for name in old.files})
+    contents = structs.replace(old.contents, fields=fields)
+    # An earlier release would open its own format, and answer without the synonyms.
+    manifest = structs.replace(old, format=manifests.FORMAT, contents=contents)
+    publish(draft, manifest, old, lambda _: (), base)
 
 
 def holding(members: dict[int, BitMap]) -> Expectation:

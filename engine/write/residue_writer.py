@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from pyroaring import BitMap
 
-from engine.documents.records import SUFFIXES
 from engine.documents.store import Part
 from engine.storage.folder import Draft
 from engine.storage.generation import Generation
 from engine.storage.residue_file import RESIDUE, Layer, write_layer
+from engine.write.joining import remove, split_tail
 from tiering.residue import MOST_OF_TIER1, stored_bytes
 
 # What a layer takes besides its terms: a first offset, and a bucket that may be nearly empty.
@@ -55,26 +55,19 @@ def extend_residue(
     draft.keep(base.manifest, RESIDUE)
     folder = draft.folder / RESIDUE
     new = write_layer(folder, {term: bitmap for term, bitmap in outside.items() if term in first})
-    return _merge_tail(folder, (*layers, *new), deleted) if new else layers
+    return _with_tail_joined(folder, (*layers, *new), deleted) if new else layers
 
 
-def _merge_tail(folder: Path, layers: Sequence[Part], deleted: BitMap) -> tuple[Part, ...]:
-    """Join the last layers while they are of like size, as the store does with its parts."""
-    sizes = [(folder / part.name).with_suffix(".data").stat().st_size for part in layers]
-    first = len(layers) - 1
-    while first > 0 and sizes[first - 1] <= 2 * sum(sizes[first:]):
-        first -= 1
-    if first == len(layers) - 1:
-        return tuple(layers)
+def _with_tail_joined(folder: Path, layers: Sequence[Part], deleted: BitMap) -> tuple[Part, ...]:
+    head, tail = split_tail(folder, layers)
     merged: dict[str, BitMap] = {}
-    for part in layers[first:]:
+    for part in tail:
         for term, bitmap in Layer(folder, part).items():
             merged.setdefault(term, BitMap()).update(bitmap - deleted)
-        for suffix in SUFFIXES:
-            (folder / part.name).with_suffix(suffix).unlink()
+    remove(folder, tail)
     # Only the first layer says which terms are kept, so only it needs the empty ones.
-    needed = {term: bitmap for term, bitmap in merged.items() if bitmap or not first}
-    return (*layers[:first], *write_layer(folder, needed))
+    needed = {term: bitmap for term, bitmap in merged.items() if bitmap or not head}
+    return (*head, *write_layer(folder, needed))
 
 
 def _bytes_in(folder: Path) -> int:

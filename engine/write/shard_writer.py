@@ -12,6 +12,7 @@ import tantivy
 from pyroaring import BitMap
 
 from engine.analysis.versions import FILLER
+from engine.documents.dates import instant
 from engine.documents.entries import Entry
 from engine.documents.fields import Fields, keyword_key
 from engine.errors import tantivy_failures
@@ -72,7 +73,8 @@ def _commit(
     ballast: Totals,
 ) -> None:
     keywords = [str(fields.keyword_column(name)) for name in fields.keyword]
-    numbers = segments.number_columns(fields)
+    numbers = [str(fields.numeric_column(name)) for name in fields.numeric]
+    dates = [str(fields.date_column(name)) for name in fields.date]
     # Not `with`: that would commit after an error, and hide the commit's own errors.
     writer = segments.open_index(folder).writer(_HEAP_BYTES, 1)
     for id_ in deleted:
@@ -95,6 +97,9 @@ def _commit(
         for column, number in zip(numbers, entry.numbers, strict=True):
             if number is not None:
                 document.add_float(column, number)
+        for column, several in zip(dates, entry.dates, strict=True):
+            if several:
+                document.add_float(column, min(instant(each, fields.day_first) for each in several))
         writer.add_document(document)
     _add_ballast(writer, ballast)
     writer.commit()

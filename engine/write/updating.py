@@ -1,5 +1,6 @@
 """Adding, replacing and deleting documents, at a cost that follows the size of the write."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
@@ -8,8 +9,8 @@ from pathlib import Path
 from msgspec import Struct, json, structs
 from pyroaring import BitMap
 
-from engine.documents.entries import entry_of
-from engine.documents.store import merge_tail
+from engine.documents.entries import entry_of, has_text
+from engine.documents.store import Store
 from engine.errors import StorageError
 from engine.progress import Progress
 from engine.queries.tree import OneOf
@@ -27,15 +28,18 @@ from engine.workers.workers import Workers
 from engine.write.building import Builder
 from engine.write.corpus import Corpus
 from engine.write.ingest import Documents, ingest
-from engine.write.joining import joined
+from engine.write.joining import joined, with_tail_joined
 from engine.write.publishing import publish
 from engine.write.residue_writer import extend_residue
+from engine.write.revising import Reviser
 from engine.write.shard_writer import update_shard
 from engine.write.spool import Measure, Spool, owner
 
 _IDS_PER_LOOKUP = 10_000
 # Dead weight is tolerated up to the size of the live corpus, plus this much.
 _SLACK = Totals(documents=100_000, tokens=2_000_000)
+
+logger = logging.getLogger("tiersearch")
 
 
 class _Removal(Struct, frozen=True):
@@ -44,14 +48,16 @@ class _Removal(Struct, frozen=True):
     bytes: int
 
 
-def update(
+def write(
     base: LocalSnapshot,
     documents: Documents,
     ids: Collection[str],
     workers: Workers,
     progress: Progress,
+    *,
+    partial: bool = False,
 ) -> Changes:
-    """Add `documents` or delete `ids`. The caller holds the write lock."""
+    """Add `documents`, or merge them if `partial`, or delete `ids`. Needs the write lock."""
     generation, old = base.generation, base.generation.manifest
     if base.router is None:
         raise StorageError(
@@ -70,6 +76,7 @@ def update(
         first=first,
         next_id=next_id,
         held=(document for _, document in generation.store.documents(generation.live())),
+        revise=Reviser(base) if partial else None,
     )
     added = Corpus.of(spool, 1, Workers()).live
     doomed = [*ids, *(entry.id for _, entry in spool.entries(added))]
@@ -78,6 +85,7 @@ def update(
         return Changes()
 
     progress("Updating the tiers", 0, None)
+    wiped = [] if partial else _wiped(base, removed, Store(store, spool.parts), added.shift(-first))
     added1, outside = _classify(spool, added, base.router)
     removed1 = _find(base, base.tier1.shards, removed.ids)
     new = spool.measure(added)
@@ -96,7 +104,7 @@ def update(
     others = (set(entry.text.split()) for _, entry in spool.entries(added - added1))
     (draft.folder / RETIRED).write_bytes(json.encode(base.router.retired_after(others)))
     draft.keep(old, DOCUMENTS, ROUTES, SELECTION, LOG)
-    parts = merge_tail(
+    parts = with_tail_joined(
         store,
         (*contents.parts, *joined(store, spool.parts, workers)),
         lambda part: generation.require_intact(f"{DOCUMENTS}/{part.name}"),
@@ -107,7 +115,7 @@ def update(
         parts=parts,
         size=size,
         tokens=tokens,
-        next_id=next_id + len(spool),
+        next_id=next_id if partial else next_id + len(spool),
     )
     tier1 = _resized(old.tier1, spool.measure(added1), removed1)
     residue = extend_residue(draft, generation, outside, deleted)
@@ -126,10 +134,30 @@ def update(
         tiers = [name for name in old.files if name.startswith("tier")]
         generation.require_intact(*(n for n in tiers if not (draft.folder / n).exists()))
         publish(draft, manifest, old, lambda new: _misplaced(new, doomed, added1, added), base)
+    if wiped:
+        logger.warning(
+            "replacing left no searched text in %s, such as %r; "
+            "`update` changes some fields and keeps the others",
+            f"{len(wiped):,} document{'s' * (len(wiped) > 1)}",
+            min(wiped),
+        )
+    if partial:
+        return Changes(replaced=len(added))
     if ids:
         return Changes(deleted=len(removed.ids))
     replaced = len(removed.ids) + len(spool) - len(added)
     return Changes(added=len(spool) - replaced, replaced=replaced)
+
+
+def _wiped(base: LocalSnapshot, removed: _Removal, batch: Store, latest: BitMap) -> list[str]:
+    """Return the ids of the documents that had searched text, and whose replacements have none."""
+    old = dict(zip(removed.ids, removed.ordinals, strict=True))
+    emptied = BitMap(
+        old[id_]
+        for id_, document in batch.documents(latest if old else ())
+        if id_ in old and not has_text(document, base.fields)
+    )
+    return [id_ for id_, each in base.store.documents(emptied) if has_text(each, base.fields)]
 
 
 def _misplaced(new: LocalSnapshot, ids: list[str], added1: BitMap, added: BitMap) -> Iterator[str]:

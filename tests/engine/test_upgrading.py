@@ -2,7 +2,7 @@
 
 import pytest
 
-from engine import TieredIndex, check
+from engine import TieredIndex, UsageError, check
 from engine.analysis.versions import NEWEST_ANALYSIS
 from engine.documents import declaring
 from engine.storage.generation import Generation
@@ -59,3 +59,23 @@ def test_compacting_and_repairing_keep_the_analysis(build_old):
         index.retier()
     (generation(path) / "routes.json").write_bytes(b"junk")
     assert check(path, repair=True).ok and analysis(path) == 1
+
+
+def test_synonyms_are_replaced_with_no_rebuild_and_survive_every_write(build_old):
+    path, rules = build_old({"hat": 9}, 2, synonyms=[["cap", "hat"]]), "cap => hat\n"
+    files = Generation.published(path).manifest.files
+    with TieredIndex.open(path) as index:
+        assert index.synonyms == "cap, hat\n"
+        with pytest.raises(UsageError, match="line 2"):
+            index.set_synonyms("cap, beret\ncap =>")
+        index.set_synonyms(rules)
+        assert Generation.published(path).manifest.files == files
+        for write in lambda: index.add(["a"]), index.retier, index.compact, index.upgrade:
+            write()
+            assert index.synonyms == rules
+    (Generation.published(path).folder / "routes.json").write_bytes(b"junk")
+    assert check(path, repair=True).repaired
+    with TieredIndex.open(path) as index:
+        assert index.synonyms == rules
+        index.set_synonyms(None)
+        assert index.synonyms == ""

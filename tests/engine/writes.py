@@ -10,6 +10,11 @@ WRITES = {
     "compact": lambda index: index.compact(),
     "force": lambda index: TieredIndex.build(index.path, DOCUMENTS[:5], force=True).close(),
 }
+MORE_WRITES = {
+    "update": lambda index: index.update([{"id": 3, "text": "all topic1"}]),
+    "synonyms": lambda index: index.set_synonyms([["all", "item4"]]),
+}
+"""These take only steps that `add` takes, so the slow tests of faults leave them out."""
 
 
 def state(path):

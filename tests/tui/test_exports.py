@@ -254,3 +254,18 @@ def test_a_build_and_a_retier_show_the_log_and_warn_when_none_of_it_matches(run)
     said = run("retier shop --queries bad.txt")
     assert '"a1" (2)' in said.out and "\x1b" not in said.out + said.err
     assert "check its format and columns" in said.err
+
+
+def test_prices_are_updated_and_synonyms_replaced_from_files(run, build, find):
+    stock = 'objectID,name,tags,added,price\n1,Oak stool,"wood, seat",31/01/2024,30\n'
+    Path("rules.txt").write_text("# seats\nstool, chair\n")
+    said = build("a.csv", stock, "--split tags --date added --numeric price --synonyms rules.txt")
+    assert "Plurals need --language" in said.out
+    assert run("synonyms shop").out == "stool, chair\n"
+    Path("prices.csv").write_text("objectID,price\n1,25\n")
+    assert json.loads(run("update shop --docs prices.csv --json").out)["replaced"] == 1
+    assert find("oak tags:seat price:25") == ["1"]
+    Path("rules.txt").write_text("")
+    assert json.loads(run("synonyms shop rules.txt --json").out) == {"synonyms": []}
+    assert "no searched text in 1 document," in run("add shop --docs prices.csv").err
+    assert "Plurals" not in build("a.csv", stock, "--language en --title none").out

@@ -1,5 +1,6 @@
 import argparse
 import time
+from pathlib import Path
 
 from engine import TieredIndex
 from tui import inputs, options, tiering_options
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         fields.add_argument(
             flag, type=options.names, action="extend", metavar="COLUMN,...", help=use
         )
+    fields.add_argument("--synonyms", type=Path, metavar="FILE", help="rules in Solr's format")
     tiering_options.add_tiering(
         parser, "by default budget and minimum count are chosen by validation"
     )
@@ -53,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
             split_fields=args.split or (),
             title_field=args.title,
             language=args.language,
+            synonyms=args.synonyms,
             shards=args.shards,
             scheduler=args.scheduler,
             force=args.force,
@@ -67,6 +70,8 @@ def run(args: argparse.Namespace) -> int:
     say(f"Built {args.index} in {time.perf_counter() - started:.1f} s.")
     if info.replaced:
         say(f"{counted(info.replaced, 'document')} replaced an earlier one with the same id.")
+    if not args.language:
+        say("Plurals need --language: with --language en, 'boot' also finds 'boots'.")
     say()
     print_info(info)
     print_log_summary(info)

@@ -112,7 +112,7 @@ class ConnectedIndex(Reader):
             f"{self.url} is read-only; write to the server's index folder, and clients will follow"
         )
 
-    delete = retier = compact = upgrade = add
+    update = delete = set_synonyms = retier = compact = upgrade = add
 
 
 def _seconds(name: str, value: Any) -> float:
