@@ -6,10 +6,11 @@ They are the fields of `Request`, each read by its type, so a new option needs n
 import json
 import re
 from collections.abc import Iterable
-from typing import Any
+from types import UnionType
+from typing import Any, get_args, get_origin
 
 import msgspec
-from msgspec import inspect, structs
+from msgspec import structs
 
 from engine.errors import UsageError
 from engine.queries.request import Request
@@ -19,21 +20,20 @@ IGNORED = "_"
 """jQuery adds it to a URL, to get past caches."""
 
 _OTHER_NAMES = {"q": "query", "facet": "facets"}
-_TRUTHS = {"true": True, "on": True, "false": False}  # a ticked box sends `on`
-_SWITCH = _TRUTHS | {"": True, "1": True, "0": False}
+_TRUTHS = {"true": True, "on": True, "1": True, "false": False, "0": False}  # a tick box sends `on`
 _NUMBER = re.compile(r"-?[0-9]{1,20}")
 _MOST_NAMES = 1_000
 
 
-def _kind(annotation: Any) -> type[inspect.Type]:
-    """Without the None that it may allow."""
-    described = inspect.type_info(annotation)
-    return type(described.types[0] if isinstance(described, inspect.UnionType) else described)
+def _kinds(annotation: Any) -> set[type]:
+    """Such as `str`, `tuple` and None's, of `str | tuple[str, ...] | None`."""
+    options = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
+    return {get_origin(option) or option for option in options}
 
 
 _TYPES = {field.name: field.type for field in structs.fields(Request)} | {"plain": bool}
-_KINDS = {name: _kind(annotation) for name, annotation in _TYPES.items()}
-_LISTS = {name for name, kind in _KINDS.items() if kind is inspect.VarTupleType}
+_KINDS = {name: _kinds(annotation) for name, annotation in _TYPES.items()}
+_LISTS = {name for name, kinds in _KINDS.items() if tuple in kinds}
 
 
 def parse_json(text: str | bytes, what: str = "the body") -> dict[str, Any]:
@@ -78,7 +78,7 @@ def from_object(spelled: dict[str, Any], most_hits: int) -> Request:
         if name in given:
             raise UsageError("an option is given under both of its names")
         given[name] = value
-    request = Request(given.pop("query", "*"), **given)
+    request = Request(**given)
     if "limit" in given:
         whole_number("limit", request.limit, 0, most_hits)
     return request
@@ -86,19 +86,19 @@ def from_object(spelled: dict[str, Any], most_hits: int) -> Request:
 
 def _read(name: str, text: str | None) -> Any:
     """What is not of its option's type stays text, and is refused as that."""
-    kind = _KINDS.get(name)
-    if kind is inspect.BoolType:
-        return _SWITCH.get((text or "").lower(), text)
-    if kind is inspect.IntType:
-        if text is None:
-            return True
-        return int(text) if _NUMBER.fullmatch(text) else _TRUTHS.get(text.lower(), text)
-    return parse_json(text, name) if text and kind is inspect.DictType else text or ""
+    kinds = _KINDS.get(name, ())
+    if bool in kinds and (text is None or (not text and int not in kinds)):
+        return True
+    if not text:
+        return ""
+    if int in kinds and _NUMBER.fullmatch(text):
+        return int(text)
+    if bool in kinds:
+        return _TRUTHS.get(text.lower(), text)
+    return parse_json(text, name) if dict in kinds else text
 
 
 def _typed(name: str, value: Any) -> Any:
-    if isinstance(value, bool) and _KINDS[name] is inspect.IntType:
-        return value  # the request knows which of its numbers may be a switch
     try:
         value = msgspec.convert(value, _TYPES[name])
     except (msgspec.ValidationError, UnicodeError) as error:
