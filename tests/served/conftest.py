@@ -7,6 +7,7 @@ import pytest
 from engine import TieredIndex
 from tests.engine.oracle import FIELDS, random_documents, random_log
 from tests.served.helping import SECRET
+from tests.served.in_process import working
 from tui.serving import child_server
 
 
@@ -39,6 +40,11 @@ def stack():
 @pytest.fixture
 def serve(stack):
     return lambda path, *flags, port=0: stack.enter_context(child_server(path, *flags, port=port))
+
+
+@pytest.fixture
+def worker(stack, folder):
+    return lambda path=folder, **options: stack.enter_context(working(path, **options))
 
 
 @pytest.fixture

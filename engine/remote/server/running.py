@@ -16,9 +16,9 @@ from engine.remote.server.app import PATHS
 from engine.remote.server.guard import Guard, is_loopback
 from engine.remote.server.metrics import Metrics, Row, columns
 from engine.remote.server.served_index import ServedIndex
-from engine.remote.server.service import Service
+from engine.remote.server.service import Limits, Service
 from engine.remote.server.supervisor import SPAWNING, STOP_SIGNALS, supervise
-from engine.remote.server.worker import BACKLOG, Limits, work
+from engine.remote.server.worker import BACKLOG, work
 from engine.routing.verifier import Verify
 from engine.settings import whole_number
 
@@ -94,7 +94,7 @@ def _run(
 
     sys.setswitchinterval(_SWITCH_SECONDS)
     with closing(open_index()) as index:
-        service = Service(index, Metrics(PATHS, rows, number), limits.threads, on_loop)
+        service = Service(index, Metrics(PATHS, rows, number), limits, on_loop)
         asyncio.run(until_signalled())
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from engine.queries.request import Request
 from engine.remote.server.cost import is_cheap
 from engine.remote.server.http.calls import Call, Reply
+from engine.remote.server.http.connections import Patience
 from engine.remote.server.metrics import Metrics
 from engine.remote.server.served_index import ServedIndex
 from engine.remote.server.threads import Threads
@@ -14,15 +15,26 @@ from engine.search.snapshot import LocalSnapshot
 
 Answer = Reply | Coroutine[Any, Any, Reply]
 
-_PLACES_FOR_EACH_THREAD, _QUEUE_SECONDS = 32, 5
 _CHORE_THREADS = 4
 
 
+class Limits(NamedTuple):
+    threads: int
+    connections: int
+    places_for_each_thread: int = 32
+    queue_seconds: float = 5
+    patience: Patience = Patience()
+    tidy_seconds: float = 1
+    grace_seconds: float = 4
+    """For requests to finish at a stop. It leaves a second of five to write the recording."""
+
+
 class Service:
-    def __init__(self, index: ServedIndex, metrics: Metrics, threads: int, on_loop: bool) -> None:
+    def __init__(self, index: ServedIndex, metrics: Metrics, limits: Limits, on_loop: bool) -> None:
         """Without `on_loop`, as when a cluster does the searching, no search counts as cheap."""
         self.index, self.metrics, self._on_loop = index, metrics, on_loop
-        self.searches = Threads(threads, threads * _PLACES_FOR_EACH_THREAD, _QUEUE_SECONDS)
+        places = limits.threads * limits.places_for_each_thread
+        self.searches = Threads(limits.threads, places, limits.queue_seconds)
         self.chores = Threads(_CHORE_THREADS, math.inf, None)
         """For what keeps clients and operators informed, which must not wait behind searches."""
         self._follower, self._mismatches = index.searcher.follower, 0

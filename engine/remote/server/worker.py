@@ -3,26 +3,16 @@
 import asyncio
 import logging
 import socket
-from typing import NamedTuple
 
 from engine.remote.server.app import App
 from engine.remote.server.guard import Guard
-from engine.remote.server.http.connections import Connections, Patience
-from engine.remote.server.service import Service
+from engine.remote.server.http.connections import Connections
+from engine.remote.server.service import Limits, Service
 
 BACKLOG = 2048
 _ACCEPTED_AT_ONCE = 8
 
 logger = logging.getLogger("tiersearch")
-
-
-class Limits(NamedTuple):
-    threads: int
-    connections: int
-    patience: Patience = Patience()
-    tidy_seconds: float = 1
-    grace_seconds: float = 4
-    """For requests to finish at a stop. It leaves a second of five to write the recording."""
 
 
 async def work(
