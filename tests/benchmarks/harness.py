@@ -90,13 +90,18 @@ class Figure(NamedTuple):
         return [self.name, value, goal, target, "FAILED" if self.missed else ""]
 
 
-def evaluation_data():
-    """Return Best Buy and Wikipedia, or end the program if they are not there."""
+def data_folder():
+    """End the program if there is none."""
     folder = Path(os.environ.get("TIERSEARCH_DATA") or os.devnull)
     if not folder.is_dir():
         say("Skipped: TIERSEARCH_DATA does not name the folder of evaluation data.")
         sys.exit(0)
-    shop, web = folder / "bestbuy", folder / "wikipedia"
+    return folder
+
+
+def evaluation_data():
+    """Return Best Buy and Wikipedia."""
+    shop, web = data_folder() / "bestbuy", data_folder() / "wikipedia"
     logs = shop / "searches-train.tsv", shop / "searches-test.tsv"
     bestbuy = Data("Best Buy", "upc", "5%", [shop / "products.csv.gz"], *logs)
     logs = web / "queries-train.txt", web / "queries-test.txt"
@@ -123,9 +128,9 @@ def timed(searches, queries):
     return np.array(times) / 1000
 
 
-def first_pass(openers, queries):
+def first_pass(openers, queries, rounds=ROUNDS):
     """Each search's mean microseconds, when nothing is prepared or mapped and files are cached."""
-    means = [timed([open_() for open_ in openers], queries).mean(axis=1) for _ in range(ROUNDS)]
+    means = [timed([open_() for open_ in openers], queries).mean(axis=1) for _ in range(rounds)]
     return np.median(means, axis=0)
 
 
