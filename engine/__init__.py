@@ -58,6 +58,6 @@ __all__ = [
 def __getattr__(name: str) -> type:
     if name != "ConnectedIndex":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from engine.remote.client.connected_index import ConnectedIndex  # which brings urllib3
+    from engine.remote.client.connected_index import ConnectedIndex  # which brings HTTP and TLS
 
     return ConnectedIndex

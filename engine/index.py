@@ -138,14 +138,17 @@ class TieredIndex(Reader):
         refresh: float = 1.0,
         timeout: float = 5.0,
         verify: Verify = "sample",
+        fields: Iterable[str] | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
     ) -> "ConnectedIndex":
         """Copy Tier 1 from `tiersearch serve` into `cache`, and ask the server for the rest.
 
         It looks for writes every `refresh` seconds, and waits `timeout` seconds for an answer.
+        The copy holds only `fields`, if given. `ca_file` has the authorities to trust for HTTPS.
         """
         from engine.remote.client.connected_index import ConnectedIndex
 
-        return ConnectedIndex(url, cache, token, refresh, timeout, verify)
+        return ConnectedIndex(url, cache, token, refresh, timeout, verify, fields, ca_file)
 
     def add(self, documents: "Documents", *, progress: Progress = no_progress) -> Changes:
         """Add documents. One whose id is already there replaces the old one."""

@@ -22,6 +22,8 @@ def print_copy(info: Info, stats: Statistics) -> None:
         f"The copy here is {age(stats.copy_age_seconds)} old, and holds {size(stats.copy_bytes)}: "
         f"{part} of the server's {size(info.disk_bytes)}."
     )
+    if stats.server_fault:
+        say(f"It may be stale: {stats.server_fault}.")
     if stats.queries:
         calls = counted(stats.queries, "call")
         say(f"It spared {share(stats.coverage)} of {calls}. Most of the gain is the call saved.")

@@ -34,6 +34,16 @@ def add_index_or_url(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--cache", type=Path, metavar="FOLDER", help="for Tier 1 (default: the user's cache folder)"
     )
+    group.add_argument(
+        "--copy-fields",
+        type=names,
+        action="extend",
+        metavar="FIELD,...",
+        help="all that the copy holds of a document, and that hits carry (default: every field)",
+    )
+    group.add_argument(
+        "--ca-file", type=Path, metavar="FILE", help="the certificates to trust for https://"
+    )
 
 
 def add_serving(parser: argparse.ArgumentParser) -> None:
@@ -72,14 +82,23 @@ def open_index(args: argparse.Namespace) -> Index:
     verify: Any = getattr(args, "verify", "sample")
     record = getattr(args, "record", False)
     if not is_url(args.index):
-        if getattr(args, "token_file", None) or getattr(args, "cache", None):
-            raise UsageError("--token-file and --cache go with a server's URL, not with a folder")
+        for name in "token_file", "cache", "copy_fields", "ca_file":
+            if getattr(args, name, None):
+                flag = name.replace("_", "-")
+                raise UsageError(f"--{flag} goes with a server's URL, not with a folder")
         return TieredIndex.open(args.index, verify, record=record, scheduler=args.scheduler)
     if "cache" not in args:
         raise UsageError(f"{args.command} needs the index folder; run it where the server runs")
     if record or args.scheduler:
         raise UsageError("with a URL, --record and --scheduler belong to `tiersearch serve`")
-    return TieredIndex.connect(args.index, cache=args.cache, token=token_from(args), verify=verify)
+    return TieredIndex.connect(
+        args.index,
+        cache=args.cache,
+        token=token_from(args),
+        verify=verify,
+        fields=args.copy_fields,
+        ca_file=args.ca_file,
+    )
 
 
 def add_fields(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:

@@ -65,8 +65,13 @@ def _long_integer(code: int, data: memoryview) -> int:
     return int(bytes(data), 16)
 
 
+def decoder(kind: Any) -> Callable[[bytes | memoryview], Any]:
+    """It reads what `encode` wrote, as that type."""
+    return msgpack.Decoder(kind, ext_hook=_long_integer).decode
+
+
 _pack = msgpack.Encoder(enc_hook=_plain).encode
-decode = msgpack.Decoder(ext_hook=_long_integer).decode
+decode = decoder(Any)
 _unpack_id = msgpack.Decoder(_Id).decode
 _projection = lru_cache(maxsize=256)(Projection)
 _unpack_raw = msgpack.Decoder(tuple[str, dict[Any, Raw]], ext_hook=_long_integer).decode

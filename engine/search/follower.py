@@ -48,13 +48,12 @@ class Follower(ForkAware, Generic[Tier2]):
         if now >= self._look_at:
             self._look_at = now + _LOOK_EVERY_NS
             if self._is_due(now):
-                try:
-                    return self.newest()
-                except OSError as error:
-                    self.fault = str(error)
-                    self._complain(f"still serving the last good state: {error}")
-                    self._look_at = self._backed_off(_LONGEST_STALE_NS)
+                return self._newest_or_last()
         return self._snapshot or self.newest()
+
+    def confirmed(self) -> Snapshot[Tier2]:
+        """Behind no write that has returned, unless `fault` says why. It may wait for a thread."""
+        return self._newest_or_last() if self._signature() != self._seen else self.current()
 
     def at_hand(self) -> Snapshot[Tier2] | None:
         """What `current` would return, or None if it would open something first."""
@@ -76,7 +75,8 @@ class Follower(ForkAware, Generic[Tier2]):
                 raise UsageError("the index is closed")
             signature = self._signature()
             published = manifests.decode(self._root, manifests.read(self._root))
-            if published.generation != snapshot.generation.manifest.generation or _ails(snapshot):
+            folder = self._root.resolve() / published.generation
+            if folder != snapshot.generation.folder or _ails(snapshot):
                 self._snapshot = snapshot = self._opened(snapshot)
             self._seen = signature  # only now, so that a refresh that failed is tried again
             self.fault = None
@@ -86,12 +86,22 @@ class Follower(ForkAware, Generic[Tier2]):
         with self._lock:
             self._snapshot = None
 
+    def _newest_or_last(self) -> Snapshot[Tier2]:
+        try:
+            return self.newest()
+        except OSError as error:
+            self.fault = str(error)
+            self._complain(f"still serving the last good state: {error}")
+            self._look_at = self._backed_off(_LONGEST_STALE_NS)
+        return self.last()
+
     def _is_due(self, now: int) -> bool:
         is_due = self._signature() != self._seen or now >= self._retry_at or self.fault
         return bool(is_due) and not self._lock.locked()
 
     def _opened(self, earlier: AnySnapshot | None) -> Snapshot[Tier2]:
-        snapshot = self._open(Generation.published(self._root), earlier)
+        # The root may be a link that is pointed elsewhere while the snapshot is in use.
+        snapshot = self._open(Generation.published(self._root.resolve()), earlier)
         if snapshot.fault:
             self._complain(
                 f"Tier 1 is unusable ({snapshot.fault}), so Tier 2 answers every query; "

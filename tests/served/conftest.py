@@ -6,7 +6,7 @@ import pytest
 
 from engine import TieredIndex
 from tests.engine.oracle import FIELDS, random_documents, random_log
-from tests.served.helping import SECRET
+from tests.served.helping import SECRET, relaying
 from tests.served.in_process import working
 from tui.serving import child_server
 
@@ -54,6 +54,12 @@ def connect(stack, tmp_path):
         return stack.enter_context(TieredIndex.connect(url, **options))
 
     return connect
+
+
+@pytest.fixture
+def relay(url, stack):
+    """It also keeps one address, and so one cache, for servers that come and go."""
+    return stack.enter_context(relaying(url))
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import count
 from typing import NamedTuple
 
 from tests.engine.oracle import WORDS
@@ -46,6 +47,10 @@ def caught_up(client, local):
     eventually(lambda: client._follower.current().tier2.origin.generation == generation)
 
 
+def hang_up(target):
+    raise ConnectionError
+
+
 def word_of_each_tier(index):
     tiers = {index.explain(word).result.tier: word for word in WORDS}
     return tiers[1], tiers[2]
@@ -59,9 +64,13 @@ class _Relaying(BaseHTTPRequestHandler):
         relay = self.server
         body = self.rfile.read(int(self.headers.get("Content-Length", 0))) or None
         relay.seen.append(self.path)
+        relay.fetched += json.loads(body)["names"] if "/files" in self.path else []
         try:
             relay.before(self.path)
-            status, data = call(relay.upstream, self.path, body)
+            if refusal := relay.instead(self.path):
+                status, headers, data = *refusal, b""
+            else:
+                headers, (status, data) = {}, call(relay.next_upstream(), self.path, body)
             length = len(data)
             if status == 200:
                 data = relay.change(self.path, data)
@@ -72,6 +81,8 @@ class _Relaying(BaseHTTPRequestHandler):
         with suppress(OSError):
             self.send_response(status)
             self.send_header("Content-Length", str(length if self.close_connection else len(data)))
+            for header in headers.items():
+                self.send_header(*header)
             self.end_headers()
             self.wfile.write(data)
 
@@ -84,17 +95,23 @@ class _Relaying(BaseHTTPRequestHandler):
 class Relay(ThreadingHTTPServer):
     """Set `before(target)` to act ahead of a call, and `change(target, body)` to alter its reply.
 
-    With `cuts`, a shortened body keeps its stated length, as when a connection breaks.
+    `instead(target)` may return a status and headers to answer with. With `cuts`, a shortened body
+    keeps its stated length, as when a connection breaks. Several upstreams take turns.
     """
 
     def __init__(self, upstream):
         super().__init__(("127.0.0.1", 0), _Relaying)
         self.upstream, self.url = upstream, f"http://127.0.0.1:{self.server_port}"
-        self.seen, self.cuts = [], False
+        self.seen, self.fetched, self.cuts, self._turns = [], [], False, count()
         self.mend()
 
     def mend(self):
         self.before, self.change = lambda target: None, lambda target, body: body
+        self.instead = lambda target: None
+
+    def next_upstream(self):
+        upstreams = [self.upstream] if isinstance(self.upstream, str) else self.upstream
+        return upstreams[next(self._turns) % len(upstreams)]
 
     def calls(self, word):
         return [target for target in self.seen if word in target]

@@ -217,15 +217,14 @@ def test_without_a_token_the_host_must_be_loopback(url):
 
 def test_nothing_that_it_serves_holds_the_log_or_a_file_that_a_client_names(url, local):
     assert SECRET in dict(local.info().commonest_queries)
-    named = f"?generation={call(url, messages.STATUS).json['generation']}"
-    eventually(lambda: call(url, messages.MANIFEST + named).status == 200)
-    files = call(url, messages.MANIFEST + named).json["files"]
-    targets = ["/info", "/metrics", messages.MANIFEST + named]
-    for target in targets + [f"{messages.FILE}{named}&name={name}" for name in files]:
-        reply = call(url, target)
+    named = {"generation": call(url, messages.STATUS).json["version"][0]}
+    eventually(lambda: call(url, messages.MANIFEST, named).status == 200)
+    files = named | {"names": list(call(url, messages.MANIFEST, named).json["files"])}
+    for request in ["/info"], ["/metrics"], [messages.MANIFEST, named], [messages.FILES, files]:
+        reply = call(url, *request)
         assert reply.status == 200 and SECRET.encode() not in reply.body
     for name in "log.msgpack", "tier2/meta.json", "../manifest.json", "tier1/../log.msgpack", "":
-        assert call(url, f"{messages.FILE}{named}&name={name}").status == 404
+        assert call(url, messages.FILES, named | {"names": [name]}).status == 404
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "shop.example"])

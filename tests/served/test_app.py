@@ -4,15 +4,11 @@ from contextlib import closing
 from functools import partial
 
 from engine import TieredIndex
-from tests.served.helping import eventually, relaying, word_of_each_tier
+from tests.served.helping import eventually, hang_up, relaying, word_of_each_tier
 from tests.tui.app.driving import LARGE, Driver
 from tui.app.app import TiersearchApp
 from tui.app.session import Session
 from tui.figures import size
-
-
-def hang_up(target):
-    raise ConnectionError
 
 
 async def test_it_shows_what_is_held_and_spared_and_plays_on_through_an_outage(url, local):

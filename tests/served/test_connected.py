@@ -170,15 +170,15 @@ def test_a_write_fetches_only_what_changed_and_a_shared_cache_fetches_it_once(
 ):
     relay = stack.enter_context(relaying(serve(own_folder).url))
     one, local = connect(relay.url), stack.enter_context(TieredIndex.open(own_folder))
-    first = len(relay.calls("/file"))
+    first = relay.fetched[:]
     two = connect(relay.url)
-    assert len(relay.calls("/file")) == first
+    assert relay.fetched == first and len(relay.calls("/files")) == 1
     sizes = []
     relay.change = lambda target, body: sizes.append(len(body) * ("/file" in target)) or body
     local.add([{"id": "new", "name": word_of_each_tier(local)[0]}])
     caught_up(one, local), caught_up(two, local)
-    fetched = relay.calls("/file")
-    assert len(set(fetched)) == len(fetched) > first
+    fetched = relay.fetched[len(first) :]
+    assert len(set(fetched)) == len(fetched) and len(relay.calls("/files")) == 2
     assert sum(sizes) < one.stats().copy_bytes / 3
     for _ in range(3):
         local.delete([str(_)])

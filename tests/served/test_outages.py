@@ -15,22 +15,12 @@ from engine.search.recorder import recorded
 from engine.storage import manifest as manifests
 from tests.engine import damage
 from tests.engine.oracle import WORDS, answer
-from tests.served.helping import call, caught_up, eventually, relaying, word_of_each_tier
-
-
-@pytest.fixture
-def relay(url, stack):
-    """It also keeps one address, and so one cache, for servers that come and go."""
-    return stack.enter_context(relaying(url))
+from tests.served.helping import call, caught_up, eventually, hang_up, word_of_each_tier
 
 
 def assert_same(client, local):
     for word in WORDS:
         assert answer(client.search(word)) == answer(local.search(word, tier=2)), word
-
-
-def hang_up(target):
-    raise ConnectionError
 
 
 def test_killed_during_a_search_it_raises_goes_on_with_tier_1_and_recovers(
@@ -68,35 +58,30 @@ def test_killed_during_a_search_it_raises_goes_on_with_tier_1_and_recovers(
     eventually(lambda: Counter(text for text, _ in recorded(own_folder)) == {near: 2, far: 3})
 
 
-def test_killed_during_a_download_it_leaves_no_copy_and_the_next_goes_on_from_there(
-    folder, url, serve, connect, local, relay, tmp_path
+def test_a_download_that_breaks_off_leaves_no_copy_and_the_next_goes_on_from_there(
+    connect, local, relay, tmp_path
 ):
-    relay.upstream, process = serve(folder)
-
-    def kill_at_the_ninth(target):
-        if len(relay.calls("/file")) == 9:
-            process.kill()
-            process.wait()
-
-    relay.before = kill_at_the_ninth
-    with pytest.raises(UnavailableError):
+    relay.cuts = True
+    relay.change = lambda target, body: body[:-1_000] if "/files" in target else body
+    with pytest.raises(UnavailableError, match="broke"):
         connect(relay.url)
     assert not list(tmp_path.glob("cache/*/manifest.json"))
     relay.mend()
-    whole, relay.seen, relay.upstream = relay.calls("/file")[:8], [], url
+    every, relay.fetched = relay.fetched, []
     assert_same(connect(relay.url), local)
-    assert not set(whole) & set(relay.seen)
+    assert 0 < len(relay.fetched) < 5 < len(every)
 
 
 CHANGES = {
     "a byte": lambda body: body[:-1] + bytes([body[-1] ^ 1]),
+    "an early byte": lambda body: body[:99] + bytes([body[99] ^ 1]) + body[100:],
     "too short": lambda body: body[: len(body) // 2],
     "too long": lambda body: body + b"more",
 }
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@pytest.mark.parametrize("part", ["/manifest", ".idx", "name=documents", ".terms"])
+@pytest.mark.parametrize("part", ["/manifest", "/files"])
 def test_a_corrupted_download_is_never_opened(connect, relay, tmp_path, part, change):
     relay.change = lambda target, body: CHANGES[change](body) if part in target else body
     with pytest.raises(UnavailableError, match=r"damaged|more than it should"):
@@ -104,17 +89,16 @@ def test_a_corrupted_download_is_never_opened(connect, relay, tmp_path, part, ch
     assert not list(tmp_path.glob("cache/*/generation-*"))
 
 
-def test_while_an_update_comes_corrupted_the_last_copy_answers(own_folder, serve, connect, relay):
+def test_while_an_update_comes_corrupted_the_server_answers(own_folder, serve, connect, relay):
     relay.upstream = serve(own_folder).url
     client = connect(relay.url)
     near, _ = word_of_each_tier(client)
     before = answer(client.search(near))
-    relay.change = lambda target, body: CHANGES["a byte"](body) if ".data" in target else body
+    relay.change = lambda target, body: CHANGES["a byte"](body) if "/files" in target else body
     with TieredIndex.open(own_folder) as local:
         local.add([{"id": "new", "name": near}])
         assert "came damaged" in eventually(lambda: client.stats().server_fault)
-        assert answer(client.search(near)) == before
-        assert answer(client.search(near, tier=2)) == answer(local.search(near)) != before
+        assert answer(client.search(near)) == answer(local.search(near)) != before
         relay.mend()
         caught_up(client, local)
         assert_same(client, local)
@@ -133,9 +117,11 @@ def test_half_an_answer_is_no_answer(connect, relay, cuts):
 def test_a_server_that_hangs_is_given_up_on(connect, local, relay):
     connect(relay.url).close()
     released, (near, far) = threading.Event(), word_of_each_tier(local)
-    relay.before = lambda target: released.wait(30)
+    relay.before = lambda target: released.wait()
     try:
+        # Nothing is answered before the release, so each of these can only have given up.
         client = connect(relay.url, timeout=0.1)
+        assert "no answer within 0.1 s" in client.stats().server_fault
         with pytest.raises(UnavailableError, match=r"no answer within 0\.1 s"):
             client.search(far)
         assert client.search(near).hits
@@ -180,9 +166,9 @@ def test_a_cache_that_was_damaged_is_not_used_and_is_mended(connect, local, rela
     with pytest.raises(UnavailableError):
         connect(relay.url)
     relay.mend()
-    relay.seen.clear()
+    relay.fetched.clear()
     client = connect(relay.url)
-    assert len(relay.calls("/file")) == 1 or pattern == "manifest.json"
+    assert len(relay.fetched) == 1 or pattern == "manifest.json"
     assert client.check().ok
     assert_same(client, local)
 
@@ -196,6 +182,7 @@ def test_a_server_whose_tier_1_is_damaged_answers_everything_until_it_is_repaire
     with TieredIndex.open(own_folder) as local:
         assert_same(client, local)
     assert client.stats().coverage == 0 and call(url, "/health").json == {"status": "degraded"}
+    assert "degraded: its Tier 1 is unusable" in client.stats().server_fault
     assert check(own_folder, repair=True).repaired
     eventually(lambda: any(client.search(word).tier == 1 for word in WORDS))
 

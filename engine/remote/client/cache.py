@@ -8,48 +8,41 @@ import hashlib
 import re
 import shutil
 import time
-import zlib
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
 from msgspec import structs
 
-from engine import limits
-from engine.errors import StorageError, UnavailableError
-from engine.remote.client.connection import Connection, RefusedError
-from engine.remote.protocol.messages import FILE, MANIFEST, ORIGIN, VOCABULARY, Origin
+from engine.errors import BusyError, StorageError
+from engine.remote.client.connection import Connection
+from engine.remote.client.download import Download
+from engine.remote.protocol.messages import ORIGIN, CopyFields, Origin, Version
 from engine.storage import folder
 from engine.storage import manifest as manifests
-from engine.storage.folder import DOCUMENTS, Draft, checksum, link_tree
-from engine.storage.generation import DELETED, RETIRED, ROUTES, SELECTION, Generation
+from engine.storage.folder import Draft, link_tree
+from engine.storage.generation import Generation
 from engine.storage.manifest import Manifest
-from engine.storage.residue_file import RESIDUE
 
 _INCOMING, _CONFIRMED = "incoming", "confirmed"
-_WORD = r"[0-9a-z]{1,64}"
-_FOLDERS = rf"{DOCUMENTS}|{RESIDUE}|{VOCABULARY}|tier1|tier1/shard-[0-9]{{1,4}}"
-_IN_A_FOLDER = re.compile(rf"({_FOLDERS})/(?!.*\.lock$)\.?{_WORD}(\.{_WORD}){{1,2}}")
-_AT_THE_TOP = (ORIGIN, DELETED, RETIRED, ROUTES, SELECTION)
-_LOCK_SECONDS = 600
 
 
 class Cache:
-    def __init__(self, parent: Path | None, connection: Connection) -> None:
-        self._connection = connection
+    def __init__(self, parent: Path | None, connection: Connection, fields: CopyFields) -> None:
+        self._connection, self._fields = connection, fields
         parent = parent or platformdirs.user_cache_path("tiersearch")
         label = re.sub(r"[^0-9a-z.]+", "-", connection.url.partition("//")[2].lower())[:60]
-        digest = hashlib.sha256(connection.url.encode()).hexdigest()[:12]
-        self.root = parent / f"{label}-{digest}"
+        key = connection.url if fields is None else ascii((connection.url, fields))
+        self.root = parent / f"{label}-{hashlib.sha256(key.encode()).hexdigest()[:12]}"
         self._confirmed = 0.0
 
-    def holds(self, thorough: bool = False) -> str | None:
-        """The server's name for the generation that is here. If `thorough`, check every file."""
+    def holds(self, thorough: bool = False) -> Version | None:
+        """The server's generation that is here. If `thorough`, check every file."""
         with suppress(OSError, KeyError, ValueError):
             copy = Generation.published(self.root)
             if not (thorough and copy.damage("")):
-                return copy.load(ORIGIN, Origin).generation
+                return Version.of(copy.manifest, copy.load(ORIGIN, Origin).generation)
         return None
 
     def confirm(self) -> None:
@@ -67,21 +60,22 @@ class Cache:
         return max(time.time() - confirmed, 0.0)
 
     def update(
-        self, newest: Callable[[], str], try_out: Callable[[Generation], object], thorough: bool
+        self,
+        held: Version | None,
+        newest: Version,
+        try_out: Callable[[Generation], object],
+        thorough: bool,
     ) -> None:
-        """Fetch what the copy lacks of the `newest` generation, and publish it if it opens."""
-        try:
-            self.root.mkdir(0o700, parents=True, exist_ok=True)
-        except OSError as error:
-            raise StorageError(f"cannot make the cache: {error}; choose another folder") from None
-        with folder.writing(self.root, _LOCK_SECONDS):
-            # Asked under the lock, or a slow process could put an older copy over a newer one.
-            generation = newest()
-            if self.holds(thorough) == generation:
-                return
-            offered = self._offered(generation)
+        """Fetch what the `held` copy lacks of the `newest`, and publish that if it opens."""
+        with self._writing():
+            now = self.holds(thorough)
+            if now and now != held and (now == newest or now.sequence > newest.sequence):
+                return  # another process has done it meanwhile
+            incoming = self.root / _INCOMING
+            download = Download(self._connection, newest.generation, self._fields, incoming)
+            offered = download.manifest()
             base, sources = self._reusable(offered, thorough)
-            sources |= self._fetch(generation, offered, set(sources))
+            sources |= download.files({n: w for n, w in offered.files.items() if n not in sources})
             draft = Draft(self.root)
             try:
                 for name, source in sources.items():
@@ -95,27 +89,29 @@ class Cache:
                 shutil.rmtree(draft.folder, ignore_errors=True)
                 raise
             draft.publish(manifests.encode(sealed))
-            shutil.rmtree(self.root / _INCOMING, ignore_errors=True)
+            shutil.rmtree(incoming, ignore_errors=True)
 
-    def _offered(self, generation: str) -> Manifest:
-        url = self._connection.url
-        data = self._connection.get(MANIFEST, bytes, generation=generation)
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """Wait for another process as for the server: so long as its download shows life."""
         try:
-            offered = manifests.decode(Path("the server"), data)
-        except manifests.DamagedManifestError:
-            raise UnavailableError(f"the list of files from {url} came damaged") from None
-        parts = (*offered.contents.parts, *(offered.summary.residue or ()))
-        if not (
-            all(name in _AT_THE_TOP or _IN_A_FOLDER.fullmatch(name) for name in offered.files)
-            and all(size >= 0 for size, _ in offered.files.values())
-            and all(re.fullmatch(_WORD, part.name) for part in parts)
-            and 0 <= offered.tier1.shards <= limits.SHARDS
-            and ORIGIN in offered.files
-        ):
-            raise RefusedError(f"{url} offers files that are no part of a Tier 1")
-        if offered.contents.fields.analyzer.fingerprint() != offered.contents.analyzer:
-            raise RefusedError(f"{url} makes other terms of a text; install its tiersearch here")
-        return offered
+            self.root.mkdir(0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise StorageError(f"cannot make the cache: {error}; choose another folder") from None
+        with ExitStack() as held:
+            while True:
+                before = self._sign_of_life()
+                with suppress(BusyError):
+                    held.enter_context(folder.writing(self.root, self._connection.timeout))
+                    break
+                if self._sign_of_life() == before:
+                    raise BusyError(f"another process has locked the cache {self.root}; try again")
+            yield
+
+    def _sign_of_life(self) -> int | None:
+        with suppress(OSError):
+            return (self.root / _INCOMING).stat().st_mtime_ns
+        return None
 
     def _reusable(
         self, offered: Manifest, thorough: bool
@@ -132,31 +128,3 @@ class Cache:
             and name not in damaged
             and (copy.folder / name).is_file()
         }
-
-    def _fetch(self, generation: str, offered: Manifest, held: set[str]) -> dict[str, Path]:
-        """Whole files of a download that broke off are kept, so the next one goes on from there."""
-        incoming = self.root / _INCOMING
-        incoming.mkdir(exist_ok=True)
-        wanted = {name: written for name, written in offered.files.items() if name not in held}
-        paths = {name: incoming / name.replace("/", "-") for name in wanted}
-        for stale in set(incoming.iterdir()) - set(paths.values()):
-            stale.unlink()
-        lacking = [
-            n for n, path in paths.items() if not path.exists() or checksum(path) != wanted[n]
-        ]
-        if (size := sum(wanted[name][0] for name in lacking)) > shutil.disk_usage(incoming).free:
-            raise StorageError(f"{self.root} has no room for {size:,} bytes; choose another cache")
-        for name in lacking:
-            paths[name].unlink(missing_ok=True)  # it may be a link to a published file
-            self._download(generation, name, wanted[name], paths[name])
-        return paths
-
-    def _download(self, generation: str, name: str, written: tuple[int, int], path: Path) -> None:
-        size = crc = 0
-        chunks = self._connection.download(FILE, written[0], generation=generation, name=name)
-        with path.open("xb") as file, closing(chunks):
-            for chunk in chunks if written[0] else ():
-                size, crc = size + file.write(chunk), zlib.crc32(chunk, crc)
-        if (size, crc) != written:
-            path.unlink()
-            raise UnavailableError(f"{name} came damaged from {self._connection.url}")

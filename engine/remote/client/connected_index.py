@@ -2,6 +2,7 @@
 
 import os
 import weakref
+from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
 from numbers import Real
@@ -20,6 +21,7 @@ from engine.remote.client.connection import Connection, MovedOnError
 from engine.remote.client.refresher import Refresher
 from engine.remote.client.snapshot import open_copy
 from engine.remote.client.statistics import ConnectedStatistics
+from engine.remote.protocol.messages import CopyFields
 from engine.results import Explanation
 from engine.routing.verifier import Verify
 from engine.search.replay import Replay
@@ -41,13 +43,16 @@ class ConnectedIndex(Reader):
         refresh: float,
         timeout: float,
         verify: Verify,
+        fields: Iterable[str] | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
     ) -> None:
         check_choice("verify mode", verify, get_args(Verify))
         refresh, timeout = _seconds("refresh", refresh), _seconds("timeout", timeout)
-        parent = None if cache is None else Path(cache).expanduser().resolve()
-        self._options = parent, token, refresh, timeout, verify
-        connection = Connection(url, token, timeout)
-        self._refresher = refresher = Refresher(connection, Cache(parent, connection), refresh)
+        parent, ca_file, fields = _path(cache), _path(ca_file), _fields(fields)
+        self._options = parent, token, refresh, timeout, verify, fields, ca_file
+        connection = Connection(url, token, timeout, ca_file)
+        refresher = Refresher(connection, Cache(parent, connection, fields), refresh)
+        self._refresher, self._horizon = refresher, connection.horizon
         self.url, self.path = connection.url, refresher.cache.root
         with ExitStack() as failing:
             failing.callback(refresher.close)
@@ -61,6 +66,11 @@ class ConnectedIndex(Reader):
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
         """It pickles as its URL and options, token included, and connects where it arrives."""
         return type(self), (self.url, *self._options)
+
+    def __len__(self) -> int:
+        """In the newest generation that it has heard of, even while the copy is behind."""
+        self._current()  # which refuses once it is closed
+        return self._horizon.newest.documents
 
     def explain(self, query: str, limit: int = 10, **options: Any) -> Explanation:
         """It needs the server for any query, and Tier 2's time includes the call."""
@@ -113,6 +123,19 @@ class ConnectedIndex(Reader):
         )
 
     update = delete = set_synonyms = retier = compact = upgrade = add
+
+
+def _path(given: str | os.PathLike[str] | None) -> Path | None:
+    return None if given is None else Path(given).expanduser().resolve()
+
+
+def _fields(given: Any) -> CopyFields:
+    if given is None:
+        return None
+    names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    if not all(isinstance(name, str) and name for name in names):
+        raise UsageError(f"fields takes a list of field names, not {given!r:.60}")
+    return tuple(sorted(set(names)))
 
 
 def _seconds(name: str, value: Any) -> float:

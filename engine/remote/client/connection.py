@@ -1,180 +1,215 @@
-"""Calls to one server: whole, bounded in time and size, or an error."""
+"""Calls to a server or its replicas: whole, bounded in time and size, or an error."""
 
 import json
+import ssl
 import threading
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager, suppress
-from http.client import HTTPException
-from time import monotonic, sleep
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from itertools import count
+from pathlib import Path
+from random import SystemRandom
+from time import monotonic, time
 from typing import Any, TypeVar
-from urllib.parse import urlencode
 
-import urllib3
-from urllib3.exceptions import HTTPError, LocationParseError, NewConnectionError, ProtocolError
+import msgspec
 
 from engine.errors import UnavailableError, UsageError
 from engine.forks import ForkAware
-from engine.remote.protocol.messages import BODY_BYTES, GONE, PREPARING, REPORT, check_token
+from engine.remote.client.horizon import Horizon
+from engine.remote.client.wire import NotSentError, Response, Wire
+from engine.remote.protocol import messages
+from engine.remote.protocol.messages import BEHIND, BODY_BYTES, GONE, PREPARING, Version
 
 Reply = TypeVar("Reply")
 
-_KEPT_CONNECTIONS = 32
-_CHUNK, _LARGEST_REPLY, _LARGEST_REFUSAL = 2**18, 2**31, 2**16
-_ASK_AGAIN_SECONDS, _LONGEST_PREPARATION_SECONDS = 0.02, 600
-_MOMENT = 0.001
+_LARGEST_REPLY, _LARGEST_REFUSAL = 2**31, 2**16
+_BUSY, _BROKEN = (429, 503), (502, 504)
+_LONGEST_PAUSE_SECONDS, _LONGEST_ASKED_SECONDS = 1.0, 60.0
+# Behind a proxy, another attempt may reach another replica. So the first few follow at once.
+_TRIES_AT_ONCE, _TRIES_IF_BROKEN, _TRIES_IF_GONE, _TRIES_IF_STRANGE = 3, 2, 6, 10
+_uniform = SystemRandom().uniform  # forked workers must not draw the same pauses
 
 
-class MovedOnError(UnavailableError):
-    """The server no longer holds the generation that was asked for."""
+class CallError(UnavailableError):
+    retry_after = 0.0
+    """The seconds that the server asked to be left alone, within reason."""
+    was_ignored = False
+    """Whether it is certain that the server did not act on the request."""
 
 
-class RefusedError(UnavailableError):
-    """Something answers at the address, but not to this client. Waiting will not help."""
+class MovedOnError(CallError):
+    """The server does not hold the generation that was asked for."""
+
+
+class PreparingError(CallError):
+    """The server is still making the copy that was asked for."""
+
+
+class RefusedError(CallError):
+    """A tiersearch answers at the address, but not to this client. Waiting will not help."""
+
+
+class NoServerError(CallError):
+    """Something else answers at the address: a mistake, or a proxy during maintenance."""
+
+
+def pause(failures: int, first: float, longest: float) -> float:
+    """It doubles with each failure, and is spread so that clients do not come back together."""
+    return min(first * 2.0 ** min(failures, 20), longest) * _uniform(0.5, 1)
 
 
 class Connection(ForkAware):
     """Safe to share between threads. It follows no redirect, which would carry the token away."""
 
-    def __init__(self, url: str, token: str | None, timeout: float) -> None:
-        self._address = _checked(url)
-        self._prefix = (self._address.path or "").rstrip("/")
-        self.url, self.timeout = self._address._replace(path=self._prefix).url, timeout
-        self._headers = {"Content-Type": "application/json"}
+    def __init__(self, url: str, token: str | None, timeout: float, ca_file: Path | None) -> None:
         if token is not None:
-            check_token(token)
-            self._headers["Authorization"] = f"Bearer {token}"
-        self._closed = False
+            messages.check_token(token)
+        self._wire = Wire(url, token, ca_file)
+        self.url, self.timeout, self.horizon = self._wire.url, timeout, Horizon()
+        self._is_closed = False
         super().__init__()
 
     def start_afresh(self) -> None:
-        """A forked child must not speak on its parent's sockets."""
-        if hasattr(self, "_pool") and (idle := self._pool.pool):
-            # Dropping the old pool takes this lock, which a thread of the parent may have held.
-            idle.not_empty = idle.not_full = threading.Condition()
-        self._pool: urllib3.HTTPConnectionPool = urllib3.connection_from_url(
-            self.url, maxsize=_KEPT_CONNECTIONS, retries=False
+        self._closing = threading.Event()
+
+    def call(self, path: str, message: Any, read: Callable[[bytes], Reply]) -> Reply:
+        """All of it, with every attempt and pause, takes at most `timeout`."""
+        deadline = monotonic() + self.timeout
+        data = b"".join(
+            self._body(self._accepted(path, message, deadline), _LARGEST_REPLY, deadline)
         )
-
-    def get(self, path: str, read: Callable[[bytes], Reply], **parameters: str) -> Reply:
-        return self._whole(f"{path}?{urlencode(parameters)}", None, read)
-
-    def post(self, path: str, message: Any, read: Callable[[bytes], Reply]) -> Reply:
-        body = json.dumps(message).encode()
-        if len(body) > BODY_BYTES:
-            raise UsageError(f"the server takes requests of up to {BODY_BYTES:,} bytes")
-        return self._whole(path, body, read)
-
-    def download(self, path: str, most: int, **parameters: str) -> Generator[bytes]:
-        """It may take any time, so long as some bytes come within each `timeout`."""
-        with self._reply(f"{path}?{urlencode(parameters)}", None) as (response, _):
-            yield from self._chunks(response, most, None)
-
-    def close(self) -> None:
-        self._closed = True
-        self._pool.close()
-
-    def _whole(self, target: str, body: bytes | None, read: Callable[[bytes], Reply]) -> Reply:
-        with self._reply(target, body) as (response, deadline):
-            data = b"".join(self._chunks(response, _LARGEST_REPLY, deadline))
         try:
             return read(data)
         except (ValueError, TypeError, IndexError, RecursionError):
-            raise UnavailableError(f"{self.url} sent a reply that cannot be read") from None
+            raise CallError(f"{self.url} sent a reply that cannot be read") from None
 
-    @contextmanager
-    def _reply(
-        self, target: str, body: bytes | None
-    ) -> Iterator[tuple[urllib3.BaseHTTPResponse, float]]:
-        patience = monotonic() + _LONGEST_PREPARATION_SECONDS
+    def download(self, path: str, message: Any, most: int) -> Generator[bytes]:
+        """It may take any time, so long as some bytes come within each `timeout`."""
+        yield from self._body(self._accepted(path, message, monotonic() + self.timeout), most, None)
+
+    def wait(self, seconds: float) -> None:
+        self._closing.wait(seconds)
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._closing.set()
+        self._wire.close()
+
+    def _accepted(self, path: str, message: Any, deadline: float) -> Response:
+        # By the standard library, which also writes an infinity and half a surrogate pair.
+        body = b"" if message is None else json.dumps(message).encode()
+        if len(body) > BODY_BYTES:
+            raise UsageError(f"the server takes requests of up to {BODY_BYTES:,} bytes")
+        breaks = 0 if path != messages.REPORT else _TRIES_IF_BROKEN  # it would be counted twice
+        for tries in count(1):
+            if self._is_closed:
+                break
+            try:
+                target = f"{path}?after={self.horizon.newest.sequence}"
+                response = self._wire.send(target, body, deadline)
+            except OSError as error:
+                # A kept connection may have been closed just as it was used.
+                if isinstance(error, ConnectionError) and (breaks := breaks + 1) < _TRIES_IF_BROKEN:
+                    continue
+                raise self._failure(error) from None
+            if response.status == 200:
+                return response
+            said = b"".join(self._body(response, _LARGEST_REFUSAL, deadline))
+            if response.status not in _BROKEN or (breaks := breaks + 1) >= _TRIES_IF_BROKEN:
+                self._wait_or_give_up(response, said, tries, deadline)
+        raise UsageError("the index is closed")
+
+    def _wait_or_give_up(self, reply: Response, said: bytes, tries: int, deadline: float) -> None:
+        status, asked, left = reply.status, _retry_after(reply), deadline - monotonic()
+        if status in _BUSY:
+            seconds = asked + pause(tries, 0.025, _LONGEST_PAUSE_SECONDS)
+        elif status == BEHIND or (status == GONE and tries < _TRIES_IF_GONE):
+            seconds = 0 if tries <= _TRIES_AT_ONCE else pause(tries - _TRIES_AT_ONCE, 0.005, 0.25)
+        else:
+            seconds = left
+        is_last = seconds >= left * 0.9  # another attempt needs some time too
+        if status == BEHIND and (is_last or tries >= _TRIES_IF_STRANGE):
+            with suppress(msgspec.DecodeError):
+                if self.horizon.is_stranger(offered := msgspec.json.decode(said, type=Version)):
+                    return self.horizon.turn_to(offered)
+        if not is_last:
+            return self.wait(seconds)
+        error = self._refusal(status, said, deadline)
+        was_ignored = status < 500 or status in _BUSY
+        error.retry_after, error.was_ignored = min(asked, _LONGEST_ASKED_SECONDS), was_ignored
+        raise error
+
+    def _body(self, response: Response, most: int, deadline: float | None) -> Iterator[bytes]:
         try:
-            while True:
-                deadline = monotonic() + self.timeout
-                response = self._send(target, body, deadline)
-                try:
-                    if response.status == 200:
-                        yield response, deadline
-                        return
-                    said = b"".join(self._chunks(response, _LARGEST_REFUSAL, deadline))
-                finally:
-                    if not response.closed:  # the rest of this reply must not meet the next call
-                        response.close()
-                    response.release_conn()
-                if response.status != PREPARING or body or monotonic() > patience:
-                    raise self._refusal(response.status, said)
-                sleep(_ASK_AGAIN_SECONDS)
-        except (HTTPError, HTTPException, TimeoutError) as error:
-            if self._closed:
-                raise UsageError("the index is closed") from None
-            raise UnavailableError(f"{self.url} is unavailable: {self._cause(error)}") from None
+            for chunk in response.body(deadline, self.timeout):
+                if (most := most - len(chunk)) < 0:
+                    break
+                yield chunk
+        except OSError as error:
+            raise self._failure(error) from None
+        finally:
+            self._wire.finish(response)
+        if most < 0:
+            raise CallError(f"{self.url} sent more than it should have")
 
-    def _send(self, target: str, body: bytes | None, deadline: float) -> urllib3.BaseHTTPResponse:
-        def attempt() -> urllib3.BaseHTTPResponse:
-            return self._pool.urlopen(
-                "POST" if body else "GET",
-                self._prefix + target,
-                body,
-                self._headers,
-                redirect=False,
-                assert_same_host=False,
-                timeout=urllib3.Timeout(total=max(deadline - monotonic(), _MOMENT)),
-                preload_content=False,
-                decode_content=False,
-            )
-
-        try:
-            return attempt()
-        except ProtocolError:  # a kept connection may have been closed just as it was used
-            if target == REPORT:  # which would be counted twice
-                raise
-            return attempt()
-
-    def _chunks(
-        self, response: urllib3.BaseHTTPResponse, most: int, deadline: float | None
-    ) -> Iterator[bytes]:
-        while not response.closed:
-            left = self.timeout if deadline is None else deadline - monotonic()
-            if left <= 0:
-                raise TimeoutError
-            if sock := getattr(response.connection, "sock", None):
-                sock.settimeout(left)
-            if not (chunk := response.read1(_CHUNK)):
-                return
-            if (most := most - len(chunk)) < 0:
-                raise UnavailableError(f"{self.url} sent more than it should have")
-            yield chunk
-
-    def _refusal(self, status: int, said: bytes) -> Exception:
-        cause = None
+    def _refusal(self, status: int, said: bytes, deadline: float) -> CallError:
+        url, cause = self.url, None
         with suppress(ValueError, TypeError, KeyError, RecursionError):
             cause = " ".join(str(json.loads(said)["error"]).split())[:500]
         if status == 400 and cause:
-            return UsageError(cause)
+            raise UsageError(cause)
+        if status == PREPARING:
+            return PreparingError(f"{url} is still preparing the copy; try again")
         if status == GONE:
-            return MovedOnError(f"{self.url} has moved on to a newer generation; ask again")
+            return MovedOnError(f"{url} has moved on to a newer generation; ask again")
+        if status == BEHIND:
+            return CallError(
+                f"{url} holds an older state of the index than this client has seen; "
+                "if that is meant, write to the index, as with `tiersearch compact`"
+            )
         if status == 401:
-            return RefusedError(f"{self.url} needs its token; pass --token-file (token=...)")
-        if status == 403 and cause:
-            return RefusedError(f"{self.url} refuses: {cause}")
+            return RefusedError(f"{url} needs its token; pass --token-file (token=...)")
+        if cause and (status == 403 or (status == 404 and "upgrade" in cause)):
+            return RefusedError(f"{url} refuses: {cause}")
+        if status == 404 and cause and self._speaks_the_first_protocol(deadline):
+            return RefusedError(f"{url} is of an older release; upgrade the server's tiersearch")
         if 300 <= status < 400 or status in (404, 405):
-            return RefusedError(f"{self.url} is not a server of this tiersearch (HTTP {status})")
-        return UnavailableError(f"{self.url} is unavailable: {cause or f'HTTP {status}'}")
+            return NoServerError(f"{url} is not a server of this tiersearch (HTTP {status})")
+        return CallError(f"{url} is unavailable: {cause or f'HTTP {status}'}")
 
-    def _cause(self, error: Exception) -> str:
-        if isinstance(error, NewConnectionError):
-            return str(getattr(error.__cause__, "strerror", None) or "no connection").lower()
-        if isinstance(error, TimeoutError | urllib3.exceptions.TimeoutError):
-            return f"no answer within {self.timeout:g} s"
-        if isinstance(error, urllib3.exceptions.SSLError):
-            return str(error)
-        return "the connection broke"
+    def _speaks_the_first_protocol(self, deadline: float) -> bool:
+        with suppress(OSError):
+            response = self._wire.send(f"{messages.FIRST_ROOT}/status", b"", deadline)
+            self._wire.finish(response)
+            return response.status == 200
+        return False
+
+    def _failure(self, error: BaseException) -> CallError:
+        was_ignored = isinstance(error, NotSentError)
+        if was_ignored and error.__cause__:
+            error = error.__cause__
+        if isinstance(error, TimeoutError):
+            cause = f"no answer within {self.timeout:g} s"
+        elif isinstance(error, ssl.SSLCertVerificationError):
+            cause = (
+                f"its certificate is not trusted ({error.verify_message}); "
+                "for a private authority, pass --ca-file (ca_file=...)"
+            )
+        elif was_ignored:
+            cause = str(getattr(error, "strerror", None) or "no connection").lower()
+        else:
+            cause = "the connection broke"
+        failure = CallError(f"{self.url} is unavailable: {cause}")
+        failure.was_ignored = was_ignored
+        return failure
 
 
-def _checked(url: str) -> urllib3.util.Url:
-    with suppress(LocationParseError, TypeError):
-        address = urllib3.util.parse_url(url)
-        if address.auth:
-            raise UsageError("a server's URL holds no password; pass --token-file (token=...)")
-        plain = not address.query and not address.fragment
-        if address.scheme in ("http", "https") and address.host and plain:
-            return address
-    raise UsageError(f"{url!r:.100} is not a server's URL; give one like http://127.0.0.1:8000")
+def _retry_after(response: Response) -> float:
+    """The header gives seconds, or a date."""
+    text = response.headers.get(b"retry-after", b"0").decode("latin-1").strip()
+    with suppress(ValueError, OverflowError):
+        if text.isdecimal():
+            return float(text)
+        return max(parsedate_to_datetime(text).timestamp() - time(), 0)
+    return 0

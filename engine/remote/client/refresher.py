@@ -13,7 +13,14 @@ import msgspec
 from engine.errors import UsageError
 from engine.forks import ForkAware
 from engine.remote.client.cache import Cache
-from engine.remote.client.connection import Connection, MovedOnError, RefusedError
+from engine.remote.client.connection import (
+    CallError,
+    Connection,
+    MovedOnError,
+    NoServerError,
+    RefusedError,
+    pause,
+)
 from engine.remote.client.reporter import Reporter
 from engine.remote.client.server_tier import ServerTier
 from engine.remote.protocol.messages import STATUS, Status
@@ -26,7 +33,8 @@ _WAITING_CHECKS = 256
 _ATTEMPTS = 5
 _LEAVING_SECONDS = 1.0
 _SHORTEST_PAUSE_SECONDS = 0.01
-_SOONEST_WHILE_DOWN_SECONDS, _LONGEST_WHILE_DOWN_SECONDS = 0.5, 5.0
+# After a failure, the wait for another attempt doubles.
+_FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.1, 5.0
 
 _read_status = msgspec.json.Decoder(Status).decode
 
@@ -38,14 +46,16 @@ class Refresher(ForkAware):
         self.connection, self.cache, self._refresh = connection, cache, refresh
         self.reporter = Reporter(connection, self.wake)
         self.fault: str | None = None
-        """Why the last attempt to follow the server failed, if it did."""
+        """Why the last attempt to follow the server failed, or why the server is degraded."""
+        self.failures = 0
+        """In a row."""
         self._running = False
         super().__init__()
 
     def start_afresh(self) -> None:
         self._woken, self._checking = threading.Event(), threading.Lock()
         self._checks: deque[Callable[[], Check]] = deque(maxlen=_WAITING_CHECKS)
-        self._due = monotonic() + self._refresh
+        self._due = monotonic() + (_FIRST_WAIT_SECONDS if self.failures else self._refresh)
         self._thread = threading.Thread(target=self._keep, name="tiersearch", daemon=True)
 
     def open(self, open_: Opener[ServerTier]) -> Follower[ServerTier]:
@@ -53,10 +63,10 @@ class Refresher(ForkAware):
         self._open = open_
         try:
             self._follow(None)
-        except RefusedError as error:
-            raise UsageError(str(error)) from None
         except OSError as error:
-            if not self.cache.holds(thorough=True):
+            if isinstance(error, RefusedError) or not self.cache.holds(thorough=True):
+                if isinstance(error, RefusedError | NoServerError):
+                    raise UsageError(str(error)) from None
                 raise
             self.note_fault(error)
         self._follower = Follower(self.cache.root, open_)
@@ -68,9 +78,10 @@ class Refresher(ForkAware):
         self._thread.start()
 
     def wake(self) -> None:
-        """Ask the server for news now or, if that has just failed, soon."""
-        self._due = min(self._due, monotonic() + (_SOONEST_WHILE_DOWN_SECONDS if self.fault else 0))
-        self._woken.set()
+        """Ask the server for news now, unless that has just failed."""
+        if not self.failures:
+            self._due = monotonic()
+            self._woken.set()
 
     def check_later(self, compare: Callable[[], Check]) -> None:
         self._checks.append(compare)
@@ -80,24 +91,26 @@ class Refresher(ForkAware):
         with self._checking:
             while self._checks:
                 compare = self._checks.popleft()
-                self._meter.add_check(Check.NONE if self.fault else compare())
+                self._meter.add_check(Check.NONE if self.failures else compare())
 
     def catch_up(self) -> None:
         self._follow(self._follower.current())
         self._follower.newest()
 
     def note_fault(self, error: Exception) -> None:
-        if self.fault is None:
-            logger.warning("%s; Tier 1 answers from its copy meanwhile", error)
-        self.fault = str(error)
-        self._due = min(self._due, monotonic() + _LONGEST_WHILE_DOWN_SECONDS)
+        if not self.failures:
+            is_alone = self.connection.horizon.is_out_of_reach
+            logger.warning("%s%s", error, "; Tier 1 answers from its copy meanwhile" * is_alone)
+        wait = pause(self.failures, _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS)
+        if isinstance(error, CallError):
+            wait += error.retry_after
+        self.fault, self.failures, self._due = str(error), self.failures + 1, monotonic() + wait
         self._woken.set()
 
     def close(self) -> None:
-        if self._running and not self.fault:
+        if self._running:
             self.finish_checks()
-        if self._running and not self.fault:
-            self.reporter.flush()
+            self._report()
         self._running = False
         self._woken.set()
         self.connection.close()
@@ -113,36 +126,55 @@ class Refresher(ForkAware):
             try:
                 self.finish_checks()  # first, while the server still holds their generation
                 if monotonic() >= self._due:
-                    self._due = monotonic() + self._refresh
-                    self.catch_up()
-                    self.reporter.flush()
+                    self._due = monotonic() + pause(0, self._refresh, self._refresh)
+                    try:
+                        self.catch_up()
+                    finally:
+                        self._report()
             except Exception as error:  # whatever it was, the next round may get past it
                 if self._running:
                     self.note_fault(error)
             sleep(_SHORTEST_PAUSE_SECONDS)
 
+    def _report(self) -> None:
+        if not self.connection.horizon.is_out_of_reach:
+            self.reporter.flush()
+
     def _follow(self, current: AnySnapshot | None) -> None:
         # Damage to the copy is mended by fetching the files that no longer match their checksums.
         thorough = current is None or current.fault is not None
         for attempt in range(1, _ATTEMPTS + 1):
+            if held := self.cache.holds(thorough):
+                self.connection.horizon.recall(held)
+            status = self._status()
             try:
-                if self._newest() != self.cache.holds(thorough):
+                if status.version != held:
                     self.cache.update(
-                        self._newest, lambda copy: self._open(copy, current), thorough
+                        held, status.version, lambda copy: self._open(copy, current), thorough
                     )
                 break
             except MovedOnError:
                 if attempt == _ATTEMPTS:
                     raise
-        self.cache.confirm()
-        if self.fault:
-            logger.info("%s answers again", self.connection.url)
-        self.fault = None
+        fault = status.degraded and f"{self.connection.url} is degraded: {status.degraded}"
+        if not fault:
+            self.cache.confirm()
+        if fault != self.fault:
+            level = logging.WARNING if fault else logging.INFO
+            logger.log(level, "%s", fault or f"{self.connection.url} is followed again")
+        self.fault, self.failures = fault, 0
 
-    def _newest(self) -> str:
-        status = self.connection.get(STATUS, _read_status)
+    def _status(self) -> Status:
+        horizon = self.connection.horizon
+        try:
+            status = self.connection.call(STATUS, None, _read_status)
+        except CallError as error:
+            self.fault = str(error)  # first, so that an old copy never answers in silence
+            horizon.is_out_of_reach = True
+            raise
+        horizon.hear(status.version)
         self.reporter.wanted = status.records
-        return status.generation
+        return status
 
 
 _started: WeakSet[Refresher] = WeakSet()

@@ -7,17 +7,20 @@ whatever is lost, to a crash or a full buffer, is lost evenly, and the recording
 import threading
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from time import monotonic
+
+import msgspec
 
 from engine import limits
-from engine.errors import UnavailableError
 from engine.forks import ForkAware
-from engine.remote.client.connection import Connection
-from engine.remote.protocol.messages import BODY_BYTES, REPORT
+from engine.remote.client.connection import CallError, Connection
+from engine.remote.protocol.messages import BODY_BYTES, REPORT, Version
 
 _KEPT, _SEND_AT = 100_000, 5_000
 # As JSON, a character takes at most 12 bytes, and the rest of a row fewer than 3 characters do.
 _BATCH_CHARACTERS, _ROW_CHARACTERS = BODY_BYTES // 12 - limits.QUERY_CHARACTERS - 100, 3
+
+_read_version = msgspec.json.Decoder(Version).decode
 
 
 class Reporter(ForkAware):
@@ -26,6 +29,7 @@ class Reporter(ForkAware):
         self._connection, self._on_full = connection, on_full
         self.wanted: bool | None = None
         """Whether the server records. None until it has been reached."""
+        self._not_before = 0.0
 
     def start_afresh(self) -> None:
         """What is pending at a fork is the parent's to report."""
@@ -39,14 +43,22 @@ class Reporter(ForkAware):
                 self._on_full()
 
     def flush(self) -> None:
-        """A batch that fails is not sent again, since it may have arrived."""
-        with self._sending, suppress(UnavailableError):
+        """A batch that was refused is kept. One that may have arrived is not sent again."""
+        with self._sending:
             if self.wanted is False:
                 self._pending.clear()
-            left = len(self._pending) if self.wanted else 0
+            left = len(self._pending) if self.wanted and monotonic() >= self._not_before else 0
             while left:
                 batch, size = [], 0
                 while left and size < _BATCH_CHARACTERS:
                     batch.append(row := self._pending.popleft())
                     left, size = left - 1, size + len(row[0]) + _ROW_CHARACTERS
-                self._connection.post(REPORT, {"queries": batch}, bytes)
+                try:
+                    version = self._connection.call(REPORT, {"queries": batch}, _read_version)
+                except CallError as error:
+                    if error.was_ignored:
+                        self._pending.extendleft(reversed(batch))
+                    self._not_before = monotonic() + error.retry_after
+                    return
+                # A proxy that deals calls out in turn could send every status to one replica.
+                self._connection.horizon.hear(version)

@@ -3,85 +3,129 @@
 import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
 
-from msgspec import structs, to_builtins
+from msgspec import convert, to_builtins
 from pyroaring import BitMap
 
-from engine.documents.store import Document, decode
-from engine.errors import UnavailableError
+from engine.documents.fields import Fields
+from engine.documents.store import Document, decoder
 from engine.queries.request import Request
 from engine.queries.tree import Node
-from engine.remote.client.connection import Connection, MovedOnError
+from engine.remote.client.connection import CallError, Connection, MovedOnError
 from engine.remote.protocol import messages, trees
-from engine.remote.protocol.messages import PAGE_HITS, PAGE_IDS, Found, Origin, unpack_found
+from engine.remote.protocol.messages import PAGE_HITS, PAGE_IDS, Origin, Version
 from engine.results import SearchResult
 from engine.tiers.tier import Item, Result
 
+Value = TypeVar("Value")
+
 _ATTEMPTS = 3
+
+_read_ids = decoder(tuple[Version, tuple[int, list[str]]])
+_read_document: Callable[[bytes], tuple[Version, Document | None]] = decoder(tuple[Version, Any])
 
 
 class ServerTier:
     """The server parses and weighs a query for itself, so its answer is wholly of its newest
     generation, even while the copy is behind."""
 
-    def __init__(self, connection: Connection, origin: Origin, on_news: Callable[[], None]) -> None:
-        """`on_news` is called when the server fails, or answers from a newer generation."""
-        self._connection, self.origin, self._on_news = connection, origin, on_news
-
-    def answer(self, request: Request) -> SearchResult:
-        found = self._found(structs.replace(request, correct=False), everything=False)
-        return SearchResult(2, None, found.total, found.hits, found.facets)
-
-    def ids(self, request: Request) -> list[str]:
-        return [hit.id for hit in self._found(request, everything=True).hits]
-
-    def document(self, id_: str) -> Document | None:
-        found: Document | None = self._connection.post(messages.DOCUMENT, {"id": id_}, decode)
-        return found
+    def __init__(
+        self, connection: Connection, origin: Origin, fields: Fields, on_news: Callable[[], None]
+    ) -> None:
+        """`on_news` is called when the server fails, or answers from another generation."""
+        self._connection, self._horizon = connection, connection.horizon
+        self.origin, self._on_news = origin, on_news
+        self._held = {name.casefold() for name in origin.fields or ()}
+        self._holds_the_text = fields.text is not None and all(map(self._holds, fields.text))
 
     def must_answer(self, request: Request) -> bool:
-        return False
+        """If the copy is known to be behind, or lacks a field that the hits need.
 
-    def _found(self, request: Request, everything: bool) -> Found:
-        try:
-            for _ in range(_ATTEMPTS - 1):
-                with suppress(MovedOnError):
-                    return self._paged(request, everything)
-            return self._paged(request, everything)
-        except UnavailableError:
-            self._on_news()
-            raise
+        A client that has heard of a write might else undo it, with its next answer from Tier 1.
+        """
+        horizon = self._horizon
+        if horizon.newest.generation != self.origin.generation and not horizon.is_out_of_reach:
+            return True
+        if self.origin.fields is None or not request.limit:
+            return False
+        if request.snippets and not self._holds_the_text:
+            return True
+        return not all(map(self._holds, request.fields or ()))
+
+    def answer(self, request: Request) -> SearchResult:
+        return _of_one_generation(self._page, request)
+
+    def ids(self, request: Request) -> list[str]:
+        return _of_one_generation(self._ids, request)
+
+    def document(self, id_: str) -> Document | None:
+        return self._ask(messages.DOCUMENT, {"id": id_}, _read_document)[1]
 
     def matches(self, query: Node) -> BitMap:
         """Ordinals mean something only within a generation, so this asks about the copy's."""
         message = {"generation": self.origin.generation, "query": trees.flatten(query)}
-        return self._connection.post(messages.MATCHES, message, BitMap.deserialize)
+        return self._connection.call(messages.MATCHES, message, BitMap.deserialize)
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         return list(map(function, items))
 
     def correction(self, request: Request) -> str | None:
-        message = to_builtins(structs.replace(request, limit=0))
-        return self._connection.post(messages.CORRECTION, message, _read_correction)[1]
+        message = to_builtins(request) | {"limit": 0}
+        return self._ask(messages.CORRECTION, message, _read_correction)[1]
 
-    def _paged(self, request: Request, everything: bool) -> Found:
+    def _holds(self, name: str) -> bool:
+        """A field is held with all that is nested in it."""
+        name = name.casefold()
+        return name in self._held or any(name.startswith(f"{held}.") for held in self._held)
+
+    def _page(self, request: Request) -> SearchResult:
         """A page beyond the server's bound comes in pieces, all of the first's generation."""
-        step = PAGE_IDS if everything else PAGE_HITS
-        message = to_builtins(request) | {
-            "limit": step if everything else min(request.limit, step),
-            "everything": everything,
-        }
-        found = self._connection.post(messages.FIND, message, unpack_found)
-        if found.generation != self.origin.generation:
+        message = to_builtins(request)
+        if request.fields is None and self.origin.fields is not None:
+            message["fields"] = self.origin.fields
+        if request.limit > PAGE_HITS:
+            message["limit"] = PAGE_HITS
+        version, result = self._ask(messages.FIND, message, messages.unpack_result)
+        end = min(result.total, request.offset + request.limit)
+        for offset in range(request.offset + PAGE_HITS, end, PAGE_HITS):
+            message |= {"offset": offset, "limit": min(PAGE_HITS, end - offset)}
+            message |= {"generation": version.generation, "facets": ()}
+            result.hits += self._ask(messages.FIND, message, messages.unpack_result)[1].hits
+        return result
+
+    def _ids(self, request: Request) -> list[str]:
+        message = to_builtins(request) | {"limit": PAGE_IDS, "offset": 0}
+        ask = partial(self._ask, messages.IDS, message, _read_ids)
+        version, (total, ids) = ask()
+        for offset in range(PAGE_IDS, total, PAGE_IDS):
+            message |= {"offset": offset, "generation": version.generation}
+            ids += ask()[1][1]
+        return list(ids)
+
+    def _ask(
+        self, path: str, message: Any, read: Callable[[bytes], tuple[Version, Value]]
+    ) -> tuple[Version, Value]:
+        try:
+            reply = self._connection.call(path, message, read)
+        except CallError:
             self._on_news()
-        end = found.total if everything else min(found.total, request.offset + request.limit)
-        for offset in range(request.offset + step, end, step):
-            message |= {"offset": offset, "limit": min(step, end - offset)}
-            message |= {"generation": found.generation, "facets": ()}
-            found.hits += self._connection.post(messages.FIND, message, unpack_found).hits
-        return found
+            raise
+        self._horizon.hear(reply[0])
+        if reply[0].generation != self.origin.generation:
+            self._on_news()
+        return reply
 
 
-def _read_correction(data: bytes) -> tuple[str, str | None]:
-    generation, text = json.loads(data)
-    return str(generation), text and str(text)
+def _of_one_generation(ask: Callable[[Request], Value], request: Request) -> Value:
+    """Start again if the server lets go of a generation between two pieces."""
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(MovedOnError):
+            return ask(request)
+    return ask(request)
+
+
+def _read_correction(data: bytes) -> tuple[Version, str | None]:
+    version, text = json.loads(data)
+    return convert(version, Version), text and str(text)

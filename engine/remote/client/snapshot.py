@@ -20,7 +20,7 @@ def open_copy(
     copy: Generation, earlier: AnySnapshot | None, verify: Verify, refresher: Refresher
 ) -> Snapshot[ServerTier]:
     origin = copy.load(ORIGIN, Origin)
-    server = ServerTier(refresher.connection, origin, refresher.wake)
+    server = ServerTier(refresher.connection, origin, copy.manifest.contents.fields, refresher.wake)
     vocabularies = [CopiedVocabulary(copy, shard) for shard in origin.shards]
     snapshot = Snapshot(copy, earlier, verify, Caller(), vocabularies, lambda _: server)
     snapshot.verifier = _DistantVerifier(verify, snapshot, refresher)
@@ -38,7 +38,7 @@ class _DistantVerifier(Verifier):
     def compare(self, route: Route, request: Request, total: int) -> Check:
         if route.doubted:  # the copy itself suggests a fault, so nothing unchecked may leave
             return super().compare(route, request, total)
-        if self._refresher.fault:
+        if self._refresher.failures:
             return Check.NONE
         if self._always:
             return self._if_possible(route, request, total)

@@ -8,4 +8,4 @@ class ConnectedStatistics(Statistics, frozen=True):
     """Since the server last confirmed that the copy was of its newest generation."""
     copy_bytes: int
     server_fault: str | None
-    """Why the last attempt to follow the server failed, if it did."""
+    """Why the last attempt to follow the server failed, or why the server is degraded."""

@@ -1,27 +1,32 @@
 """The calls that a connected index makes. Requests are JSON.
 
+Each call names, as `after`, the sequence of the newest generation that its client has heard of.
 Hits come back in the store's own encoding, so that a document is the same from either tier.
 """
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
-from msgspec import Struct, structs
+from msgspec import Struct
 
-from engine.documents.store import decode, encode
+from engine.documents.store import decoder, encode
 from engine.errors import UsageError
-from engine.results import Hit, Snippet
+from engine.results import SearchResult
+from engine.storage.manifest import Manifest
 from engine.tiers.bm25 import Totals
 
-ROOT = "/client/1"
+ROOT = "/client/2"
 """The number is the protocol's, and changes with anything in this folder."""
-STATUS, MANIFEST, FILE = f"{ROOT}/status", f"{ROOT}/manifest", f"{ROOT}/file"
-FIND, MATCHES, CORRECTION = f"{ROOT}/find", f"{ROOT}/matches", f"{ROOT}/correction"
-REPORT, DOCUMENT = f"{ROOT}/report", f"{ROOT}/document"
+STATUS, MANIFEST, FILES = f"{ROOT}/status", f"{ROOT}/manifest", f"{ROOT}/files"
+FIND, IDS, MATCHES = f"{ROOT}/find", f"{ROOT}/ids", f"{ROOT}/matches"
+CORRECTION, DOCUMENT, REPORT = f"{ROOT}/correction", f"{ROOT}/document", f"{ROOT}/report"
+FIRST_ROOT = "/client/1"
+"""Of the protocol that earlier releases speak."""
 
 PREPARING, GONE = 202, 410
-"""Of a generation: its files are not ready yet, or the server has let go of it."""
+"""Of a generation: its files are not ready yet, or the server does not hold it."""
+BEHIND = 409
+"""The server has nothing as new as `after`. The reply is the `Version` that it has."""
 
 BODY_BYTES = 2**20
 PAGE_HITS = 1_000
@@ -29,11 +34,39 @@ PAGE_IDS = 100_000
 
 ORIGIN, VOCABULARY = "origin.json", "vocabulary"
 
+CopyFields = tuple[str, ...] | None
+"""The fields of each document that a copy holds. None is all."""
+
+
+class Version(Struct, frozen=True, array_like=True, gc=False):
+    """A generation, and its place among the others."""
+
+    generation: str
+    lineage: str
+    sequence: int
+    documents: int
+
+    @classmethod
+    def of(cls, manifest: Manifest, generation: str | None = None) -> "Version":
+        """A copy's manifest needs the server's name for the `generation`."""
+        name = generation or manifest.generation
+        documents = manifest.contents.size.documents
+        return cls(name, manifest.lineage or name, manifest.sequence, documents)
+
 
 class Status(Struct, frozen=True):
-    generation: str
+    version: Version
     records: bool
     """Whether it wants to hear which queries its clients served."""
+    degraded: str | None
+
+
+class Wanted(Struct, frozen=True):
+    """A copy, or some of its files, which are sent end to end."""
+
+    generation: str
+    fields: CopyFields = None
+    names: tuple[str, ...] = ()
 
 
 class SegmentTerms(Struct, frozen=True):
@@ -56,17 +89,14 @@ class Origin(Struct, frozen=True):
     shards: list[ShardTerms]
     tier2_bytes: int
     disk_bytes: int
+    fields: CopyFields = None
 
 
 class Report(Struct, frozen=True):
     queries: list[tuple[str, int]]
 
 
-class Found(Struct):
-    generation: str
-    total: int
-    hits: list[Hit]
-    facets: dict[str, dict[str, int]]
+_unpack_result = decoder(tuple[Version, SearchResult, list[Any]])
 
 
 def check_token(token: str) -> None:
@@ -74,19 +104,16 @@ def check_token(token: str) -> None:
         raise UsageError("a token is one word of up to 1,024 printable ASCII characters")
 
 
-def pack_found(found: Found) -> bytes:
-    hits = [
-        (h.id, h.score, h.document, h.snippet and structs.astuple(h.snippet)) for h in found.hits
-    ]
-    return encode((found.generation, found.total, hits, found.facets))
+def pack_result(version: Version, result: SearchResult) -> bytes:
+    """It takes the documents out, to go apart: a hit's type would refuse keys that are not text."""
+    documents = [hit.document for hit in result.hits]
+    for hit in result.hits:
+        hit.document = {}
+    return encode((version, result, documents))
 
 
-def unpack_found(data: bytes) -> Found:
-    generation, total, rows, facets = decode(data)
-    hits = [Hit(id_, score, document, at and _snippet(at)) for id_, score, document, at in rows]
-    return Found(str(generation), int(total), hits, dict(facets))
-
-
-def _snippet(row: Sequence[Any]) -> Snippet:
-    field, text, highlights = row
-    return Snippet(field, text, [(start, end) for start, end in highlights])
+def unpack_result(data: bytes) -> tuple[Version, SearchResult]:
+    version, result, documents = _unpack_result(data)
+    for hit, document in zip(result.hits, documents, strict=True):
+        hit.document = document
+    return version, result

@@ -7,14 +7,14 @@ from time import perf_counter
 
 from engine.errors import UsageError
 from engine.remote.protocol import messages
-from engine.remote.server import client_routes, routes
+from engine.remote.server import client_routes, routes, v1
 from engine.remote.server.guard import Guard
+from engine.remote.server.holdings import GoneError
 from engine.remote.server.http.calls import Call, HttpError, Reply, unavailable
 from engine.remote.server.metrics import CALLER_LEFT
-from engine.remote.server.served_index import GoneError
 from engine.remote.server.service import Answer, Service
 
-_ROUTES = routes.ROUTES | client_routes.ROUTES
+_ROUTES = routes.ROUTES | client_routes.ROUTES | v1.ROUTES
 _OTHER = "other"
 PATHS = (*_ROUTES, _OTHER)
 """The labels in metrics. Unknown paths share one, so that they stay few."""

@@ -1,15 +1,16 @@
 """One generation as clients receive it: an index without Tier 2, and without the log.
 
-Its store keeps every ordinal, but only Tier 1's documents have a record that is not empty. Files
-that are made here are named by their contents. So every worker offers the same ones, a client
-fetches only those that it lacks, and nothing is written to the index folder.
+Its store keeps every ordinal, but only Tier 1's documents have a record that is not empty, with the
+fields that the client chose. Files that are made here are named by their contents. So every worker
+and replica offers the same ones, a client fetches only those that it lacks, and nothing is written
+to the index folder.
 """
 
 import hashlib
 import logging
 import zlib
 from array import array
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
@@ -19,8 +20,15 @@ import msgspec
 from msgspec import structs
 from pyroaring import BitMap, FrozenBitMap
 
-from engine.documents.store import Part, Store
-from engine.remote.protocol.messages import ORIGIN, VOCABULARY, Origin, SegmentTerms, ShardTerms
+from engine.documents.store import Part, Store, encode
+from engine.remote.protocol.messages import (
+    ORIGIN,
+    VOCABULARY,
+    CopyFields,
+    Origin,
+    SegmentTerms,
+    ShardTerms,
+)
 from engine.remote.server.vocabulary import deleted_terms, held_terms
 from engine.search.snapshot import LocalSnapshot
 from engine.storage import manifest as manifests
@@ -37,6 +45,7 @@ _CHUNK = 2**18
 _SMALLEST_PART, _MOST_PARTS = 512, 256
 
 Chunks = Callable[[], Iterable[bytes]]
+_Record = Callable[[int], bytes | memoryview]
 WorkedOut = dict[Hashable, object]
 Value = TypeVar("Value")
 
@@ -56,10 +65,12 @@ class _Digest(NamedTuple):
 
 
 class ClientCopy:
-    def __init__(self, snapshot: LocalSnapshot, earlier: WorkedOut) -> None:
-        """`earlier` is what a past client_copy worked out, which need not be done again."""
+    def __init__(
+        self, snapshot: LocalSnapshot, fields: CopyFields, earlier: Mapping[Hashable, object]
+    ) -> None:
+        """`earlier` is what past copies worked out, which need not be done again."""
         self._generation = generation = snapshot.generation
-        self._earlier = earlier
+        self._fields, self._earlier = fields, earlier
         self.worked_out: WorkedOut = {}
         self.files: dict[str, File] = {}
         manifest, deleted = generation.manifest, generation.deleted()
@@ -77,17 +88,17 @@ class ClientCopy:
             [self._terms(shard, deleted) for shard in snapshot.tier2.shards],
             sum(size for name, size in sizes.items() if name.startswith("tier2/")),
             sum(sizes.values()),
+            fields,
         )
         self.files[ORIGIN] = _in_memory(msgspec.json.encode(origin))[1]
         self._earlier = {}
-        self.manifest = manifests.encode(
-            structs.replace(
-                manifest,
-                contents=structs.replace(manifest.contents, parts=parts),
-                summary=structs.replace(manifest.summary, commonest=[]),
-                files={name: (file.size, file.crc) for name, file in self.files.items()},
-            )
+        self.manifest = structs.replace(
+            manifest,
+            contents=structs.replace(manifest.contents, parts=parts),
+            summary=structs.replace(manifest.summary, commonest=[]),
+            files={name: (file.size, file.crc) for name, file in self.files.items()},
         )
+        self.encoded = manifests.encode(self.manifest)
 
     def _pass_on(self, prefixes: tuple[str, ...]) -> bool:
         """Offer these files of the index as they are, or none of them if one is damaged."""
@@ -108,12 +119,14 @@ class ClientCopy:
         step = max(_SMALLEST_PART, 1 << (len(store) // _MOST_PARTS).bit_length())
         # Until Tier 1 is next written whole, an ordinal stands for the same document.
         built_in = self._generation.manifest.tier1_built_in
+        fields = self._fields
+        record: _Record = store.record if fields is None else partial(_cut_down, store, fields)
         for start in range(0, len(store), step):
             span = range(start, min(start + step, len(store)))
             held = FrozenBitMap(members & BitMap(span))
-            sources = partial(_records, store, held), partial(_offsets, store, held, span)
+            sources = partial(_records, record, held), partial(_offsets, record, held, span)
             data, offsets = (
-                self._once((built_in, span, held, source.func), partial(_digest, source))
+                self._once((built_in, span, held, fields, source.func), partial(_digest, source))
                 for source in sources
             )
             name = data.name[:16] + offsets.name[:16]
@@ -168,18 +181,23 @@ def _read(path: Path) -> Iterator[bytes]:
         yield from iter(partial(file.read, _CHUNK), b"")
 
 
-def _records(store: Store, ordinals: FrozenBitMap) -> Iterator[bytes]:
+def _cut_down(store: Store, fields: tuple[str, ...], ordinal: int) -> bytes:
+    [hit] = store.hits([ordinal], [0.0], fields)
+    return encode((hit.id, hit.document))
+
+
+def _records(record: _Record, ordinals: FrozenBitMap) -> Iterator[bytes]:
     chunk = bytearray()
     for ordinal in ordinals:
-        chunk += store.record(ordinal)
+        chunk += record(ordinal)
         if len(chunk) >= _CHUNK:
             yield bytes(chunk)
             chunk.clear()
     yield bytes(chunk)
 
 
-def _offsets(store: Store, ordinals: FrozenBitMap, span: range) -> Iterator[bytes]:
+def _offsets(record: _Record, ordinals: FrozenBitMap, span: range) -> Iterator[bytes]:
     sizes = [0] * len(span)
     for ordinal in ordinals:
-        sizes[ordinal - span.start] = len(store.record(ordinal))
+        sizes[ordinal - span.start] = len(record(ordinal))
     yield array("Q", accumulate(sizes, initial=0)).tobytes()

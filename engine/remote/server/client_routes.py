@@ -2,22 +2,37 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Iterator
+from typing import Any, TypeVar
 
 import msgspec
 
 from engine.documents.store import encode
 from engine.errors import UsageError
+from engine.queries.request import Request
 from engine.remote.protocol import messages, trees
-from engine.remote.protocol.messages import PAGE_HITS, PAGE_IDS, PREPARING, Report, pack_found
+from engine.remote.protocol.messages import (
+    BEHIND,
+    PAGE_HITS,
+    PAGE_IDS,
+    PREPARING,
+    Report,
+    Wanted,
+    pack_result,
+)
 from engine.remote.server.arguments import from_object, parse_json
 from engine.remote.server.client_copy import ClientCopy, File
-from engine.remote.server.http.calls import BINARY, Call, HttpError, Reply, Stream, as_json
+from engine.remote.server.http.calls import BINARY, JSON, Call, HttpError, Reply, Stream, as_json
+from engine.remote.server.served_index import version_of
 from engine.remote.server.service import Answer, Route, Service
 from engine.search.snapshot import LocalSnapshot
 
+Message = TypeVar("Message")
+Handler = Callable[[Service, Call], Answer]
+
+POST = ("POST",)
 _WAIT_SECONDS = 0.05
-_POST = ("POST",)
+_CHUNK = 2**18
 
 
 def status(service: Service, call: Call) -> Answer:
@@ -25,55 +40,69 @@ def status(service: Service, call: Call) -> Answer:
 
 
 async def manifest(service: Service, call: Call) -> Reply:
-    return Reply((await _client_copy(service, call)).manifest)
+    return Reply((await prepared(service, _message(call, Wanted, "request for a copy"))).encoded)
 
 
-async def file(service: Service, call: Call) -> Reply:
-    """The name is a key of the copy's own list, and never part of a path."""
-    file = (await _client_copy(service, call)).files.get(call.parameter("name"))
-    if file is None:
-        raise HttpError(404, "clients receive no such file")
-    return Reply(Stream(file.size, _chunks(service, file)), BINARY)
+async def files(service: Service, call: Call) -> Reply:
+    return await sent(service, _message(call, Wanted, "request for files"))
 
 
 def find(service: Service, call: Call) -> Answer:
-    given = parse_json(call.body)
-    generation, everything = given.pop("generation", None), bool(given.pop("everything", False))
-    request = from_object(given, PAGE_IDS if everything else PAGE_HITS)
-    named = str(generation) if generation else None
+    request, generation = search_in(parse_json(call.body), PAGE_HITS)
 
-    def answer(snapshot: LocalSnapshot | None = None) -> Reply:
-        return Reply(pack_found(service.index.find(request, named, everything, snapshot)), BINARY)
+    def answer(snapshot: LocalSnapshot) -> Reply:
+        result = service.index.find(snapshot, request)
+        return Reply(pack_result(version_of(snapshot), result), BINARY)
 
-    return service.searches.run(answer) if named or everything else service.search(request, answer)
+    if generation:
+        return service.searches.run(lambda: answer(service.index.snapshot(generation)))
+    return service.search(request, answer)
 
 
-async def matches(service: Service, call: Call) -> Reply:
+def ids(service: Service, call: Call) -> Answer:
+    request, generation = search_in(parse_json(call.body), PAGE_IDS)
+
+    def answer() -> Reply:
+        snapshot = service.index.snapshot(generation)
+        return Reply(encode((version_of(snapshot), service.index.ids(snapshot, request))), BINARY)
+
+    return service.searches.run(answer)
+
+
+def matches(service: Service, call: Call) -> Answer:
     given = parse_json(call.body)
     generation, query = str(given.get("generation")), trees.restore(given.get("query"))
-    return Reply(await service.searches.run(service.index.matches, generation, query), BINARY)
+    return service.searches.run(
+        lambda: Reply(service.index.snapshot(generation).tier2.matches(query).serialize(), BINARY)
+    )
 
 
 def correction(service: Service, call: Call) -> Answer:
     request = from_object(parse_json(call.body), 0)
-    return service.searches.run(
-        lambda: Reply(json.dumps(service.index.correction(request)).encode())
-    )
+
+    def answer() -> Reply:
+        snapshot = service.index.snapshot()
+        version = msgspec.to_builtins(version_of(snapshot))
+        return Reply(json.dumps((version, service.index.correction(snapshot, request))).encode())
+
+    return service.searches.run(answer)
 
 
 def document(service: Service, call: Call) -> Answer:
     id_ = str(parse_json(call.body).get("id"))
-    return service.searches.run(lambda: Reply(encode(service.index.document(id_)), BINARY))
+
+    def answer() -> Reply:
+        snapshot = service.index.snapshot()
+        return Reply(encode((version_of(snapshot), snapshot.tier2.document(id_))), BINARY)
+
+    return service.searches.run(answer)
 
 
 def report(service: Service, call: Call) -> Answer:
     def answer() -> Reply:
-        try:
-            report = msgspec.convert(parse_json(call.body), Report)
-        except msgspec.ValidationError as error:
-            raise UsageError(f"that is not a report of queries: {error}") from None
-        service.metrics.add("reported_queries", service.index.record(report))
-        return as_json({})
+        recorded = service.index.record(_message(call, Report, "report of queries"))
+        service.metrics.add("reported_queries", recorded)
+        return as_json(version_of(service.index.snapshot()))
 
     return service.chores.run(answer)
 
@@ -88,28 +117,84 @@ def mismatch(path: str) -> str | None:
     return f"the client and the server are of different releases; upgrade the {older}'s tiersearch"
 
 
-async def _client_copy(service: Service, call: Call) -> ClientCopy:
-    future = await service.chores.run(service.index.client_copy, call.parameter("generation"))
+def search_in(given: dict[str, Any], most_hits: int) -> tuple[Request, str | None]:
+    """A later piece of a long page names the generation of the first."""
+    generation = given.pop("generation", None)
+    return from_object(given, most_hits), str(generation) if generation else None
+
+
+async def prepared(service: Service, wanted: Wanted) -> ClientCopy:
+    future = await service.chores.run(service.index.client_copy, wanted.generation, wanted.fields)
     if not future.done():
-        await asyncio.wait([asyncio.wrap_future(future)], timeout=_WAIT_SECONDS)
+        watched = asyncio.wrap_future(future)
+        await asyncio.wait([watched], timeout=_WAIT_SECONDS)
+        watched.add_done_callback(asyncio.Future.exception)  # which `future` reports
     if not future.done():
         raise HttpError(PREPARING, "the files are being prepared; ask again")
     return future.result()
 
 
-async def _chunks(service: Service, file: File) -> AsyncIterator[bytes]:
-    chunks = iter(file.chunks())
-    while (chunk := await service.chores.run(lambda: next(chunks, None))) is not None:
-        yield chunk
+async def sent(service: Service, wanted: Wanted) -> Reply:
+    """A name is a key of the copy's own list, and never part of a path."""
+    offered = (await prepared(service, wanted)).files
+    if not offered.keys() >= set(wanted.names):
+        raise HttpError(404, "clients receive no such file")
+    listed = [offered[name] for name in wanted.names]
+
+    async def chunks(source: Iterator[bytes]) -> AsyncIterator[bytes]:
+        while chunk := await service.chores.run(lambda: next(source, None)):
+            yield chunk
+
+    return Reply(Stream(sum(file.size for file in listed), chunks(_joined(listed))), BINARY)
+
+
+def _joined(listed: list[File]) -> Iterator[bytes]:
+    pending = bytearray()
+    for file in listed:
+        for chunk in file.chunks():
+            pending += chunk
+            if len(pending) >= _CHUNK:
+                yield bytes(pending)
+                pending.clear()
+    yield bytes(pending)
+
+
+def _message(call: Call, kind: type[Message], what: str) -> Message:
+    try:
+        return msgspec.convert(parse_json(call.body), kind)
+    except (msgspec.ValidationError, UnicodeError) as error:
+        raise UsageError(f"that is not a {what}: {error}") from None
+
+
+def _unless_behind(handler: Handler) -> Handler:
+    """A client that has heard of a write from another worker or replica must not go back."""
+
+    def answer(service: Service, call: Call) -> Answer:
+        after = call.query.removeprefix("after=")
+        least = int(after) if after.isdecimal() and len(after) < 20 else 0
+        if least <= service.index.sequence:
+            return handler(service, call)
+
+        async def after_a_look() -> Reply:
+            version = (await service.chores.run(service.index.status)).version
+            if version.sequence < least:
+                return Reply(msgspec.json.encode(version), JSON, BEHIND)
+            reply = handler(service, call)
+            return reply if isinstance(reply, Reply) else await reply
+
+        return after_a_look()
+
+    return answer
 
 
 ROUTES = {
-    messages.STATUS: Route(status),
-    messages.MANIFEST: Route(manifest),
-    messages.FILE: Route(file),
-    messages.FIND: Route(find, _POST),
-    messages.MATCHES: Route(matches, _POST),
-    messages.CORRECTION: Route(correction, _POST),
-    messages.DOCUMENT: Route(document, _POST),
-    messages.REPORT: Route(report, _POST),
+    messages.STATUS: Route(_unless_behind(status)),
+    messages.MANIFEST: Route(_unless_behind(manifest), POST),
+    messages.FILES: Route(_unless_behind(files), POST),
+    messages.FIND: Route(_unless_behind(find), POST),
+    messages.IDS: Route(_unless_behind(ids), POST),
+    messages.MATCHES: Route(_unless_behind(matches), POST),
+    messages.CORRECTION: Route(_unless_behind(correction), POST),
+    messages.DOCUMENT: Route(_unless_behind(document), POST),
+    messages.REPORT: Route(report, POST),
 }

@@ -1,45 +1,32 @@
 """The index as a server holds it: what it answers its clients, with no word of HTTP."""
 
-import threading
 from concurrent.futures import Future
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
-from time import monotonic
 
 from engine import limits
 from engine.documents.store import Document
-from engine.errors import TiersearchError, UsageError
+from engine.errors import UsageError
 from engine.health.info import Info, info
 from engine.queries.request import Request
-from engine.queries.tree import Node
-from engine.remote.protocol.messages import Found, Report, Status
-from engine.remote.server.client_copy import ClientCopy, WorkedOut
-from engine.results import Hit
+from engine.remote.protocol.messages import PAGE_HITS, CopyFields, Report, Status, Version
+from engine.remote.server.client_copy import ClientCopy
+from engine.remote.server.holdings import Holdings
+from engine.results import SearchResult
 from engine.routing.verifier import Verify
 from engine.search.follower import Follower
 from engine.search.recorder import Recorder
 from engine.search.searcher import Searcher
 from engine.search.snapshot import LocalSnapshot, open_snapshot
-from engine.storage import manifest as manifests
 from engine.workers.connecting import connect
 
-# A client that is a write or two behind can still finish its download, or have an answer checked.
-_HELD_SECONDS, _MOST_HELD = 30, 4
 _MOST_TIMES = 10**9
 
 
-class GoneError(TiersearchError):
-    """The generation that a client named is held no longer."""
-
-
-class _Held:
-    def __init__(self, snapshot: LocalSnapshot) -> None:
-        self.snapshot, self.used = snapshot, monotonic()
-        self.client_copy: Future[ClientCopy] | None = None
-
-
 class ServedIndex:
+    """What Tier 2 answers for a client is not counted as traffic: the client reports its own."""
+
     def __init__(self, root: Path, verify: Verify, record: bool, scheduler: str | None) -> None:
         self.path = root
         with ExitStack() as failing:
@@ -50,9 +37,7 @@ class ServedIndex:
             failing.pop_all()
         self._recorder = Recorder(root) if record else None
         self.searcher = Searcher(self._follower, self._recorder)
-        self._held: dict[str, _Held] = {}
-        self._worked_out: WorkedOut = {}
-        self._holding, self._preparing = threading.Lock(), threading.Lock()
+        self._holdings = Holdings()
 
     @property
     def degraded(self) -> str | None:
@@ -62,61 +47,46 @@ class ServedIndex:
             return "it cannot open the newest state of its index, and serves an older one"
         return "its Tier 1 is unusable, so Tier 2 answers everything" if snapshot.fault else None
 
-    def status(self) -> Status:
-        snapshot = self._follower.current()
-        # That may lag, and a client that heard of a write from another worker must not go back.
-        with suppress(OSError):
-            published = manifests.decode(self.path, manifests.read(self.path))
-            if published.generation != snapshot.generation.manifest.generation:
-                snapshot = self._follower.newest()
-        return Status(self._hold(snapshot), self._recorder is not None)
+    @property
+    def sequence(self) -> int:
+        """Of the generation that was opened last."""
+        return self._follower.last().generation.manifest.sequence
 
-    def client_copy(self, generation: str) -> Future[ClientCopy]:
-        """It is made on first demand, by a thread that does not delay a shutdown."""
-        held = self._named(generation)
-        with self._holding:
-            if held.client_copy is None:
-                held.client_copy = Future()
-                held.client_copy.set_running_or_notify_cancel()
-                threading.Thread(target=self._prepare, args=(held,), daemon=True).start()
-            return held.client_copy
+    def status(self) -> Status:
+        snapshot = self._follower.confirmed()
+        self._holdings.hold(snapshot)
+        return Status(version_of(snapshot), self._recorder is not None, self.degraded)
+
+    def snapshot(self, generation: str | None = None) -> LocalSnapshot:
+        """The newest, unless a generation is named."""
+        if generation is None:
+            return self._follower.current()
+        return self._holding(generation).snapshot(generation)
+
+    def client_copy(self, generation: str, fields: CopyFields) -> Future[ClientCopy]:
+        return self._holding(generation).copy(generation, fields)
 
     def info(self) -> Info:
         return info(self._follower.current())
 
-    def close(self) -> None:
-        self.searcher.close()
-        self._workers.close()
-
-    def find(
-        self,
-        request: Request,
-        generation: str | None,
-        everything: bool,
-        newest: LocalSnapshot | None = None,
-    ) -> Found:
-        """Tier 2's answer. It is not counted as traffic, since the client reports its own."""
-        snapshot = self._named(generation).snapshot if generation else newest
-        snapshot = snapshot or self._follower.current()
-        request.checked(snapshot.fields)
-        if everything:
-            ids = snapshot.tier2.ids(request)
-            hits = [Hit(id_, 0.0, {}) for id_ in ids[request.offset :][: request.limit]]
-            return Found(self._hold(snapshot), len(ids), hits, {})
-        result = snapshot.tier2.answer(request)
-        return Found(self._hold(snapshot), result.total, result.hits, result.facets)
-
     def document(self, id_: str) -> Document | None:
         return self._follower.current().tier2.document(id_)
 
-    def matches(self, generation: str, query: Node) -> bytes:
-        return self._named(generation).snapshot.tier2.matches(query).serialize()
+    def find(self, snapshot: LocalSnapshot, request: Request) -> SearchResult:
+        if request.limit >= PAGE_HITS:  # it may be the first piece of a longer page
+            self._holdings.hold(snapshot)
+        return snapshot.tier2.answer(request.checked(snapshot.fields))
 
-    def correction(self, request: Request) -> tuple[str, str | None]:
-        """The newest generation, and the text to search there if the query finds nothing."""
-        snapshot = self._follower.current()
-        found = snapshot.tier2.answer(request.checked(snapshot.fields)).total
-        return self._hold(snapshot), None if found else snapshot.tier2.correction(request)
+    def ids(self, snapshot: LocalSnapshot, request: Request) -> tuple[int, list[str]]:
+        """The number of matches, and a page of their ids."""
+        ids = snapshot.tier2.ids(request.checked(snapshot.fields))
+        if len(ids) > request.limit:
+            self._holdings.hold(snapshot)
+        return len(ids), ids[request.offset : request.offset + request.limit]
+
+    def correction(self, snapshot: LocalSnapshot, request: Request) -> str | None:
+        """The client found no match, but perhaps in an older generation."""
+        return None if self.find(snapshot, request).total else snapshot.tier2.correction(request)
 
     def record(self, report: Report) -> int:
         """Return how many searches were recorded."""
@@ -133,38 +103,17 @@ class ServedIndex:
     def tidy(self) -> None:
         """So that an idle server has written its recording, and keeps no old generation on disk."""
         self.searcher.flush()
-        current, now = self._follower.current(), monotonic()
-        with self._holding:
-            for name, held in list(self._held.items()):
-                if held.snapshot is not current and now - held.used > _HELD_SECONDS:
-                    del self._held[name]
+        self._holdings.tidy(self._follower.current())
 
-    def _hold(self, snapshot: LocalSnapshot) -> str:
-        name = snapshot.generation.manifest.generation
-        with self._holding:
-            if name not in self._held and len(self._held) >= _MOST_HELD:
-                del self._held[min(self._held, key=lambda each: self._held[each].used)]
-            held = self._held.get(name) or self._held.setdefault(name, _Held(snapshot))
-            held.snapshot, held.used = snapshot, monotonic()
-        return name
+    def close(self) -> None:
+        self.searcher.close()
+        self._workers.close()
 
-    def _named(self, generation: str) -> _Held:
-        if generation not in self._held:
-            self.status()  # another worker may have told the client of it
-        if held := self._held.get(generation):
-            held.used = monotonic()
-            return held
-        raise GoneError("the server has moved on from that generation")
+    def _holding(self, generation: str) -> Holdings:
+        if generation not in self._holdings:
+            self.status()  # another worker or replica may have told the client of it
+        return self._holdings
 
-    def _prepare(self, held: _Held) -> None:
-        future = held.client_copy
-        assert future
-        try:
-            with self._preparing:
-                client_copy = ClientCopy(held.snapshot, self._worked_out)
-                self._worked_out = client_copy.worked_out
-        except BaseException as error:  # a Tantivy panic is no Exception
-            held.client_copy = None  # the next client tries again
-            future.set_exception(error)
-        else:
-            future.set_result(client_copy)
+
+def version_of(snapshot: LocalSnapshot) -> Version:
+    return Version.of(snapshot.generation.manifest)

@@ -1,0 +1,106 @@
+"""The few generations that a server keeps open for its clients, and the copies made of them.
+
+So a client that is a write or two behind can finish a download or a long page, or have an answer
+checked. Until a generation is let go, such a client can still read what a later write deleted.
+"""
+
+import threading
+from collections import ChainMap
+from concurrent.futures import Future
+from time import monotonic
+
+from engine.errors import TiersearchError
+from engine.remote.protocol.messages import CopyFields
+from engine.remote.server.client_copy import ClientCopy, WorkedOut
+from engine.search.snapshot import LocalSnapshot
+
+IDLE_SECONDS, LONGEST_SECONDS = 30, 600
+"""An old generation goes so long after its last use, or at the latest after it was the newest."""
+_MOST_GENERATIONS, _MOST_COPIES = 4, 8
+
+
+class GoneError(TiersearchError):
+    """The generation that a client named is held no longer."""
+
+    def __init__(self) -> None:
+        super().__init__("the server has moved on from that generation")
+
+
+class _Held:
+    def __init__(self, snapshot: LocalSnapshot) -> None:
+        self.snapshot = snapshot
+        self.used = self.was_newest = monotonic()
+        self.copies: dict[CopyFields, Future[ClientCopy]] = {}
+
+    def worth(self) -> tuple[bool, float]:
+        return not all(copy.done() for copy in self.copies.values()), self.used
+
+
+class Holdings:
+    def __init__(self) -> None:
+        self._held: dict[str, _Held] = {}
+        self._worked_out: dict[CopyFields, WorkedOut] = {}
+        self._lock, self._preparing = threading.Lock(), threading.Lock()
+
+    def __contains__(self, generation: str) -> bool:
+        return generation in self._held
+
+    def hold(self, snapshot: LocalSnapshot) -> None:
+        name = snapshot.generation.manifest.generation
+        with self._lock:
+            if (held := self._held.get(name)) and held.snapshot is snapshot:
+                held.used = monotonic()
+                return
+            if not held and len(self._held) >= _MOST_GENERATIONS:
+                del self._held[min(self._held, key=lambda each: self._held[each].worth())]
+            self._held[name] = _Held(snapshot)
+
+    def snapshot(self, generation: str) -> LocalSnapshot:
+        return self._named(generation).snapshot
+
+    def copy(self, generation: str, fields: CopyFields) -> Future[ClientCopy]:
+        """It is made on first demand, by a thread that does not delay a shutdown."""
+        held = self._named(generation)
+        if not held.snapshot.generation.folder.is_dir():  # the index's folder was swapped
+            raise GoneError
+        with self._lock:
+            if (future := held.copies.get(fields)) is None:
+                if len(held.copies) >= _MOST_COPIES:
+                    del held.copies[next(iter(held.copies))]
+                future = held.copies[fields] = Future()
+                future.set_running_or_notify_cancel()
+                work = held, fields, future
+                threading.Thread(target=self._prepare, args=work, daemon=True).start()
+            return future
+
+    def tidy(self, newest: LocalSnapshot) -> None:
+        now = monotonic()
+        with self._lock:
+            for name, held in list(self._held.items()):
+                if held.snapshot is newest:
+                    held.was_newest = now
+                elif now - held.used > IDLE_SECONDS or now - held.was_newest > LONGEST_SECONDS:
+                    del self._held[name]
+
+    def _named(self, generation: str) -> _Held:
+        if (held := self._held.get(generation)) is None:
+            raise GoneError
+        held.used = monotonic()
+        return held
+
+    def _prepare(self, held: _Held, fields: CopyFields, future: Future[ClientCopy]) -> None:
+        try:
+            with self._preparing:
+                copy = ClientCopy(held.snapshot, fields, ChainMap(*self._worked_out.values()))
+                self._worked_out.pop(fields, None)
+                self._worked_out[fields] = copy.worked_out
+                if len(self._worked_out) > _MOST_COPIES:
+                    del self._worked_out[next(iter(self._worked_out))]
+            if not held.snapshot.generation.folder.is_dir():
+                raise GoneError
+        except BaseException as error:  # a Tantivy panic is no Exception
+            with self._lock:
+                held.copies.pop(fields, None)  # the next client tries again
+            future.set_exception(error if held.snapshot.generation.folder.is_dir() else GoneError())
+        else:
+            future.set_result(copy)
