@@ -1,6 +1,6 @@
 """Where a query's words stand in a document, and the passage that shows them best."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from itertools import zip_longest
 from typing import Any
@@ -8,17 +8,20 @@ from typing import Any
 from engine.analysis.analyzer import Analyzer
 from engine.documents.entries import texts_in
 from engine.documents.fields import Fields
-from engine.highlight.finding import Finder, Part, Place, Skimmer, glance, merged, sought
+from engine.highlight.finding import Finder, Part, Place, sought
 from engine.queries.tree import And, Node, Or, Phrase, Prefix
 from engine.results import Snippet
 
 WIDTH, LEAD = 160, 30
 REACH = WIDTH - LEAD
 """A window holds the places that end within this many characters of its start."""
-_LONG = 2_000
-"""A longer text seldom lacks a part, so it is not first searched for their letters."""
+# What is not ASCII is encoded as a question mark, and may be a letter.
+_WORDS = bytes(c if chr(c).isalnum() or chr(c) == "?" else 32 for c in range(256)).lower()
 
 _Spans = list[tuple[int, int]]
+_Passage = tuple[str, _Spans, int, int]
+"""Its text and marks, unless it is no better than one before; how many parts it holds; and a bit
+for each part seen anywhere in the text."""
 
 
 class Highlighter:
@@ -26,11 +29,10 @@ class Highlighter:
         self._fields = fields
         self._analyzer = fields.analyzer
         self._parts = parts_of(query, self._analyzer)
-        self._every_part = (1 << len(self._parts)) - 1
         self._can_skim = all(part and part[0].plain for part in self._parts)
 
     def spans(self, text: str) -> _Spans:
-        return self._spans(Finder(self._analyzer, text))[0]
+        return self._marks(text)[0]
 
     def snippet(self, document: Mapping[str, Any]) -> Snippet | None:
         """The first passage with the most different parts of the query.
@@ -38,106 +40,111 @@ class Highlighter:
         Other spellings decide nothing if a skim for plainly written words finds every part.
         """
         if self._can_skim:
-            best, seen = self._best(document, skim=True)
-            if seen == self._every_part:
+            best, seen = self._best(document, self._skimmed)
+            if seen.bit_count() == len(self._parts):
                 return best
-        return self._best(document, skim=False)[0]
+        return self._best(document, self._read)[0]
 
-    def _best(self, document: Mapping[str, Any], skim: bool) -> tuple[Snippet | None, int]:
+    def _best(
+        self, document: Mapping[str, Any], passage_of: Callable[[str, int], _Passage]
+    ) -> tuple[Snippet | None, int]:
         """Also return a bit for each part that was seen anywhere."""
         best, most, seen = None, -1, 0
         for name, value, _ in self._fields.searched(document):
             for text in (value,) if type(value) is str else texts_in(value):
                 if not text or text.isspace():
                     continue
-                if skim and best and len(text) < _LONG and self._adds_nothing(text, most, seen):
-                    continue
                 if len(text) <= WIDTH:
-                    spans, present = self._marked(text)
-                    if (held := present.bit_count()) > most:
-                        best, most = Snippet(name, text, spans), held
+                    spans, present = self._marks(text)
+                    held = present.bit_count()
                 else:
-                    found, held, present = (self._skimmed if skim else self._read)(name, text, most)
-                    if found:
-                        best, most = found, held
+                    text, spans, held, present = passage_of(text, most)
                 seen |= present
-                if most == len(self._parts):
-                    return best, seen
+                if held > most:
+                    best, most = Snippet(name, text, spans), held
+                    if most == len(self._parts):
+                        return best, seen
         return best, seen
 
-    def _adds_nothing(self, text: str, most: int, seen: int) -> bool:
-        lowered, possible, bit = text.lower(), 0, 1
-        for part in self._parts:
-            if part[-1].terms[0] in lowered:  # of a pair, the first half
-                possible |= bit
-            bit <<= 1
-        return possible.bit_count() <= most and not possible & ~seen
-
-    def _marked(self, short: str) -> tuple[_Spans, int]:
-        found = (self._analyzer.reads_markup or "&" not in short) and glance(short, self._parts)
-        return found or self._spans(Finder(self._analyzer, short))
-
-    def _spans(self, finder: Finder, stop: int | None = None) -> tuple[_Spans, int]:
-        """Return all places, with those that overlap merged, and a bit for each part with one."""
-        places: list[Place] = []
-        held = 0
-        for number, part in enumerate(self._parts):
-            before = len(places)
-            places += finder.places(part, stop)
-            held |= (len(places) > before) << number
-        return merged([place[:2] for place in places]), held
-
-    def _skimmed(self, name: str, text: str, beat: int) -> tuple[Snippet | None, int, int]:
-        """Return a passage with over `beat` parts, if any; their number; and bits for all seen."""
-        held, present, (start, _, _) = self._window(Skimmer(text), max(beat, 0))
+    def _read(self, text: str, beat: int) -> _Passage:
+        finder = Finder(self._analyzer, text)
+        held, present, (start, _, at) = _window(finder, self._parts, beat)
         if held <= beat:
-            return None, held, present
+            return "", [], held, present
+        start, end = bounds(text, start)
+        spans = _joined(finder.find(self._parts, max(at - WIDTH, 0), at + 2 * WIDTH)[0])
+        return text[start:end], _within(spans, start, end), held, present
+
+    def _skimmed(self, text: str, beat: int) -> _Passage:
+        """Have the finder read only the passage that a skim suggests, which is far faster."""
+        held, present, (start, _, _) = _window(_Skim(text), self._parts, beat)
+        if held <= beat:
+            return "", [], held, present
         start, end = bounds(text, start)
         # Whole words read the same without the rest of the text, unless a tag is open.
         left = text.rfind(" ", 0, start) + 1
         right = text.find(" ", end + LEAD) % (len(text) + 1)  # past any pair that the end cuts
         if right - left < 2 * WIDTH and "<" not in (head := text[:right]) and "\x1b" not in head:
-            spans, marked = self._marked(text[left:right])
+            spans, marked = self._marks(text[left:right])
             if marked.bit_count() >= held:
                 inside = _within(spans, start - left, end - left)
-                return Snippet(name, text[start:end], inside), held, present | marked
-        return self._read(name, text, beat)
+                return text[start:end], inside, held, present | marked
+        return self._read(text, beat)
 
-    def _read(self, name: str, text: str, beat: int) -> tuple[Snippet | None, int, int]:
-        finder = Finder(self._analyzer, text)
-        held, present, (start, _, at) = self._window(finder, max(beat, 0))
-        if held <= beat:
-            return None, held, present
-        start, end = bounds(text, start)
-        finder.floor = max(at - WIDTH, 0)
-        spans = self._spans(finder, at + 2 * WIDTH)[0]
-        return Snippet(name, text[start:end], _within(spans, start, end)), held, present
+    def _marks(self, text: str) -> tuple[_Spans, int]:
+        places, held = Finder(self._analyzer, text).find(self._parts)
+        return _joined(places), held
 
-    def _window(self, finder: Finder | Skimmer, beat: int) -> tuple[int, int, Place]:
-        """Return the most parts in a window, if above `beat`; bits for all found; its start.
 
-        Only each part's next place is known. To hold one part more than the best so far,
-        a window must start within reach of that many, so a common word is skipped over.
-        """
-        searches = [finder.places(part) for part in self._parts]
-        heads = [(place, n) for n, search in enumerate(searches) if (place := next(search, None))]
-        present, most, best = sum([1 << n for _, n in heads]), 0, (0, 0, 0)
-        while len(heads) > beat:
-            heads.sort()
-            first = heads[0][0]
-            limit = first[0] + REACH
-            if heads[beat][0][0] <= limit:
-                held = 1 + sum([place[1] <= limit for place, _ in heads[1:]])
-                if held > beat:
-                    most, best, beat = held, first, held
-                    if len(heads) == beat:
-                        break
-            finder.floor = max(finder.floor, heads[beat][0][2] - REACH)
-            if place := next(searches[heads[0][1]], None):
-                heads[0] = place, heads[0][1]
-            else:
-                del heads[0]
-        return most, present, best
+class _Skim:
+    """Guesses where words stand that are written just as their terms are. It marks nothing."""
+
+    def __init__(self, text: str) -> None:
+        self._words = (b" %b " % text.encode("ascii", "replace")).translate(_WORDS)
+        self.floor = 0
+
+    def places(self, part: Part) -> Iterator[Place]:
+        at, word = -1, part[0].plain
+        while (at := self._words.find(word, max(at + 1, self.floor))) >= 0:
+            yield at, at + len(word) - 2, at
+
+
+def _window(finder: Finder | _Skim, parts: list[Part], beat: int) -> tuple[int, int, Place]:
+    """Return the most parts in a window, if above `beat`; bits for all found; its start.
+
+    Only each part's next place is known. To hold one part more than the best so far,
+    a window must start within reach of that many, so a common word is skipped over.
+    """
+    searches = [finder.places(part) for part in parts]
+    heads = [(place, n) for n, search in enumerate(searches) if (place := next(search, None))]
+    present, most, best, beat = sum([1 << n for _, n in heads]), 0, (0, 0, 0), max(beat, 0)
+    while len(heads) > beat:
+        heads.sort()
+        first = heads[0][0]
+        limit = first[0] + REACH
+        if heads[beat][0][0] <= limit:
+            held = 1 + sum([place[1] <= limit for place, _ in heads[1:]])
+            if held > beat:
+                most, best, beat = held, first, held
+                if len(heads) == beat:
+                    break
+        finder.floor = max(finder.floor, heads[beat][0][2] - REACH)
+        if place := next(searches[heads[0][1]], None):
+            heads[0] = place, heads[0][1]
+        else:
+            del heads[0]
+    return most, present, best
+
+
+def _joined(places: list[Place]) -> _Spans:
+    """Join those that overlap."""
+    spans, reached = [], 0
+    for start, end, _ in places:
+        if start >= reached:
+            spans.append((start, reached := end))
+        elif end > reached:
+            spans[-1] = spans[-1][0], (reached := end)
+    return spans
 
 
 def _within(spans: _Spans, start: int, end: int) -> _Spans:

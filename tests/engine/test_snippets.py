@@ -10,6 +10,7 @@ from engine.analysis.markup import Rendering
 from engine.documents.declaring import declare
 from engine.highlight.snippets import REACH, WIDTH, Highlighter, bounds, parts_of
 from engine.queries.parser import Parser
+from engine.queries.tree import And, Or, Phrase, Prefix
 from engine.results import Snippet
 from tests.engine.awkward import awkward_query, awkward_text
 
@@ -136,3 +137,10 @@ def test_a_pair_and_its_own_half_give_one_highlight():
     fields = declare()
     snippet = Highlighter(Parser(fields).parse("xbox360 xbox"), fields).snippet({"t": "Xbox 360"})
     assert snippet.highlights == [(0, 8)]
+
+
+def test_any_way_to_say_a_thing_is_marked_and_counts_as_that_thing():
+    query = And((Or(("tv", "television", Phrase(("flat", "screen")))), Prefix("sta")))
+    text = "A TV, or a television. " + "More words. " * 30 + "Flat screen stands, on a flat roof."
+    snippet = Highlighter(query, declare()).snippet({"text": text})
+    assert [snippet.text[a:b] for a, b in snippet.highlights] == ["Flat screen", "stands"]

@@ -1,4 +1,4 @@
-"""A text's shadow: one byte for each character, in which `bytes.find` spots where a term may be.
+"""A text's outline: one byte for each character, in which `bytes.find` spots where a term may be.
 
 Characters that fold alike have the same byte. So have some that do not, which costs a look by the
 analyzer and never a wrong answer.
@@ -20,7 +20,7 @@ _FEW = 16
 """With fewer non-ASCII characters than one in this many, it is fastest to visit each."""
 
 
-def _shadow(char: str) -> str:
+def _outline(char: str) -> str:
     folded = unaccent(SIMPLE[ord(char)])
     if folded.isspace():
         return SPACE.decode()
@@ -44,27 +44,27 @@ def _kind(code: int) -> int:
     return 1 if bytes([code]).isalpha() or code in _LETTERS else 2 if 48 <= code <= 57 else 0
 
 
-_SHADOWS = Table(_shadow)
-ASCII_SHADOWS = "".join(_SHADOWS[code] for code in range(128)).encode() * 2
+_OUTLINES = Table(_outline)
+_ASCII = "".join(_OUTLINES[code] for code in range(128)).encode() * 2
 _BREAKS = bytes(32 if code in _UNSPACED else code for code in range(256))
 KINDS = bytes(map(_kind, range(256)))
 """By byte: 1 for a letter, 2 for a digit, or else 0. No term starts or ends amid one kind."""
 
 
-def shadow_of(text: str) -> bytes:
+def outline_of(text: str) -> bytes:
     if text.isascii():
-        return text.encode().translate(ASCII_SHADOWS)
+        return text.encode().translate(_ASCII)
     data = text.encode("ascii", "replace")
-    shadow = bytearray(data.translate(ASCII_SHADOWS))
+    outline = bytearray(data.translate(_ASCII))
     find, at = data.find, -1
     for _ in range(len(text) // _FEW):
         if (at := find(63, at + 1)) < 0:  # the question mark that stands for all but ASCII
-            return bytes(shadow)
-        shadow[at] = ord(_SHADOWS[ord(text[at])])
-    shadow[at + 1 :] = text[at + 1 :].translate(_SHADOWS).encode("latin-1")
-    return bytes(shadow)
+            return bytes(outline)
+        outline[at] = ord(_OUTLINES[ord(text[at])])
+    outline[at + 1 :] = text[at + 1 :].translate(_OUTLINES).encode("latin-1")
+    return bytes(outline)
 
 
-def breaks_in(shadow: bytes) -> bytes:
-    """Return a shadow with a space wherever analysis may start afresh."""
-    return shadow.translate(_BREAKS)
+def breaks_in(outline: bytes) -> bytes:
+    """Return an outline with a space wherever analysis may start afresh."""
+    return outline.translate(_BREAKS)
