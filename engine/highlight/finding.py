@@ -99,15 +99,17 @@ class Finder:
                 unseen, end, done = letters.count(needle), start, 0
                 while unseen and (at := outline.find(needle, end, stop)) >= 0:
                     unseen, end = unseen - 1, at + len(needle)
-                    if at < done or KINDS[outline[at - 1]] == wanted.not_after:
-                        continue
                     if (
                         text[end : end + 1] in sure
                         and text[at - 1 : at] in sure
                         and text[at:end].isascii()
                     ):
                         places.append((at, end, at))
-                    elif KINDS[outline[end]] != wanted.not_before:
+                    elif (
+                        at >= done
+                        and KINDS[outline[at - 1]] != wanted.not_after
+                        and KINDS[outline[end]] != wanted.not_before
+                    ):
                         done = self._confirm(wanted, at, places)
                 if unseen or is_wild:
                     self._confirm_hidden(wanted, start, stop or len(text), places)

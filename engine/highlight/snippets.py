@@ -1,6 +1,6 @@
 """Where a query's words stand in a document, and the passage that shows them best."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from itertools import zip_longest
 from typing import Any
@@ -40,14 +40,12 @@ class Highlighter:
         Other spellings decide nothing if a skim for plainly written words finds every part.
         """
         if self._can_skim:
-            best, seen = self._best(document, self._skimmed)
+            best, seen = self._best(document, skim=True)
             if seen.bit_count() == len(self._parts):
                 return best
-        return self._best(document, self._read)[0]
+        return self._best(document, skim=False)[0]
 
-    def _best(
-        self, document: Mapping[str, Any], passage_of: Callable[[str, int], _Passage]
-    ) -> tuple[Snippet | None, int]:
+    def _best(self, document: Mapping[str, Any], skim: bool) -> tuple[Snippet | None, int]:
         """Also return a bit for each part that was seen anywhere."""
         best, most, seen = None, -1, 0
         for name, value, _ in self._fields.searched(document):
@@ -58,7 +56,7 @@ class Highlighter:
                     spans, present = self._marks(text)
                     held = present.bit_count()
                 else:
-                    text, spans, held, present = passage_of(text, most)
+                    text, spans, held, present = (self._skimmed if skim else self._read)(text, most)
                 seen |= present
                 if held > most:
                     best, most = Snippet(name, text, spans), held
