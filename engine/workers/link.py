@@ -3,6 +3,9 @@
 A task passes through the scheduler four times, which takes far longer than a search. So calls
 that only read go straight to a worker, over Dask's own channels and with its TLS, as an actor's do.
 Unlike an actor, a line holds nothing that the scheduler must restore after a worker's death.
+
+Every undocumented part of Dask that tiersearch uses is in this module, which is why Dask's version
+has an upper bound.
 """
 
 import asyncio

@@ -8,6 +8,7 @@ import pickle
 import signal
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -38,6 +39,13 @@ def soon(condition):
     return condition()
 
 
+def is_free(path):
+    with path.open() as lock, suppress(BlockingIOError):
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return True
+    return False
+
+
 def test_a_reader_takes_no_lock_in_the_folder_that_a_child_could_inherit(shop):
     shop.close()
     for lock in shop.path.rglob(".tantivy-*.lock"):
@@ -53,13 +61,11 @@ def test_children_forked_just_after_opening_keep_no_one_out(shop):
         with TieredIndex.open(shop.path):
             child = os.fork()
             if not child:
-                time.sleep(60)
+                signal.pause()
                 os._exit(0)
         try:
-            time.sleep(0.005)  # for the parent's thread to let go of its own
-            for path in shop.path.rglob(".tantivy-*.lock"):
-                with path.open() as lock:
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            # A thread of the parent's lets go of a lock. A child would keep it until it is killed.
+            assert soon(lambda: all(map(is_free, shop.path.rglob(".tantivy-*.lock"))))
             with TieredIndex.open(shop.path) as other:
                 assert other.search("red").total == 2
         finally:

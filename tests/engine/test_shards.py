@@ -1,10 +1,14 @@
+import asyncio
 import logging
 import multiprocessing
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from operator import attrgetter
 from random import Random
+from types import SimpleNamespace
 
 import distributed
 import psutil
@@ -169,6 +173,31 @@ def sent(monkeypatch):
 
     monkeypatch.setattr(Link, "send", watched)
     return addresses
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "client.rpc.connect",
+        "client.rpc.reuse",
+        "client.scheduler_comm.comm.closed",
+        "client.loop.asyncio_loop",
+        "client.status",
+        "distributed.core.send_recv",
+        "distributed.utils._offload_executor.submit",
+    ],
+)
+def test_dask_still_has_the_undocumented_parts_that_a_link_uses(workers, part):
+    attrgetter(part)(SimpleNamespace(client=workers, distributed=distributed))
+
+
+def test_dask_still_offloads_to_the_thread_that_a_forked_child_replaces(monkeypatch):
+    async def offloaded():
+        return await distributed.utils.offload(lambda: threading.current_thread().name)
+
+    with ThreadPoolExecutor(1, "replaced") as executor:
+        monkeypatch.setattr(distributed.utils, "_offload_executor", executor)
+        assert asyncio.run(offloaded()).startswith("replaced"), "see _disown_in_child in link.py"
 
 
 def test_a_search_asks_each_worker_once_and_a_batch_hardly_more(sharded, workers, sent):
