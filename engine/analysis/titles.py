@@ -1,5 +1,6 @@
 """The term by which a query finds the documents whose whole title it is."""
 
+from base64 import b64encode
 from hashlib import blake2b
 
 from engine.analysis.folding import unaccent
@@ -15,4 +16,5 @@ def title_key(text: str) -> str:
     if not text.isascii():
         text = unaccent(text.translate(SIMPLE))
     letters = text.encode(errors="replace").translate(None, _UNSPOKEN).lower()
-    return blake2b(letters, digest_size=6).hexdigest()
+    # 36 bits are enough, since the key only lifts documents that match the query anyway.
+    return b64encode(blake2b(letters, digest_size=6).digest())[:6].decode()

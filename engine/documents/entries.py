@@ -36,8 +36,8 @@ class Entry(Struct, array_like=True, gc=False):
     dates: list[list[Readings]]
     titles: list[str]
     """As `title_key` gives them."""
-    starts: str
-    """The distinct first letters, and first pairs of letters, of the terms."""
+    starts: str = ""
+    """The distinct first letters, and first pairs of letters, of the terms. A write adds them."""
 
 
 class Extract(Struct, array_like=True, gc=False):
@@ -83,14 +83,8 @@ def analysed(extract: Extract, fields: Fields) -> Entry:
             length += count * weight
     text = _BETWEEN_VALUES.join(pieces)
     titles = [title_key(title) for title in extract.titles if title.strip()]
-    starts = _starts(text) if fields.layout >= 3 else ""
     values = extract.keywords, extract.numbers, extract.dates
-    return Entry(extract.id, text, length, *values, titles, starts)
-
-
-def _starts(text: str) -> str:
-    pairs = {term[:2] for term in text.split()} - {GAP}
-    return " ".join(pairs | {pair[0] for pair in pairs})
+    return Entry(extract.id, text, length, *values, titles)
 
 
 def has_text(document: Mapping[str, Any], fields: Fields) -> bool:

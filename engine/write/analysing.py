@@ -10,6 +10,7 @@ from msgspec import Struct, msgpack
 from engine.documents.entries import Extract, analysed
 from engine.documents.fields import Fields
 from engine.workers.helper import Helper
+from engine.write.starts import starts_of
 
 # These count batches: before a helper is worth starting, in its hands, and waiting behind those.
 _ALONE, _BACKLOG, _WINDOW = 8, 3, 12
@@ -57,12 +58,11 @@ def analyse(
 
 
 def _analysed(batch: Batch, fields: Fields) -> Analysed:
-    done = Analysed([], [])
-    for extract in batch:
-        entry = analysed(_unpack(extract), fields)
-        done.entries.append(_pack(entry))
-        done.tokens.append(entry.length)
-    return done
+    entries = [analysed(_unpack(extract), fields) for extract in batch]
+    if fields.layout >= 3:
+        for entry, starts in zip(entries, starts_of([e.text for e in entries]), strict=True):
+            entry.starts = starts
+    return Analysed(list(map(_pack, entries)), [entry.length for entry in entries])
 
 
 def _analyse_in_place(path: Path, fields: Fields) -> None:

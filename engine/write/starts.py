@@ -1,0 +1,37 @@
+"""The starts of a document's terms, found for a batch at once: term by term is far slower."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.analysis.versions import GAP
+
+_BITS = 21
+"""Of a character. A text's number and two characters fit in one integer, which sorts fast."""
+_CHARACTER = 2**_BITS - 1
+_SPACE = ord(" ")
+
+
+def starts_of(texts: Sequence[str]) -> list[str]:
+    """For each analysed text, the distinct `term[:1]` and `term[:2]`, between spaces."""
+    chars = np.frombuffer(" ".join(["", *texts, ""]).encode("utf-32-le"), "<u4")
+    ink = chars > _SPACE
+    at = np.flatnonzero(ink[1:] > ink[:-1]) + 1
+    at = at[chars[at] != ord(GAP)]
+    ends = np.cumsum([0, *(len(text) + 1 for text in texts)])
+    numbers = np.arange(len(texts) + 1) << 2 * _BITS
+    owners = np.repeat(numbers[:-1], np.diff(np.searchsorted(at, ends)))
+    pairs = _distinct(owners | chars[at].astype(np.int64) << _BITS | chars[at + 1].clip(_SPACE))
+    keys = _distinct(np.concatenate([pairs, pairs & ~_CHARACTER | _SPACE]))
+    spelt = np.full((len(keys), 3), _SPACE, "<u4")
+    spelt[:, 0], spelt[:, 1] = keys >> _BITS & _CHARACTER, keys & _CHARACTER
+    whole = spelt.tobytes().decode("utf-32-le")
+    return [whole[a:b] for a, b in pairwise((3 * np.searchsorted(keys, numbers)).tolist())]
+
+
+def _distinct(keys: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Several times as fast as `np.unique`, which hashes."""
+    keys.sort()
+    return keys[np.diff(keys, prepend=-1) > 0]
