@@ -80,6 +80,7 @@ UNREADABLE = {
     "long body": (request("/search", method="POST", body=b" " * 8 * BODY_BYTES), 413),
     "two lengths": (request("/search", "Content-Length: 1", method="POST", body=b"{}"), 400),
     "length and chunks": (request("/search", "Transfer-Encoding: chunked", body=b"{}"), 400),
+    "raw URL": (request("/search?q=café"), 400),
     "tunnel": (request("localhost:1", method="CONNECT"), 400),
     "not HTTP": (b"\x16\x03\x01hello", 400),
 }

@@ -15,9 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--threads",
         type=int,
-        default=8,
+        default=4,
         metavar="N",
-        help="costly searches that each worker runs at once (default: 8)",
+        help="costly searches that each worker runs at once (default: 4)",
     )
     parser.add_argument(
         "--connections",

@@ -17,7 +17,7 @@ _BRIEF = 2_000
 _POSTING, _SKIP, _POSITIONS, _COLUMN_VALUE, _SORTED_MATCH = 0.02, 0.05, 0.2, 0.01, 3
 _HIT, _HIT_BYTE, _TERM_IN_SHARD = 2, 0.005, 10
 
-_LONGEST_TEXT, _LONGEST_FILTERS = 100, 300
+_LONGEST_TEXT, _MOST_FILTER_VALUES = 100, 32
 
 _WEIGHED = {"query", "syntax", "tier", "limit", "offset", "fields", "filters", "sort", "boost"}
 _WEIGHED |= {"correct", "relax", "multiselect"}
@@ -29,7 +29,7 @@ def is_cheap(snapshot: LocalSnapshot, request: Request) -> bool:
     """It takes no longer itself than a cheap search does. Tier 2's cost bounds Tier 1's."""
     if len(request.query) > _LONGEST_TEXT or _others(request) != _DEFAULTS:
         return False
-    if request.filters and len(str(request.filters)) > _LONGEST_FILTERS:
+    if request.filters and sum(map(_values, request.filters.values())) > _MOST_FILTER_VALUES:
         return False
     request.checked(snapshot.fields)
     if not _plans_quickly(snapshot, request):
@@ -40,6 +40,10 @@ def is_cheap(snapshot: LocalSnapshot, request: Request) -> bool:
     # Correcting and relaxing cost nothing if there are enough full matches.
     enough = max(request.correct, request.relax)
     return not enough or snapshot.tier2.count(snapshot.planner.whole_plan(request)) >= enough
+
+
+def _values(given: object) -> int:
+    return len(given) if isinstance(given, list | tuple) else 1
 
 
 def _plans_quickly(snapshot: LocalSnapshot, request: Request) -> bool:

@@ -26,7 +26,7 @@ _MOST_WORKERS = _MOST_THREADS = 256
 _KILL_AFTER_GRACE_SECONDS = 0.8
 # The loop gives up the interpreter's lock several times in each request. A busy thread keeps it
 # this long each time, and by default for 5 ms.
-_SWITCH_SECONDS = 0.0001
+_SWITCH_SECONDS = 0.001
 
 
 def serve(
@@ -88,8 +88,8 @@ def _run(
             asyncio.get_running_loop().add_signal_handler(each, stop.set)
         started()
         await work(service, guard, listener, limits, stop)
+        index.searcher.flush()  # while a second signal can do no harm
         if service.searches.running or service.chores.running:
-            index.searcher.flush()
             os._exit(0)  # an orderly exit would wait for those threads
 
     sys.setswitchinterval(_SWITCH_SECONDS)

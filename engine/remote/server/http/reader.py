@@ -4,7 +4,12 @@ from collections import deque
 from time import monotonic
 from typing import Literal
 
-from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
+from httptools import (
+    HttpParserError,
+    HttpParserInvalidURLError,
+    HttpParserUpgrade,
+    HttpRequestParser,
+)
 
 from engine.remote.protocol.messages import BODY_BYTES
 from engine.remote.server.http.calls import Call, HttpError
@@ -40,7 +45,9 @@ class Reader:
                 data = self._declined() + data[upgrade.args[0] :]
             except HttpParserError as error:
                 refused = error.__context__  # what a method below raised
-                if not isinstance(refused, HttpError):
+                if isinstance(error, HttpParserInvalidURLError):
+                    refused = HttpError(400, "the URL is not valid; percent-encode its text")
+                elif not isinstance(refused, HttpError):
                     refused = HttpError(400, f"that is not an HTTP request: {error}")
                 self.fail(refused)
         # The parser gathers a header whole before it tells of it.
