@@ -68,7 +68,7 @@ class _Relaying(BaseHTTPRequestHandler):
         try:
             relay.before(self.path)
             if refusal := relay.instead(self.path):
-                status, headers, data = *refusal, b""
+                status, headers, data = (*refusal, b"")[:3]
             else:
                 headers, (status, data) = {}, call(relay.next_upstream(), self.path, body)
             length = len(data)
@@ -95,8 +95,8 @@ class _Relaying(BaseHTTPRequestHandler):
 class Relay(ThreadingHTTPServer):
     """Set `before(target)` to act ahead of a call, and `change(target, body)` to alter its reply.
 
-    `instead(target)` may return a status and headers to answer with. With `cuts`, a shortened body
-    keeps its stated length, as when a connection breaks. Several upstreams take turns.
+    `instead(target)` may return a status, headers and perhaps a body to answer with. With `cuts`, a
+    shortened body keeps its stated length, as when a connection breaks. Upstreams take turns.
     """
 
     def __init__(self, upstream):

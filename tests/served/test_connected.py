@@ -30,6 +30,7 @@ from tests.engine.oracle import (
     random_log,
     random_query,
 )
+from tests.served.drill import edition
 from tests.served.helping import call, caught_up, eventually, relaying, word_of_each_tier
 from tui.cli import main
 
@@ -45,15 +46,18 @@ def test_every_option_gives_the_local_result_from_the_same_tier(url, connect, lo
     choices = {
         "limit": [0, 3, 10],
         "offset": [0, 0, 4],
-        "sort": [None, "price", "-price"],
+        "sort": [None, "price", "-price", ["brand", "-price"]],
+        "relax": [0, 0, 30],
+        "prefix": [False, False, True],
+        "multiselect": [False, True],
         "boost": [None, "price"],
-        "facets": [(), ["brand"]],
+        "facets": [(), ["brand"], ["brand", "price"]],
         "snippets": [False, True],
         "fields": [None, (), ["name"]],
         "syntax": [True, True, False],
         "filters": [None, {"brand": {"sony", "Acme"}}, {"price": (Decimal(1), math.inf)}],
     }
-    for _ in range(200):
+    for _ in range(150):
         text = random_query(chance)[0]
         options = {name: chance.choice(values) for name, values in choices.items()}
         result = client.search(text, **options)
@@ -92,6 +96,38 @@ def test_a_page_beyond_the_servers_bound_comes_whole(url, connect, local, monkey
     assert client.match_ids(every, tier=2) == local.match_ids(every)
 
 
+def test_near_matches_come_whole_and_a_long_page_of_them_neither_repeats_nor_skips(
+    url, connect, local, monkeypatch
+):
+    client = connect(url)
+    monkeypatch.setattr("engine.remote.client.server_tier.PAGE_HITS", 40)
+    for text in "abcd m l", "m l k", "\ud800 abcd m":
+        for options in {}, {"sort": "-price"}, {"offset": 3, "facets": ["brand", "price"]}:
+            result = client.search(text, 150, relax=500, **options)
+            assert timeless(result) == timeless(local.search(text, 150, relax=500, **options))
+            assert len({hit.id for hit in result.hits}) == len(result.hits) > 80
+            assert result.hits[-1].missing
+    assert result.corrected and result.near and result.ranges["price"]
+
+
+def test_it_browses_and_looks_up_as_a_local_index_does(url, connect, local):
+    client = connect(url)
+    assert (len(client), client.get(7), client.get("none")) == (len(local), local.get(7), None)
+    assert 7 in client and "none" not in client and "\ud800" not in client and url in repr(client)
+    for options in {"limit": 1_200}, {"sort": "price", "filters": {"brand": "sony"}}:
+        assert timeless(client.search(**options)) == timeless(local.search(**options))
+
+
+def test_it_follows_synonyms_as_they_are_replaced(own_folder, worker, connect):
+    client = connect(worker(own_folder).url, verify="always")
+    with TieredIndex.open(own_folder) as local:
+        for word in word_of_each_tier(local):
+            local.set_synonyms([["unheard", word]])
+            caught_up(client, local)
+            assert client.match_ids("unheard") == local.match_ids(word)
+            assert timeless(client.search("unheard")) == timeless(local.search("unheard"))
+
+
 def test_tier_1s_queries_make_no_call_and_other_documents_stay_on_the_server(
     url, connect, local, stack
 ):
@@ -105,13 +141,13 @@ def test_tier_1s_queries_make_no_call_and_other_documents_stay_on_the_server(
     assert held == local.info().tiers[1].bytes and not list(client.path.rglob("tier2"))
 
 
-def test_in_shards_it_holds_to_the_oracle_through_every_kind_of_write(tmp_path, serve, connect):
+def test_in_shards_it_holds_to_the_oracle_through_every_kind_of_write(tmp_path, worker, connect):
     chance = Random(3)
     oracle, path = Oracle(documents := random_documents(chance, 150)), tmp_path / "index"
     with pytest.MonkeyPatch.context() as patch:  # the shards are built here, with no cluster
         patch.setattr("engine.index.connect", lambda *_, **__: Workers())
         local = TieredIndex.build(path, documents, random_log(chance), 0.6, shards=3, **FIELDS)
-    client, served = connect(serve(path).url, verify="always"), Counter()
+    client, served = connect(worker(path).url, verify="always"), Counter()
     with local:
         for write in "add", "delete", "add", "retier", "delete", "compact":
             if write == "add":
@@ -132,10 +168,6 @@ def test_in_shards_it_holds_to_the_oracle_through_every_kind_of_write(tmp_path, 
 def test_each_answer_is_of_one_generation_while_writes_and_retierings_go_on(
     tmp_path, serve, connect
 ):
-    def edition(number):
-        names = ["near", "far"] * (number + 2)
-        return [{"id": at, "name": name, "edition": number} for at, name in enumerate(names)]
-
     local = TieredIndex.build(tmp_path / "index", edition(0), clauses=["near"])
     url, done = serve(local.path).url, threading.Event()
     clients = [connect(url), connect(url), connect(url, cache=tmp_path / "other", verify="always")]
@@ -166,9 +198,9 @@ def test_each_answer_is_of_one_generation_while_writes_and_retierings_go_on(
 
 
 def test_a_write_fetches_only_what_changed_and_a_shared_cache_fetches_it_once(
-    own_folder, serve, connect, stack
+    own_folder, worker, connect, stack
 ):
-    relay = stack.enter_context(relaying(serve(own_folder).url))
+    relay = stack.enter_context(relaying(worker(own_folder).url))
     one, local = connect(relay.url), stack.enter_context(TieredIndex.open(own_folder))
     first = relay.fetched[:]
     two = connect(relay.url)
@@ -186,11 +218,11 @@ def test_a_write_fetches_only_what_changed_and_a_shared_cache_fetches_it_once(
     assert len(list(one.path.glob("generation-*"))) <= 2
 
 
-def test_values_that_json_cannot_carry_are_the_same_from_either_tier(tmp_path, serve, connect):
+def test_values_that_json_cannot_carry_are_the_same_from_either_tier(tmp_path, worker, connect):
     odd = {"bytes": b"\xff\x00", "huge": -(2**80), "far": math.inf, 7: "seven", "in": {(1, 2): 3}}
     documents = [{"id": name, "name": name, **odd, "nan": math.nan} for name in ("near", "far")]
     TieredIndex.build(tmp_path / "odd", documents, clauses=["near"], text_fields=["name"]).close()
-    url = serve(tmp_path / "odd").url
+    url = worker(tmp_path / "odd").url
     client = connect(url)
     for tier, word in enumerate(("near", "far"), 1):
         result = client.search(word, snippets=True)
@@ -201,10 +233,10 @@ def test_values_that_json_cannot_carry_are_the_same_from_either_tier(tmp_path, s
     assert call(url, "/search?q=near&fields=name").status == 200
 
 
-def test_an_index_of_format_1_is_served_without_a_write_to_its_folder(tmp_path, serve, connect):
+def test_an_index_of_format_1_is_served_without_a_write_to_its_folder(tmp_path, worker, connect):
     path = shutil.copytree(FIXTURES / "format-1-shards" / "index", tmp_path / "old")
     before = sorted(path.rglob("*"))
-    client = connect(serve(path).url, verify="always")
+    client = connect(worker(path).url, verify="always")
     with TieredIndex.open(path) as local:
         assert client.export() == local.export()
         words = {word for hit in local.export().clauses for word in hit}

@@ -89,8 +89,8 @@ def test_a_corrupted_download_is_never_opened(connect, relay, tmp_path, part, ch
     assert not list(tmp_path.glob("cache/*/generation-*"))
 
 
-def test_while_an_update_comes_corrupted_the_server_answers(own_folder, serve, connect, relay):
-    relay.upstream = serve(own_folder).url
+def test_while_an_update_comes_corrupted_the_server_answers(own_folder, worker, connect, relay):
+    relay.upstream = worker(own_folder).url
     client = connect(relay.url)
     near, _ = word_of_each_tier(client)
     before = answer(client.search(near))
@@ -174,10 +174,10 @@ def test_a_cache_that_was_damaged_is_not_used_and_is_mended(connect, local, rela
 
 
 def test_a_server_whose_tier_1_is_damaged_answers_everything_until_it_is_repaired(
-    own_folder, serve, connect
+    own_folder, worker, connect
 ):
     next(damage.generation(own_folder).glob("tier1/*.idx")).unlink()
-    url = serve(own_folder).url
+    url = worker(own_folder).url
     client = connect(url)
     with TieredIndex.open(own_folder) as local:
         assert_same(client, local)
@@ -188,14 +188,14 @@ def test_a_server_whose_tier_1_is_damaged_answers_everything_until_it_is_repaire
 
 
 def test_a_sampled_check_delays_no_caller_and_stops_a_clause_that_fails_it(
-    tmp_path, serve, connect, relay, monkeypatch
+    tmp_path, worker, connect, relay, monkeypatch
 ):
     documents = [{"id": at, "name": name} for at, name in enumerate(["x y", "x y", "x", "y"])]
     TieredIndex.build(path := tmp_path / "faulty", documents, clauses=["x y"]).close()
     damage.drop(damage.generation(path) / "tier1", "0")
     damage.reseal(path)
     monkeypatch.setattr("engine.routing.verifier.SAMPLE_RATE", 1)
-    relay.upstream, released = serve(path).url, threading.Event()
+    relay.upstream, released = worker(path).url, threading.Event()
     client = connect(relay.url)
     relay.before = lambda target: "matches" in target and released.wait(30)
     assert client.search("x y").tier == 1 and not client.stats().incomplete
