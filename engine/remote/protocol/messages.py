@@ -4,6 +4,7 @@ Each call names, as `after`, the sequence of the newest generation that its clie
 Hits come back in the store's own encoding, so that a document is the same from either tier.
 """
 
+import json
 import re
 from typing import Any
 
@@ -96,7 +97,7 @@ class Report(Struct, frozen=True):
     queries: list[tuple[str, int]]
 
 
-_unpack_result = decoder(tuple[Version, SearchResult, list[Any]])
+_unpack_result = decoder(tuple[Version, SearchResult, list[Any], str | None])
 
 
 def check_token(token: str) -> None:
@@ -105,15 +106,28 @@ def check_token(token: str) -> None:
 
 
 def pack_result(version: Version, result: SearchResult) -> bytes:
-    """It takes the documents out, to go apart: a hit's type would refuse keys that are not text."""
-    documents = [hit.document for hit in result.hits]
+    """It takes out of `result` what must go apart.
+
+    A hit's type would refuse a document whose keys are not text. Typed words go as JSON, which
+    can carry half a surrogate pair.
+    """
+    documents, typed = [hit.document for hit in result.hits], None
     for hit in result.hits:
         hit.document = {}
-    return encode((version, result, documents))
+    if result.corrected or result.near:
+        typed = json.dumps((result.corrected, [hit.missing for hit in result.hits]))
+        result.corrected = None
+        for hit in result.hits:
+            hit.missing = []
+    return encode((version, result, documents, typed))
 
 
 def unpack_result(data: bytes) -> tuple[Version, SearchResult]:
-    version, result, documents = _unpack_result(data)
+    version, result, documents, typed = _unpack_result(data)
     for hit, document in zip(result.hits, documents, strict=True):
         hit.document = document
+    if typed:
+        result.corrected, missing = json.loads(typed)
+        for hit, words in zip(result.hits, missing, strict=True):
+            hit.missing = words
     return version, result
