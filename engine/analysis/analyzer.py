@@ -33,6 +33,8 @@ PROBE = (
 class Analyzer(ABC):
     reads_markup = False
     """Whether HTML and terminal codes are left out of the text."""
+    keeps_written = False
+    """Whether a word is indexed as it was written too, beside its stem."""
 
     def __init__(self, language: str | None) -> None:
         self.language = language

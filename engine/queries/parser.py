@@ -79,8 +79,8 @@ class Parser:
             raise UsageError(
                 f"the query has {len(text):,} characters; the limit is {limits.QUERY_CHARACTERS:,}"
             )
-        # No character gives more than a few terms.
-        count = len(self._analyzer.terms(text)) if len(text) > limits.QUERY_TERMS // 10 else 0
+        most = len(text) if text.isascii() else 10 * len(text)  # a ligature is several terms
+        count = len(self._analyzer.terms(text)) if most > limits.QUERY_TERMS else 0
         if count > limits.QUERY_TERMS:
             raise UsageError(f"the query has {count:,} terms; the limit is {limits.QUERY_TERMS:,}")
 

@@ -1,12 +1,14 @@
 """What the words of a query ask for: their spellings, their synonyms and their completions."""
 
 import re
-from collections.abc import Iterator
 from functools import lru_cache
+from itertools import repeat
 
 from msgspec import Struct
 
 from engine.analysis.analyzer import Terms
+from engine.analysis.markup import may_hold_markup
+from engine.caching import CACHED_QUERIES, remember
 from engine.documents.fields import ID, Fields
 from engine.queries.synonyms import rules
 from engine.queries.tree import (
@@ -23,6 +25,7 @@ from engine.queries.tree import (
 
 _BARE = re.compile(r"\.?\w(?:.*[\w+#])?")
 _PARTS = re.compile(r"\w+(?:[-.'’&]\w+)*")
+_LONGEST_KEPT = 40
 
 _Table = dict[tuple[Node, ...], Node]
 
@@ -39,6 +42,7 @@ class Word(Struct, frozen=True, gc=False):
 class Wording:
     def __init__(self, fields: Fields) -> None:
         self._fields, self._analyzer = fields, fields.analyzer
+        self._chunks: dict[str, list[Word]] = {}
         self._synonyms: _Table = {}
         if fields.synonyms:
             self._synonyms = _table(fields.synonyms, fields.language, fields.analysis)
@@ -48,32 +52,33 @@ class Wording:
 
     def words(self, text: str, unfinished: bool = False) -> list[Word]:
         """Where entries overlap, the first and then the longest counts."""
-        nodes = self.nodes(text)
-        typed, words, at = list(self._typed(text, len(nodes))), [], 0
+        single = self._single(text)
+        begun = self._begun(text) if unfinished and single else None
+        if not (self._synonyms or begun):
+            return single
+        nodes, words, at = tuple(word.node for word in single), [], 0
         while at < len(nodes):
-            end = at + 1
-            if nodes[at] in self.with_synonyms:
-                ends = range(min(at + self._longest, len(nodes)), at, -1)
-                end = next((each for each in ends if nodes[at:each] in self._synonyms), end)
+            ends = range(min(at + self._longest, len(nodes)), at, -1)
+            end = next((each for each in ends if nodes[at:each] in self._synonyms), at + 1)
             node, finished = self._synonyms.get(nodes[at:end], nodes[at]), None
-            if unfinished and end == len(nodes) and (begun := self._begun(text)):
-                node, finished = all_of((*nodes[at : end - 1], begun)), node
-                if nodes[at:end] in self._synonyms:
+            if begun and end == len(nodes):
+                node, finished = all_of((*nodes[at:-1], begun)), node
+                if nodes[at:] in self._synonyms:
                     node = Synonyms((node, finished))
-            words.append(Word(" ".join(typed[at:end]), node, finished))
+            words.append(Word(" ".join(word.typed for word in single[at:end]), node, finished))
             at = end
         return words
 
     def starred(self, text: str) -> list[Word]:
         """The last word is a prefix, and has no synonyms."""
-        nodes, bare = self.nodes(text), text.rstrip("*")
-        if begun := self._begun(bare):
-            nodes = *nodes[:-1], begun
-        return list(map(Word, self._typed(bare, len(nodes)), nodes))
+        words = self._single(text)
+        if begun := self._begun(text.rstrip("*")):
+            words[-1] = Word(words[-1].typed, begun)
+        return words
 
     def nodes(self, text: str) -> tuple[Node, ...]:
         """What each word asks for by itself."""
-        return tuple(any_of(map(self._spelled, each)) for each in self._analyzer.spellings(text))
+        return tuple(word.node for word in self._single(text))
 
     def phrase(self, text: str) -> tuple[Node, ...]:
         options = [
@@ -99,15 +104,20 @@ class Wording:
         complete = [each for each in self._analyzer.spellings(text)[-1] if each not in beginnings]
         return any_of([*options, *map(self._spelled, complete)])
 
-    def _typed(self, text: str, count: int) -> Iterator[str]:
-        """The text of each of the `count` words, without the signs around it."""
-        for chunk in text.split():
-            size = 1 if chunk.isalnum() and chunk.isascii() else len(self.nodes(chunk))
-            parts = _PARTS.findall(chunk) if size > 1 else _BARE.findall(chunk)
-            found = (parts if len(parts) == size else [chunk] * size)[:count]
-            count -= len(found)
-            yield from found
-        yield from [text] * count
+    def _single(self, text: str) -> list[Word]:
+        words, known = [], self._chunks
+        for chunk in [text] if may_hold_markup(text) else text.split():
+            words += known.get(chunk) or self._read(chunk)
+        return words
+
+    def _read(self, chunk: str) -> list[Word]:
+        """Each word is named without the signs around it, where the chunk shows which those are."""
+        nodes = [any_of(map(self._spelled, each)) for each in self._analyzer.spellings(chunk)]
+        typed = _PARTS.findall(chunk) if len(nodes) > 1 else _BARE.findall(chunk)
+        words = list(map(Word, typed if len(typed) == len(nodes) else repeat(chunk), nodes))
+        if len(chunk) <= _LONGEST_KEPT:
+            remember(self._chunks, chunk, words, CACHED_QUERIES)
+        return words
 
 
 @lru_cache(maxsize=4)  # every write opens the index anew

@@ -1,13 +1,15 @@
 """Near matches: the best of the documents that hold some of a query's words, but not all."""
 
-from collections.abc import Sequence
-from itertools import accumulate
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, islice
 
 from engine.limits import NEAR_MATCHES
 from engine.queries.request import Request
 from engine.queries.tree import NOTHING, And, Node, Or, branches
 from engine.tiers.page import Page
 from engine.tiers.plan import Either, Every, Favoured, Fixed, Plan, ceiling, most_matches
+from engine.tiers.planner import Planner
 from engine.tiers.tantivy_tier import TantivyTier
 
 _ENGLISH = (
@@ -20,6 +22,7 @@ _MOST_WORDS = 64
 """Of a longer query, the rarest."""
 _FLAGS = 24
 """Powers of two whose sums a 32-bit float holds exactly."""
+_PIECE = 0.5
 _HOPE = 0.4
 """The last score on a page is guessed to be this share of the best word's ceiling."""
 
@@ -29,25 +32,32 @@ class NearMatches:
         """`query` has the filters, and `full` is the number of its matches."""
         self._corpus, planner = corpus, corpus.planner
         self._boost, self._full = corpus.boost(request), full
-        parsed = planner.read(request)
-        words = [word for word in parsed.words if word.node not in query.excluded]
-        self._words = {word.typed: planner.plan(word.node) for word in words}
-        loose = {part for word in words for part in _parts(word.node)}.difference(parsed.quoted)
+        prepared = planner.prepare(request)
+        parsed = prepared.parsed or planner.read(request)
+        words = {word.node: word for word in parsed.words if word.node not in query.excluded}
+        plans = {node: planner.plan(node) for node in words}
+        self._typed = [(word.typed, plans[node]) for node, word in words.items()]
+
+        loose = {part for node in words for part in _parts(node)}.difference(parsed.quoted)
         kept = [part for part in query.required if not _is_made_of(part, loose)]
         self._kept = tuple(map(planner.plan, kept))
         self._kept_has_words = any(all(branches(part)) for part in kept)
         self._excluded = (*query.excluded, planner.plan(query)) if full else query.excluded
 
-        small = _SMALL_WORDS.get(planner.fields.language or "", ())
-        telling = [word for word in words if word.typed.lower() not in small or word.finished]
-        plans = {word.node: self._words[word.typed] for word in telling or words}
-        self._scored = sorted(
-            (plan for plan in plans.values() if plan is not NOTHING), key=ceiling, reverse=True
-        )[:_MOST_WORDS]
-        self._pairs = tuple(planner.pairs(words))
-        self._paired = sum(map(ceiling, self._pairs))
-        self.exist = len(kept) < len(query.required) and NOTHING not in self._kept
-        self.exist &= bool(self._scored or self._kept_has_words)
+        small = _SMALL_WORDS.get(planner.fields.language or "", frozenset())
+        telling = [
+            n for n, word in words.items() if word.finished or word.typed.lower() not in small
+        ]
+        held = [plans[node] for node in telling or words if plans[node] is not NOTHING]
+        self._scored = sorted(held, key=ceiling, reverse=True)[:_MOST_WORDS]
+        self._extras = *_pieces(planner, list(words), small), *prepared.pairs
+        self._extra = sum(map(ceiling, self._extras))
+        self._exist = (
+            (len(words) > 1 or self._kept_has_words)
+            and len(kept) < len(query.required)
+            and NOTHING not in self._kept
+            and (self._scored or self._kept_has_words)
+        )
 
     def best(self, wanted: int = NEAR_MATCHES) -> Page:
         """Tantivy scores every match of a disjunction, so common words are made optional.
@@ -55,14 +65,14 @@ class NearMatches:
         That is exact if a document with those alone could not have reached the page. The scores
         are added up in the same order either way.
         """
-        if not self.exist:
+        if not self._exist:
             return Page(0, (), ())
         needed = len(self._scored)
         if not (self._boost or self._kept_has_words):
             needed = self._needed(_HOPE * ceiling(self._scored[0]))
         page = self._top(needed, wanted)
         if needed < len(self._scored):
-            lowest = page.keys[-1] if page.keys else float("inf")
+            lowest = page.keys[-1] if page.keys else math.inf
             more = self._needed(lowest) if page.total >= NEAR_MATCHES else len(self._scored)
             page = self._top(more, wanted) if more > needed else page
         page.total = min(page.total, NEAR_MATCHES)
@@ -71,7 +81,7 @@ class NearMatches:
     def missing(self, ordinals: Sequence[int]) -> list[list[str]]:
         """The words that each document lacks. Each word that it holds sets one bit of a score."""
         lacking: list[list[str]] = [[] for _ in ordinals]
-        among, words = self._corpus.among(ordinals), list(self._words.items())
+        among, words = self._corpus.among(ordinals), self._typed
         for start in range(0, len(words), _FLAGS):
             some = list(enumerate(words[start : start + _FLAGS]))
             flags = tuple(Fixed(plan, 2**at) for at, (_, plan) in some if plan is not NOTHING)
@@ -83,9 +93,10 @@ class NearMatches:
     def _needed(self, score: float) -> int:
         """How many of the best words a document must hold one of, to reach a score."""
         counts = accumulate(map(most_matches, self._scored))
+        ceilings = list(map(ceiling, self._scored))
         for needed, count in enumerate(counts, 1):
-            rest = sum(map(ceiling, self._scored[needed:]))
-            if count >= NEAR_MATCHES + self._full and rest * 1.0001 + self._paired < score:
+            rest = sum(ceilings[needed:]) + self._extra
+            if count >= NEAR_MATCHES + self._full and rest * 1.0001 < score:
                 return needed
         return len(self._scored)
 
@@ -98,8 +109,17 @@ class NearMatches:
             plan = Favoured(Every(self._kept, self._excluded), (plan,))
         elif self._kept or self._excluded:
             plan = Every((plan, *self._kept), self._excluded)
-        plan = Favoured(plan, (*self._scored[needed:], *self._pairs))
+        plan = Favoured(plan, (*self._scored[needed:], *self._extras))
         return self._corpus.top(plan, wanted, self._boost)
+
+
+def _pieces(planner: Planner, words: list[Node], small: frozenset[str]) -> Iterator[Plan]:
+    """A document that lacks `insulin-like` or `4ft` earns something for a piece of it."""
+    lexicon = planner.lexicon
+    pieces = dict.fromkeys(piece for word in words for piece in planner.pieces(word))
+    for piece in islice((p for p in pieces if p not in words and p not in small), _MOST_WORDS):
+        if (term := lexicon[piece]).count:
+            yield lexicon.lightened(term, term.weight.value * _PIECE)
 
 
 def _parts(node: Node) -> tuple[Node, ...]:

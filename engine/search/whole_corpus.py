@@ -1,6 +1,7 @@
 """Tier 2 where its shards are at hand, with the steps of a search that take the whole corpus."""
 
 from difflib import get_close_matches
+from functools import cached_property
 
 from msgspec import structs
 
@@ -8,6 +9,7 @@ from engine.limits import NEAR_MATCHES
 from engine.queries.request import Request
 from engine.queries.tree import And
 from engine.results import Hit, SearchResult
+from engine.search.correction.evidence import Evidence
 from engine.search.near import NearMatches
 from engine.tiers import sorting
 from engine.tiers.page import Page
@@ -19,7 +21,11 @@ class WholeCorpus(TantivyTier):
     def correction(self, request: Request) -> str | None:
         from engine.search.correction.choosing import correction  # which brings RapidFuzz
 
-        return correction(self, request)
+        return correction(self._evidence, request)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        return Evidence(self)
 
     def must_answer(self, request: Request) -> bool:
         return False

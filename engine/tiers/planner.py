@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from engine.analysis.titles import title_key
 from engine.caching import CACHED_QUERIES, remember
@@ -19,9 +19,10 @@ from engine.tiers.segments import LONGEST_START
 from engine.tiers.weigher import Weigher
 
 _LONGEST_KEPT = 200
-_SIDE_BY_SIDE = 0.15 / bm25.K1_PLUS_1
-"""What two neighbours earn, as a share of their mean weight: 0.15 of their mean idf."""
-_MOST_PAIRS = 32
+_SIDE_BY_SIDE = 0.3 / bm25.K1_PLUS_1
+"""What two neighbours earn, as a share of their mean weight: 0.3 of their mean idf."""
+_MOST_PAIRS = 5
+"""Of a sentence, only the rarest pairs count. The others cost much and say little."""
 
 
 class Prepared(Struct, frozen=True, eq=False, gc=False):
@@ -29,6 +30,9 @@ class Prepared(Struct, frozen=True, eq=False, gc=False):
 
     query: And
     plan: Plan
+    parsed: Parsed | None = None
+    pairs: tuple[Fixed, ...] = ()
+    """With `relax`, what near matches need as well."""
 
 
 class Planner:
@@ -44,7 +48,7 @@ class Planner:
         key = text, request.syntax, request.prefix, not request.relax
         if (prepared := self._prepared.get(key)) is None:
             if request.prefix or request.relax or (terms := self.parser.words(text)) is None:
-                prepared = self._ranked(request, ())
+                prepared = self._ranked(structs.replace(request, filters=None))
             else:
                 query = And(tuple(dict.fromkeys(terms)))
                 prepared = Prepared(query, self._titled(self.plan(query), text))
@@ -59,37 +63,47 @@ class Planner:
     def read(self, request: Request) -> Parsed:
         """Parse anew, with the filters."""
         parsed = self.parser.read(request.query, request.syntax, request.prefix)
-        parsed.query = _narrowed(parsed.query, self._conditions(request))
+        if request.filters:
+            parsed.query = _narrowed(parsed.query, self._conditions(request))
         return parsed
 
     def whole_plan(self, request: Request) -> Plan:
         if request.filters:
-            return self._ranked(request, self._conditions(request)).plan
+            return self._ranked(request).plan
         return self.prepare(request).plan
 
-    def pairs(self, words: list[Word]) -> list[Fixed]:
+    def pieces(self, node: Node) -> tuple[str, ...]:
+        """A word's terms as they stand among a document's, in its first spelling."""
+        match node:
+            case str():
+                return (node,) if node.isalpha() else self.fields.analyzer.halves(node) or (node,)
+            case Phrase(terms):
+                return terms
+            case Or(options):
+                return self.pieces(options[0])
+            case _:
+                return ()
+
+    def _ranked(self, request: Request) -> Prepared:
+        parsed = self.read(request)
+        pairs = self._pairs(parsed.words) if request.relax else ()
+        plan = _favoured(self.plan(parsed.query), pairs)
+        if plan is NOTHING or not (parsed.words and parsed.words[-1].finished):
+            plan = self._titled(plan, parsed.text)
+        else:
+            whole = self.plan(self.read(structs.replace(request, prefix=False)).query)
+            if whole is not NOTHING:
+                plan = Typing(plan, self._titled(_favoured(whole, pairs), parsed.text))
+        return Prepared(parsed.query, plan, parsed if request.relax else None, pairs)
+
+    def _pairs(self, words: list[Word]) -> tuple[Fixed, ...]:
         """A score for each two words that a document has side by side, as they were typed."""
         lexicon, found = self.lexicon, {}
-        for one, two in pairwise(self._pieces(w.finished or w.node) for w in words[:_MOST_PAIRS]):
+        for one, two in pairwise([self.pieces(word.finished or word.node) for word in words]):
             if one and two and (left := lexicon[one[-1]]).count and lexicon[two[0]].count:
-                mean = (left.weight.value + lexicon[two[0]].weight.value) / 2
-                found[Phrase((one[-1], two[0]))] = mean * _SIDE_BY_SIDE
-        return [Fixed(*each) for each in found.items()]
-
-    def _ranked(self, request: Request, conditions: tuple[Node, ...]) -> Prepared:
-        parsed = self.parser.read(request.query, request.syntax, request.prefix)
-        query = _narrowed(parsed.query, conditions)
-        if (plan := self.plan(query)) is NOTHING:
-            return Prepared(query, plan)
-        pairs = tuple(self.pairs(parsed.words)) if request.relax else ()
-        plan = Favoured(plan, pairs) if pairs else plan
-        if not (parsed.words and parsed.words[-1].finished):
-            return Prepared(query, self._titled(plan, parsed.text))
-        whole = self.plan(_narrowed(self.parser.parse(request.query, request.syntax), conditions))
-        if whole is NOTHING:
-            return Prepared(query, plan)
-        whole = Favoured(whole, pairs) if pairs else whole
-        return Prepared(query, Typing(plan, self._titled(whole, parsed.text)))
+                found[one[-1], two[0]] = left.weight.value, lexicon[two[0]].weight.value
+        best = sorted(found, key=lambda pair: -min(found[pair]))[:_MOST_PAIRS]
+        return tuple([Fixed(Phrase(pair), sum(found[pair]) / 2 * _SIDE_BY_SIDE) for pair in best])
 
     def _titled(self, plan: Plan, text: str) -> Plan:
         if self._has_titles and plan is not NOTHING and text:
@@ -100,21 +114,13 @@ class Planner:
         filters = (request.filters or {}).items()
         return tuple(condition(name, plain, self.fields) for name, plain in filters)
 
-    def _pieces(self, node: Node) -> tuple[str, ...]:
-        """A word's terms as they stand among a document's, in its first spelling."""
-        match node:
-            case str():
-                return self.fields.analyzer.halves(node) or (node,)
-            case Phrase(terms):
-                return terms
-            case Or(options):
-                return self._pieces(options[0])
-            case _:
-                return ()
-
 
 def _narrowed(query: And, conditions: tuple[Node, ...]) -> And:
     if not conditions:
         return query
     required = () if query.required == (EVERYTHING,) else query.required
     return And(required + conditions, query.excluded)
+
+
+def _favoured(plan: Plan, pairs: tuple[Fixed, ...]) -> Plan:
+    return Favoured(plan, pairs) if pairs and plan is not NOTHING else plan

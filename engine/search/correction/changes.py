@@ -10,8 +10,8 @@ from msgspec import Struct
 
 from engine.analysis.versions import fold
 from engine.search.correction.evidence import Evidence
-from engine.search.correction.spelling import neighbours
-from engine.search.correction.splitting import into_phrases, into_words, is_slight
+from engine.search.correction.spelling import neighbours, spelled
+from engine.search.correction.splitting import into_halves, into_phrases, into_words, is_slight
 from engine.search.correction.words import APOSTROPHES, Word
 
 _LONGEST_WORD, _MOST_PARTS, _MOST_PIECES = 40, 12, 4
@@ -19,10 +19,10 @@ _MOST_FOR_A_WORD, _MOST_MENDED = 64, 8
 _SHORTEST_EDITED = 3
 """Beside other words, which must then match too, a word may be one letter shorter."""
 _SHORTEST_TWICE_EDITED = 6
-_SHORTEST_COMPOUND = 6
 _SLIGHT_PIECE = 2.0
 _PLURAL = -8.0
 """The surprise of a missing or extra plural ending, which is the likeliest slip of all."""
+_LETTERS = re.compile(r"[^\W\d_]{3,}")
 _is_roman = re.compile("x{0,3}(?:ix|iv|v?i{0,3})").fullmatch
 
 
@@ -92,6 +92,18 @@ def of_neighbours(evidence: Evidence, words: list[Word]) -> list[Change]:
     return []
 
 
+def written(evidence: Evidence, text: str, typed: str) -> str:
+    """Put written words for the bare stems among a text's new words."""
+    old = _LETTERS.findall(typed.lower())
+
+    def respelled(run: re.Match[str]) -> str:
+        if (stem := run[0].lower()) in old or (word := spelled(evidence, stem, old)) == stem:
+            return run[0]
+        return _cased(word, run[0])
+
+    return _LETTERS.sub(respelled, text) if evidence.stems else text
+
+
 def _of_letters(evidence: Evidence, run: str, *, alone: bool) -> list[Change]:
     if _is_roman(run.lower()):
         return []
@@ -105,12 +117,8 @@ def _of_letters(evidence: Evidence, run: str, *, alone: bool) -> list[Change]:
 
 def _splits(evidence: Evidence, run: str, *, known: bool) -> Iterator[Change]:
     """A split is cheapest where some document writes its pieces side by side."""
-    if known and len(run) < _SHORTEST_COMPOUND:
-        return
-    for pieces in into_words(evidence, run, 2 if known else _MOST_PIECES):
+    for pieces in into_halves(evidence, run) if known else into_words(evidence, run, _MOST_PIECES):
         slight = any(map(is_slight, pieces))
-        if known and slight:
-            continue
         text, rarest = " ".join(pieces), min(map(evidence.found, pieces))
         if together := evidence.side_by_side(pieces):
             # "x" and "men" mostly come together, and "for" and "a" by chance.

@@ -5,47 +5,49 @@ Tier 1, nor on the shards, nor on what was deleted.
 """
 
 from collections.abc import Sequence
+from weakref import proxy
 
 from engine.analysis.versions import fold
+from engine.caching import CACHED_TERMS, remember
 from engine.documents.entries import texts_in
 from engine.queries.tree import Node, Phrase
 from engine.tiers.lexicon import live_count
+from engine.tiers.plan import Term
 from engine.tiers.tantivy_tier import TantivyTier
 
 _EXAMPLES, _EXAMPLE_CHARACTERS = 3, 50_000
 
 
 class Evidence:
-    """It serves one correction, and asks nothing twice."""
+    """It serves one snapshot, and keeps what it has learnt about words."""
 
     def __init__(self, corpus: TantivyTier) -> None:
-        self.corpus, self._planner = corpus, corpus.planner
+        self.corpus: TantivyTier = proxy(corpus)  # which holds this, and must close when dropped
+        self._planner = corpus.planner
         self.stems = bool(corpus.planner.fields.language)
         self._analyzer = corpus.planner.fields.analyzer
+        self.keeps_written = self._analyzer.keeps_written
         self.term = self._analyzer.stem
         self._with_synonyms = corpus.planner.parser.wording.with_synonyms
-        self._holding: dict[str, int] = {}
         self._found: dict[str, int] = {}
+        self._together: dict[str, int] = {}
+        self.by_initial: dict[str, dict[int, list[str]]] = {}
+        """The corpus's words by their first letter and their length, as far as they were read."""
 
     def matches(self, query: Node) -> int:
-        return self.corpus.count(self._planner.plan(query))
-
-    def holding(self, term: str) -> int:
-        """The documents with a term. Most guesses have none, and would only crowd the planner."""
-        count = self._holding.get(term)
-        if count is None:
-            count = self._holding[term] = live_count(self.corpus.shards, term, [])
-        return count
+        plan = self._planner.plan(query)
+        return plan.count if type(plan) is Term else self.corpus.count(plan)
 
     def found(self, word: str) -> int:
         """The documents that one word finds, however it is written."""
-        if word.isascii() and word.isalpha():
-            term = self.term(word.lower())
-            if term not in self._with_synonyms:
-                return self.holding(term)
-        if word not in self._found:
-            self._found[word] = self.matches(self._planner.parser.parse(word, False))
-        return self._found[word]
+        if (count := self._found.get(word)) is not None:
+            return count
+        is_term = word.isascii() and word.isalpha()
+        if is_term and (term := self.term(word.lower())) not in self._with_synonyms:
+            count = live_count(self.corpus.shards, term, [])  # most guesses would crowd a lexicon
+        else:
+            count = self.matches(self._planner.parser.parse(word, False))
+        return remember(self._found, word, count, CACHED_TERMS)
 
     def begins(self, word: str) -> bool:
         """Whether a word that is still being typed finds anything."""
@@ -53,8 +55,11 @@ class Evidence:
 
     def side_by_side(self, words: Sequence[str]) -> int:
         """The documents that hold these words as a phrase."""
-        terms = tuple(term for term, _, _ in self._analyzer.locate(" ".join(words))[0])
-        return self.matches(Phrase(terms)) if len(terms) > 1 else 0
+        if (count := self._together.get(text := " ".join(words))) is not None:
+            return count
+        terms = tuple(term for term, _, _ in self._analyzer.locate(text)[0])
+        count = self.matches(Phrase(terms)) if len(terms) > 1 else 0
+        return remember(self._together, text, count, CACHED_TERMS)
 
     def written(self, stem: str) -> set[str]:
         """The words that stand for a stem in its best documents."""

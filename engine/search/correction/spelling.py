@@ -3,31 +3,27 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
-from heapq import nsmallest
-from weakref import WeakKeyDictionary
+from itertools import groupby, islice
+from operator import attrgetter
 
 from msgspec import Struct
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
+from engine.analysis.analyzer import PARTED, WRITTEN
 from engine.analysis.versions import fold
 from engine.caching import remember
 from engine.search.correction.evidence import Evidence
-from engine.tiers.tantivy_tier import TantivyTier
 
-_MOST_NEIGHBOURS, _MOST_STEMS = 24, 8
-"""At each distance. A stem costs more, since documents must be read to spell it."""
+_MOST_NEIGHBOURS = 24
+"""At each distance."""
 _KEPT_INITIALS = 256
-_LONGEST_ENDING = 6
 # A wrong letter is one of about e³, so it is that much less likely than a slip that needs none.
 _STRAY_LETTER, _REPEATED_LETTER = 3.0, 2.0
 # Numbers, and the signs of terms that are no words, such as ballast's.
 _all_but_letters = re.compile(r"[\d+#_=.,/]+").findall
-
-_ByLength = dict[int, list[str]]
-_by_initial: WeakKeyDictionary[TantivyTier, dict[str, _ByLength]] = WeakKeyDictionary()
 
 
 class Neighbour(Struct, frozen=True, gc=False):
@@ -43,59 +39,66 @@ class Neighbour(Struct, frozen=True, gc=False):
 
 
 def neighbours(evidence: Evidence, typed: str, most_edits: int) -> list[Neighbour]:
-    """`typed` is folded. An edit adds, drops or changes a letter, or swaps two."""
-    fixed, best = _all_but_letters(typed), []
-    near = _near_terms(evidence, typed, most_edits)
-    for edits in range(1, most_edits + 1):
-        found = [
-            Neighbour(term, edits, _surprise(typed, term), count)
-            for term, distance in near.items()
-            if distance == edits
-            and _all_but_letters(term) == fixed
-            and (count := evidence.holding(term))
-        ]
-        most = _MOST_STEMS if evidence.stems else _MOST_NEIGHBOURS
-        best += nsmallest(most, found, key=lambda each: (each.doubt, each.word))
-    return [_spelled(evidence, each, typed) for each in best] if evidence.stems else best
+    """`typed` is folded. An edit adds, drops or changes a letter, or swaps two.
+
+    With stemming, a neighbour may be a bare stem, for `spelled` to make a word of.
+    """
+    fixed, found = _all_but_letters(typed), {}
+    for word, edits in _near_words(evidence, typed, most_edits):
+        if _all_but_letters(word) == fixed and (count := evidence.found(word)):
+            new, term = Neighbour(word, edits, _surprise(typed, word), count), evidence.term(word)
+            found[term] = min(new, found.get(term, new), key=_rank)
+    ranked = groupby(sorted(found.values(), key=_rank), attrgetter("edits"))
+    return [each for _, group in ranked for each in islice(group, _MOST_NEIGHBOURS)]
 
 
-def _near_terms(evidence: Evidence, typed: str, most_edits: int) -> dict[str, int]:
-    """Terms and their distances, with those that only deleted documents hold.
+def spelled(evidence: Evidence, word: str, typed: list[str]) -> str:
+    """If a word is a bare stem, the written word for it that is most like a typed one."""
+    if not evidence.stems or not word.isalpha() or evidence.term(word) != word:
+        return word
+    written = sorted(evidence.written(word))
+    if word in written or not written:
+        return word
+    return min(written, key=lambda each: min(OSA.distance(each, old) for old in typed))
 
-    Only the terms with the same initial are read, which keeps a first correction quick in a large
+
+def _rank(each: Neighbour) -> tuple[int, float, str]:
+    return each.edits, each.doubt, each.word
+
+
+def _near_words(evidence: Evidence, typed: str, most_edits: int) -> Iterator[tuple[str, int]]:
+    """Words and their distances, with those that only deleted documents hold.
+
+    Only the words with the same initial are read, which keeps a first correction quick in a large
     vocabulary. A slip in the first letter is guessed at, and so found if it is the only one.
     """
-    near: dict[str, int] = {}
-    by_length = _terms_from(evidence.corpus, typed[0])
-    for form in {typed, evidence.term(typed)}:
-        terms: list[str] = []
-        for length in range(len(form) - most_edits, len(form) + most_edits + 1):
-            terms += by_length.get(length, ())
+    by_length, stem = _words_from(evidence, typed[0]), evidence.term(typed)
+    for length in range(len(typed) - most_edits, len(typed) + most_edits + 1):
+        words = by_length.get(length, ())
         close = process.extract(
-            form, terms, scorer=OSA.distance, score_cutoff=most_edits, limit=None
+            typed, words, scorer=OSA.distance, score_cutoff=most_edits, limit=None
         )
-        for term, edits, _ in close:
-            near[term] = min(int(edits), near.get(term, most_edits))
-    places = [0]
-    if evidence.stems:  # a slip in an ending keeps the stemmer from taking it off
-        places += range(max(1, len(typed) - _LONGEST_ENDING), len(typed) + 1)
-    guesses = set(map(evidence.term, _slips(typed, places)))
+        yield from ((word, int(edits)) for word, edits, _ in close)
+    guesses = set(_slips(stem, [0]))
     for shard in evidence.corpus.shards:
-        near.update(dict.fromkeys(filter(shard.frequency, guesses), 1))
-    return near
+        yield from ((term + typed[len(stem) :], 1) for term in filter(shard.frequency, guesses))
+    if evidence.stems and not evidence.keeps_written:
+        yield from ((word, 1) for word in _slips(typed, range(1, len(typed) + 1)))
 
 
-def _terms_from(corpus: TantivyTier, initial: str) -> _ByLength:
-    kept = _by_initial.setdefault(corpus, {})
+def _words_from(evidence: Evidence, initial: str) -> dict[int, list[str]]:
+    """Beside the stems, an index holds the words as they were written."""
+    kept, corpus = evidence.by_initial, evidence.corpus
     if (by_length := kept.get(initial)) is None:
         by_length = defaultdict(list)
-        for term in {t for shard in corpus.shards for t, _ in shard.completions(initial)}:
-            by_length[len(term)].append(term)
+        terms = (term for shard in corpus.shards for term, _ in shard.completions(initial))
+        for word in {term.rstrip(WRITTEN + PARTED) for term in terms}:
+            by_length[len(word)].append(word)
         remember(kept, initial, by_length, _KEPT_INITIALS)
     return by_length
 
 
-def _slips(word: str, places: list[int]) -> Iterator[str]:
+def _slips(word: str, places: Iterable[int]) -> Iterator[str]:
     letters = _alphabet(ord(max(word)) // 128)
     for at in places:
         before, after = word[:at], word[at:]
@@ -119,10 +122,3 @@ def _surprise(typed: str, word: str) -> float:
         if (extra := typed.count(letter) - meant) > 0:
             surprise += extra * _REPEATED_LETTER if meant else _STRAY_LETTER
     return surprise
-
-
-def _spelled(evidence: Evidence, stem: Neighbour, typed: str) -> Neighbour:
-    """Put for a stem the written word that is most like the typed one."""
-    words = sorted(evidence.written(stem.word)) or [stem.word]
-    word = min(words, key=lambda each: OSA.distance(each, typed))
-    return Neighbour(word, stem.edits, _surprise(typed, word), stem.documents)

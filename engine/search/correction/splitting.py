@@ -11,6 +11,16 @@ _MOST_SPLITS = 24
 _SHORTEST_ALONE = 3
 
 
+def into_halves(evidence: Evidence, run: str) -> list[list[str]]:
+    """Cut a word that the corpus holds, as `lawnmower`, into two that could stand alone."""
+    cuts = [
+        at for at in reversed(_cuts(run)) if _SHORTEST_ALONE <= at <= len(run) - _SHORTEST_ALONE
+    ]
+    return [
+        [run[:at], run[at:]] for at in cuts if evidence.found(run[:at]) and evidence.found(run[at:])
+    ]
+
+
 def into_words(evidence: Evidence, run: str, most: int) -> list[list[str]]:
     """Cut `blackops` or `callofduty`, into as few words as can be."""
     cuts, known = _cuts(run), dict[int, list[int]]()
