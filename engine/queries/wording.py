@@ -128,7 +128,8 @@ def _table(synonyms: str, language: str | None, analysis: int) -> _Table:
     for typed, meant in rules(synonyms):
         put = [(wording.nodes(entry), wording.phrase(entry)) for entry in meant]
         for entry in filter(None, map(wording.nodes, typed)):
-            found = [all_of(entry if nodes == entry else phrase) for nodes, phrase in put if nodes]
+            found = [all_of(entry) for nodes, _ in put if nodes == entry]
+            found += [all_of(phrase) for nodes, phrase in put if nodes and nodes != entry]
             options.setdefault(entry, []).extend(found)
     return {entry: any_of(found, Synonyms) for entry, found in options.items() if found}
 

@@ -116,7 +116,7 @@ class NearMatches:
 def _pieces(planner: Planner, words: list[Node], small: frozenset[str]) -> Iterator[Plan]:
     """A document that lacks `insulin-like` or `4ft` earns something for a piece of it."""
     lexicon = planner.lexicon
-    pieces = dict.fromkeys(piece for word in words for piece in planner.pieces(word))
+    pieces = dict.fromkeys(p for each in map(planner.pieces, words) if each[1:] for p in each)
     for piece in islice((p for p in pieces if p not in words and p not in small), _MOST_WORDS):
         if (term := lexicon[piece]).count:
             yield lexicon.lightened(term, term.weight.value * _PIECE)

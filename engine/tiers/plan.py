@@ -4,6 +4,7 @@ Filters and exclusions score nothing, so they stay the nodes that the parser mad
 """
 
 import math
+from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
@@ -119,21 +120,28 @@ Plan = (
 )  # fmt: skip
 
 
-def is_exact(plan: Plan) -> bool:
-    """Whether every shard gives each term and phrase the very same weight."""
+def leaves(plan: Plan) -> Iterator[Plan]:
+    parts: Iterable[Plan]
     match plan:
-        case Term() | Adjacent():
-            return plan.weight.exact
-        case Words(parts) | Every(parts) | Either(parts) | Best(parts):
-            return all(map(is_exact, parts))
+        case Words(parts) | Best(parts) | Completed(_, Best(parts)) | Either(parts):
+            pass
+        case Every(required, excluded):
+            parts = *required, *excluded
         case Favoured(first, extras):
-            return all(map(is_exact, (first, *extras)))
+            parts = first, *extras
         case Typing(begun, finished):
-            return is_exact(begun) and is_exact(finished)
-        case Titled(inner) | Completed(_, inner):
-            return is_exact(inner)
+            parts = begun, finished
+        case Titled(inner) | Fixed(inner):
+            parts = (inner,)
         case _:
-            return True
+            yield plan
+            return
+    for part in parts:
+        yield from leaves(part)
+
+
+def is_exact(plan: Plan) -> bool:
+    return all(leaf.weight.exact for leaf in leaves(plan) if isinstance(leaf, Term | Adjacent))
 
 
 def ceiling(plan: Plan) -> float:

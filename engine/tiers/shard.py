@@ -10,10 +10,10 @@ from tantivy import Query
 from engine import limits
 from engine.errors import StorageError, is_tantivy_failure, tantivy_failures
 from engine.queries.tree import EVERYTHING
-from engine.tiers import bm25, segments
+from engine.tiers import segments
 from engine.tiers.compiler import Compiler
 from engine.tiers.page import Order, Page, merge, too_many_values
-from engine.tiers.plan import Completed, Initials, Plan, Typing, lift, most_matches
+from engine.tiers.plan import Completed, Initials, Plan, Typing, lift
 from engine.tiers.segments import BALLAST, ORDINAL, STARTS, TEXT
 
 _BY_ORDINAL = Order(ORDINAL, descending=False)
@@ -58,13 +58,8 @@ class Shard:
             if page.total >= wanted:
                 page.total = self.count(plan.prefix)
                 return page
-        elif type(plan) is Typing and order is None and most_matches(plan.finished) >= wanted:
-            # Likewise if the matches of the whole word do.
-            page = self.top(plan.finished, wanted)
-            if page.total >= wanted:
-                more = lift(plan.begun)
-                keys = [bm25.f32(key + more) for key in page.keys]
-                return Page(self.count(plan.begun), keys, page.ordinals)
+        elif type(plan) is Typing and order is None:
+            return self._typing(plan, wanted)
         query = self._compile(plan)
         if self._table is not None and order is None and 0 < wanted <= self._size:  # the usual case
             try:
@@ -115,6 +110,19 @@ class Shard:
         except BaseException as error:
             raise self._explained(error) from None
         return [_summary(found[name]) for name in columns]
+
+    def _typing(self, plan: Typing, wanted: int) -> Page:
+        """If the matches of the whole word fill the page, the completions need only be counted."""
+        first, more = self.top(plan.finished, wanted), lift(plan.begun)
+        keys, ordinals = [key + more for key in first.keys], list(first.ordinals)
+        if first.total >= wanted:
+            return Page(self.count(plan.begun), keys, ordinals)
+        page, taken = self.top(plan.begun, wanted), set(ordinals)
+        for key, ordinal in zip(page.keys, page.ordinals, strict=True):
+            if ordinal not in taken:
+                keys.append(key)
+                ordinals.append(ordinal)
+        return Page(page.total, keys[:wanted], ordinals[:wanted])
 
     def _compile(self, plan: Plan) -> Query:
         try:

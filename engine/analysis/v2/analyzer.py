@@ -25,6 +25,7 @@ _PLAIN = re.compile(r"(?: *+(?:[a-z]++|[0-9]{1,11}+)(?![^ ]))*+ *+")
 _PLAIN_OR_PAIRS = re.compile(rf"(?: *+(?:[a-z]++|[0-9]{{1,11}}+|{PAIR})(?![^ ]))*+ *+")
 _NOT_A_LETTER = re.compile("[-0-9+#]")
 _is_two_years = re.compile(YEAR * 2).fullmatch
+_TWO_NUMBERS = re.compile(r"([0-9]+)([,/])([0-9]+)")
 _SHORTEST_SERIAL = 7
 """Fewer digits than this with hyphens between them are a range or a score, and are not joined."""
 _LONGEST_LABEL = 20
@@ -100,6 +101,9 @@ class AnalyzerV2(Analyzer):
                 return []
             return [(*before, last.text + each) for each in ([".", ""] if sign == "," else sign)]
         found: list[Terms] = [(joined,)] if (joined := _joined(word)) else []
+        if number := _TWO_NUMBERS.fullmatch(simple, last.start):  # 1,29 of 1,299; 2/30 of 2/300
+            found.append((*before, number[1], number[3]))
+            found += [(*before, number[1] + number[3])] if number[2] == "," else []
         # A pair's term begins as typed however it was written: xbox3 needs no other way.
         if head and (last.before or not (last.kind == "0" and halves(joined))):
             found.append((*before, last.text))

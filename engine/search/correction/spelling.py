@@ -43,7 +43,7 @@ def neighbours(evidence: Evidence, typed: str, most_edits: int) -> list[Neighbou
 
     With stemming, a neighbour may be a bare stem, for `spelled` to make a word of.
     """
-    fixed, found = _all_but_letters(typed), {}
+    fixed, found = _all_but_letters(typed), dict[str, Neighbour]()
     for word, edits in _near_words(evidence, typed, most_edits):
         if _all_but_letters(word) == fixed and (count := evidence.found(word)):
             new, term = Neighbour(word, edits, _surprise(typed, word), count), evidence.term(word)
