@@ -13,6 +13,7 @@ COMMANDS = {
     "demo": "try it on a generated shop, with nothing to download",
     "build": "build an index from documents and a query log",
     "search": "search an index",
+    "get": "show the document with an id",
     "replay": "run a log, and report coverage and latency",
     "evaluate": "score the answers against relevance judgements",
     "info": "describe an index",

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from engine import SearchResult
+from tui.entities import shortened
+
 ABSENT = "–"
 _TITLE_CHARACTERS = 120
 
@@ -34,6 +37,14 @@ def counted(count: int, singular: str, plural: str = "") -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
+def matches(result: SearchResult) -> str:
+    full = counted(result.total - result.near, "match", "matches")
+    near = counted(result.near, "near match", "near matches")
+    if result.near == result.total > 0:
+        return near
+    return f"{full} and {near}" if result.near else full
+
+
 def title(document: dict[str, Any], id_field: str | None) -> tuple[str | None, str]:
     """Return the field that best names a document, and the start of its text."""
     texts = {
@@ -41,4 +52,4 @@ def title(document: dict[str, Any], id_field: str | None) -> tuple[str | None, s
     }
     named = (name for name in texts if str(name).lower() in ("title", "name"))
     name = next(named, next(iter(texts), None))
-    return name, texts[name][:_TITLE_CHARACTERS] if name is not None else ""
+    return name, shortened(texts[name], _TITLE_CHARACTERS) if name is not None else ""

@@ -3,13 +3,14 @@
 import io
 import logging
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from engine.progress import Progress, no_progress
+from tui.entities import readable
 from tui.safety import escaped_json, printable
 
 if TYPE_CHECKING:
@@ -39,6 +40,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for label, *cells in lines:
         print(label.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="   ")
+
+
+def print_fields(document: Mapping[str, Any], indent: str = "") -> None:
+    for name, value in document.items():
+        text = value if isinstance(value, str) else msgspec.json.encode(value).decode()
+        say(f"{indent}{name}: {readable(text)}")
 
 
 def complain(message: str) -> None:

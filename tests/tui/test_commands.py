@@ -75,7 +75,8 @@ def test_an_empty_answer_offers_a_correction_which_is_not_recorded(run):
     recorded = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Recorder, "add", lambda _, text, count: recorded.append(text))
-        route, offer = run("search shop Red shrit --record").splitlines()
+        route, offer, _, hit = run("search shop Red shrit --record").splitlines()
+    assert hit.endswith("red shirt")
     assert route.startswith("0 matches") and offer.startswith("Did you mean: Red shirt ")
     assert recorded == ["Red shrit"]
     assert "mean" not in run("search shop zebra") + run("search shop red -shrit")
@@ -197,7 +198,7 @@ def test_check_names_damage_and_repairs_it(run):
         ("search nowhere red", "does not exist"),
         ("search products.csv red", "not a tiersearch index"),
         ("search shop red --limit -1", "limit must be"),
-        ("search shop red --sort name", "choose from price"),
+        ("search shop red --sort name", "choose from brand, price"),
         ("search shop red --boost name", "choose from price"),
         ("build shop --docs products.csv", "--force"),
         ("build new --docs absent.csv", "absent.csv"),
@@ -254,3 +255,41 @@ def test_a_replay_fails_on_each_figure_that_falls_short(run, capsys):
     assert "p99 is" in latency and json.loads(out)["queries"] == 2
     assert "write 500us, 2ms" in run(f"{command} --max-p99 2", status=2)
     assert "write 0.7 or 70%" in run(f"{command} --min-coverage 70", status=2)
+
+
+def ids(result):
+    return [hit["id"] for hit in result["hits"]]
+
+
+def test_with_no_query_search_browses_by_several_fields_and_gives_ranges(run):
+    result = run("search shop --sort -brand,price --facet price --json")
+    assert (ids(result), result["ranges"]) == (["03", "04", "=1+1", "01", "02"], {"price": [5, 25]})
+    ticked = run("search shop --limit 0 brand:zed --facet brand,price --multiselect").splitlines()
+    assert ticked[1:] == ["brand: Zed (3), Acme (2)", "price: 5 to 9"]
+
+
+def test_with_prefix_a_space_finishes_the_last_word(run):
+    assert ids(run("search shop --json --prefix", "red sh")) == ["01"]
+    assert ids(run("search shop --json --prefix", "red sh ")) == []
+
+
+def test_text_shows_near_matches_where_nothing_matches_and_json_only_if_asked(run):
+    none, near, hit = run("search shop blue zebra").splitlines()
+    assert none.startswith("0 matches") and near == "--relax 1 gives 1 near match."
+    assert hit.endswith("blue shirt  (lacks zebra)")
+    assert len(run("search shop blue zebra --relax 0").splitlines()) == 1
+    assert ids(run("search shop blue zebra --json")) == []
+    assert run("search shop blue zebra --relax 1 --json")["hits"][0]["missing"] == ["zebra"]
+    assert run("search shop blue shirt --relax 5").startswith("1 match and 1 near match from")
+    Path("later.txt").write_text("red shirt\n")
+    assert run("replay shop --queries later.txt --relax 5 --json")["coverage"] == 0
+
+
+def test_entities_are_readable_in_text_and_as_stored_in_json(run):
+    name = "Acme&#x2122; &lt;mug&gt;&#10;R&D &amp;amp; &unknown;"
+    Path("more.csv").write_text(f"sku,name\n007,{name}\n")
+    run("add shop --docs more.csv")
+    for command in "get shop 007", "search shop mug", "search shop mug --fields name":
+        assert "Acme™ <mug> R&D &amp; &unknown;\n" in run(command)
+    assert run("get shop 007 --json") == {"sku": "007", "name": name}
+    assert "no document has the id '7'" in run("get shop 7", status=1)

@@ -51,9 +51,9 @@ class Session:
     async def ask(self, job: Callable[[Reader], Result]) -> Result:
         return await self._lane.run(lambda: job(self.index))
 
-    async def explain(self, query: str, limit: int = 10) -> Explanation:
+    async def explain(self, query: str, limit: int = 10, *, prefix: bool = False) -> Explanation:
         """Search without adding to the traffic."""
-        return await self._lane.run(lambda: self._explain(query, limit))
+        return await self._lane.run(lambda: self._explain(query, limit, prefix))
 
     async def load_log(self) -> None:
         with closing(Lane("log")) as lane:
@@ -115,8 +115,8 @@ class Session:
             if monotonic() >= end:
                 break
 
-    def _explain(self, query: str, limit: int) -> Explanation:
-        found = self.index.explain(query, limit)
+    def _explain(self, query: str, limit: int, prefix: bool = False) -> Explanation:
+        found = self.index.explain(query, limit, prefix=prefix)
         # The engine counts only the mismatches that its own checks catch.
         if found.result.tier == 1 and not found.equal:
             self._unequal.add(query)

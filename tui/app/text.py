@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from textual.content import Content, Span
 
+from tui.entities import readable_with
 from tui.safety import printable
 
 QUIET = "$quiet"
@@ -22,6 +23,7 @@ def quiet(text: str) -> Content:
 
 
 def marked(text: str, places: Iterable[tuple[int, int]], *, keep_lines: bool = False) -> Content:
+    text, places = readable_with(text, places)
     spans = [Span(start, end, _MARK) for start, end in places]
     return Content(printable(text, keep_lines=keep_lines), spans)
 

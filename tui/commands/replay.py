@@ -6,6 +6,7 @@ from tui.connected import print_copy
 from tui.figures import duration
 from tui.output import print_json, progress_bar
 from tui.reports import print_replay
+from tui.search_options import add_relax
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_files(parser, "--queries", "a log that the build has not seen", required=True)
     parser.add_argument("--tier", type=int, choices=[2], help="bypass the router")
     options.add_plain(parser)
+    add_relax(parser)
     parser.add_argument(
         "--min-coverage",
         type=thresholds.fraction,
@@ -33,7 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     queries = inputs.queries_from(args, args.queries)
     with options.open_index(args) as index, progress_bar() as progress:
-        replay = index.replay(queries, tier=args.tier, progress=progress, syntax=not args.plain)
+        replay = index.replay(
+            queries, tier=args.tier, progress=progress, syntax=not args.plain, relax=args.relax or 0
+        )
         info, stats = index.info(), index.stats()
     if args.json:
         print_json(replay)

@@ -89,11 +89,11 @@ class Gate:
         self._open = threading.Event()
         loop, original = asyncio.get_running_loop(), getattr(index, method)
 
-        def held(*arguments):
+        def held(*arguments, **options):
             self.calls.append(arguments)
             loop.call_soon_threadsafe(self.reached.set)
             self._open.wait()
-            return original(*arguments)
+            return original(*arguments, **options)
 
         setattr(index, method, held)
 

@@ -92,9 +92,9 @@ async def test_no_view_calls_the_engine_on_the_ui_thread_or_breaks_at_any_size(
     callers = {}
 
     def watch(name, method):
-        def watched(*arguments):
+        def watched(*arguments, **options):
             callers.setdefault(name, set()).add(threading.current_thread().name)
-            return method(*arguments)
+            return method(*arguments, **options)
 
         monkeypatch.setattr(Reader, name, watched)
 
@@ -132,7 +132,7 @@ async def test_a_sharded_index_works_through_its_scheduler(build):
         path = build(shop.documents(), clauses=["black"], shards=2, scheduler=address)
         async with running(path, ["black", "blue", "black"], scheduler=address) as ui:
             assert "Matching queries 66.7%" in ui.words("Shares")
-            await ui.search("black")
+            await ui.search("black ")
             assert "Match sets equal" in ui.words("#reason")
             await ui.press("escape", "4")
             assert ui.app.view.table.current.cost == ui.index.explain("blue").outside

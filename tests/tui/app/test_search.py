@@ -14,7 +14,7 @@ def marked_words(lines):
 
 async def test_a_tier1_query_shows_its_clause_and_both_tiers_and_is_not_traffic(clothes):
     async with running(clothes, size=SMALL) as ui:
-        await ui.press("2", *"red shirt")
+        await ui.press("2", *"red shirt ")
         found = ui.app.view.found
         took = duration(found.result.elapsed_us)
         assert f"Tier 1 answered in {took}, by the clause {{red}}" in ui.words("#reason")
@@ -100,15 +100,36 @@ async def test_an_empty_answer_offers_a_correction_and_enter_takes_it(clothes):
         assert ui.index.stats().queries == 0
 
 
+async def test_the_last_word_is_unfinished_until_a_space_follows(clothes):
+    async with running(clothes, size=SMALL) as ui:
+        await ui.search("blue sh")
+        assert marked_words([ui.app.view.table.current.title]) == ["blue", "shirt"]
+        await ui.search("red")
+        assert "no clause routes it. A space ends the word." in ui.words("#reason")
+        await ui.press("end", "space")
+        assert "by the clause {red}" in ui.words("#reason")
+
+
+async def test_near_matches_are_shown_readably_with_the_words_that_they_lack(build):
+    path = build([{"name": "Acme&#x2122; &amp; oak stool&#27;"}, {"name": "Mug"}])
+    async with running(path, size=SMALL) as ui:
+        await ui.search("oak zebra stool")
+        assert "No document holds every word" in ui.words("#reason")
+        assert "1 near match" in ui.words("Search Table")
+        assert "Lacks › 1 Acme™ & oak stool zebra" in ui.words("Search Table").replace("│", "")
+        assert marked_words(ui.app.query_one("DocumentPane").lines) == ["oak", "stool"]
+        assert ui.index.stats().queries == 0
+
+
 async def test_a_query_without_a_chosen_clause_is_said_to_be_proved_on_the_spot(build):
     path = build([{"text": "red hat"}, {"text": "cap"}], clauses=[["red"]], free_clauses=True)
     async with running(path) as ui:
-        await ui.search("hat")
+        await ui.search("hat ")
         assert "proved on the spot by {hat}" in ui.words("#reason")
 
 
 async def test_a_failure_is_one_line_and_a_failed_offer_is_none(clothes, monkeypatch):
-    def away(*_):
+    def away(*_, **__):
         raise TiersearchError("Tier 2 is [/b] away")
 
     async with running(clothes, size=SMALL) as ui:

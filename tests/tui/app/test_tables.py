@@ -113,7 +113,7 @@ async def test_misses_can_list_the_queries_that_found_nothing_with_their_correct
 
 
 async def test_misses_keep_their_counts_and_say_why_when_the_engine_fails(clothes, monkeypatch):
-    def away(*_):
+    def away(*_, **__):
         raise TiersearchError("Tier 2 is away")
 
     async with running(clothes, ["pants", "shrit"], size=SMALL) as ui:

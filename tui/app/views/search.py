@@ -1,6 +1,6 @@
 """Results as you type, with the route that they took. Nothing typed here counts as traffic."""
 
-from contextlib import suppress
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 from textual.app import ComposeResult
@@ -9,7 +9,7 @@ from textual.containers import Horizontal
 from textual.content import Content
 from textual.widgets import Input
 
-from engine import Explanation, Hit, Info, TiersearchError
+from engine import Explanation, Hit, Info, SearchResult
 from engine.reader import Reader
 from tui import figures, offers
 from tui.app.exporting import Sheet
@@ -32,6 +32,14 @@ class Result(NamedTuple):
     title: Content
 
 
+_RANK: Column[Result] = Column("#", lambda row: quiet(str(row.rank)), 2)
+_TITLE: Column[Result] = Column("Title", lambda row: row.title, left=True)
+_SCORE: Column[Result] = Column("Score", lambda row: quiet(f"{row.hit.score:.2f}"), 6)
+_LACKS: Column[Result] = Column(
+    "Lacks", lambda row: plain(" ".join(row.hit.missing), "strike $warning"), 14, left=True
+)
+
+
 class Search(View):
     NAME = "Search"
     SUMMARY = "Which tier answers a query, and why"
@@ -44,19 +52,14 @@ class Search(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.found: Explanation | None = None
+        self._shown: SearchResult | None = None
+        """Its result or, where that is empty, the nearest one."""
         self._answered = ""
         self._offer: str | None = None
         self._failed = False
         self._examples: dict[int, str] = {}
         self._verdict, self._document = Verdict(), DocumentPane()
-        self.table: Table[Result] = Table(
-            [
-                Column("#", lambda row: quiet(str(row.rank)), 2),
-                Column("Title", lambda row: row.title, left=True),
-                Column("Score", lambda row: quiet(f"{row.hit.score:.2f}"), 6),
-            ],
-            identity=lambda row: row.hit.id,
-        )
+        self.table: Table[Result] = Table([_RANK, _TITLE, _SCORE], lambda row: row.hit.id)
         self._box = Box("Search", self.table)
 
     def compose(self) -> ComposeResult:
@@ -69,7 +72,7 @@ class Search(View):
 
     def search_for(self, text: str) -> None:
         """The results take the focus, so that the number keys still change the view."""
-        self._box.value = printable(text)
+        self._box.value = f"{printable(text)} "  # the space finishes its last word
         self.table.focus()
 
     def update(self, reading: Reading, *, index_changed: bool) -> None:
@@ -80,9 +83,9 @@ class Search(View):
             self.load(self._search)
 
     def sheet(self) -> Sheet | None:
-        if self.found is None or not self.found.result.hits:
+        if self._shown is None or not self._shown.hits:
             return None
-        hits, lead = self.found.result.hits, (self._answered, self.found.result.tier)
+        hits, lead = self._shown.hits, (self._answered.strip(), self._shown.tier)
         rows = ((*lead, n, h.id, h.score, as_text(h.document)) for n, h in enumerate(hits, 1))
         return Sheet(("query", "tier", "rank", "id", "score", "document"), rows)
 
@@ -123,20 +126,22 @@ class Search(View):
             self._clear(_invitation(self._examples))
             return
         info = self.reading.info
-        found = await self.session.explain(query, HITS_SHOWN)
-        rows = await self.session.ask(lambda index: _results(index, info, query, found.result.hits))
-        offer = None
+        found = await self.session.explain(query, HITS_SHOWN, prefix=True)
+        nearest = None
         if not found.result.total:
-            with suppress(TiersearchError):  # the search itself was answered
-                offer = await self.session.ask(lambda index: offers.correction(index, query))
-        self.found, self._answered, self._failed = found, query, False
+            ask = partial(offers.nearest, query=query, limit=HITS_SHOWN, prefix=True)
+            nearest = await self.session.ask(ask)
+        shown = nearest or found.result
+        offer, answered = shown.corrected, shown.corrected or query
+        rows = await self.session.ask(lambda index: _results(index, info, answered, shown.hits))
+        self.found, self._shown, self._answered, self._failed = found, shown, answered, False
         self._set_offer(offer)
-        self._verdict.show(found, offer, tier1_usable=not info.tier1_fault)
-        total = figures.counted(found.result.total, "match", "matches")
-        partial = len(rows) < found.result.total
-        self.table.border_title = f"Best {len(rows)} of {total}" if partial else total
-        hint = "Try a prefix, as in sh*" if info.tiers[2].documents else "The index is empty."
-        self.table.show(rows, "" if offer else hint, rewind=True)
+        self._verdict.show(found, shown, query, tier1_usable=not info.tier1_fault)
+        total = figures.matches(shown)
+        total = f"Best {len(rows)} of {total}" if len(rows) < shown.total else total
+        self.table.border_title = plain(f"{total} for {offer.strip()}" if offer else total)
+        self.table.columns = [_RANK, _TITLE, _LACKS if shown.near else _SCORE]
+        self.table.show(rows, "" if info.tiers[2].documents else "The index is empty.", rewind=True)
         self.load(self._open_document, "document")
 
     async def _open_document(self) -> None:
@@ -154,7 +159,7 @@ class Search(View):
             self.refresh_bindings()
 
     def _clear(self, message: Content) -> None:
-        self.found, self._failed = None, False
+        self.found, self._shown, self._failed = None, None, False
         self._set_offer(None)
         self._verdict.say(message)
         self.table.border_title = "Matches"
@@ -165,8 +170,8 @@ class Search(View):
 def _invitation(examples: dict[int, str]) -> Content:
     """Someone new to the corpus does not know its words, so the log lends a query for each tier."""
     return lines(
-        "Type a query to see which tier answers it, and why.",
-        quiet('Every word is required. Also: "a phrase", red OR blue, -without, prefi*'),
+        "Type a query to see which tier answers it. A space finishes the last word.",
+        quiet('Every word is required. Also: "a phrase", red OR blue, -without, * for all'),
         *(
             Content.assemble(tier_name(tier), quiet(" just answered "), plain(query[:50]))
             for tier, query in sorted(examples.items())
@@ -178,7 +183,7 @@ def _results(index: Reader, info: Info, query: str, hits: list[Hit]) -> list[Res
     results = []
     for rank, hit in enumerate(hits, 1):
         name, title = figures.title(hit.document, info.id_field)
-        marks = index.highlight(query, title) if _is_searched(name, info) else []
+        marks = index.highlight(query, title, prefix=True) if _is_searched(name, info) else []
         results.append(Result(rank, hit, marked(title or hit.id, marks)))
     return results
 
@@ -189,7 +194,7 @@ def _document(index: Reader, info: Info, query: str, hit: Hit, width: int) -> li
     for name, value in hit.document.items():
         whole = as_text(value)
         text = whole[:room]
-        marks = index.highlight(query, text) if _is_searched(name, info) else []
+        marks = index.highlight(query, text, prefix=True) if _is_searched(name, info) else []
         found += field_lines(name, text, marks, width)
         room -= len(whole)
         if room < 0:

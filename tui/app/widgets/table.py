@@ -69,7 +69,7 @@ class Table(ScrollView, Generic[Row], can_focus=True):
         super().__init__()
         self.rows: Sequence[Row] = ()
         self.cursor = 0
-        self._columns, self._identity = columns, identity
+        self.columns, self._identity = columns, identity
         self._order = next((column for column in columns if column.title == order), None)
         self._descending = bool(self._order and self._order.descending)
         self._when_empty = ""
@@ -171,7 +171,7 @@ class Table(ScrollView, Generic[Row], can_focus=True):
 
     def _layout_columns(self) -> list[tuple[Column[Row], int]]:
         room = self.scrollable_content_region.width
-        shown = [column for column in self._columns if room >= _WIDE or not column.wide_only]
+        shown = [column for column in self.columns if room >= _WIDE or not column.wide_only]
         spare = room - sum(column.width + _GAP for column in shown) - 1
         spare //= sum(not column.width for column in shown) or 1
         return [(column, column.width or max(1, min(spare, _WIDEST_COLUMN))) for column in shown]

@@ -5,7 +5,7 @@ from textual.containers import HorizontalGroup, VerticalGroup
 from textual.content import Content
 from textual.widgets import Static
 
-from engine import Explanation
+from engine import Explanation, SearchResult
 from tui import figures
 from tui.app.text import COLOUR, lines, plain, quiet, speed_up, tier_name
 from tui.figures import counted, duration
@@ -26,9 +26,16 @@ class Verdict(VerticalGroup):
         self._reason.update(message)
         self.remove_class("-judged")
 
-    def show(self, found: Explanation, offer: str | None, *, tier1_usable: bool) -> None:
-        reason = _offered(offer) if offer else _reason(found, tier1_usable)
-        self._reason.update(lines(_route(found), reason))
+    def show(
+        self, found: Explanation, shown: SearchResult, query: str, *, tier1_usable: bool
+    ) -> None:
+        """`shown` is what the table lists: the nearest result, where nothing matches."""
+        reason = _reason(found, tier1_usable)
+        if shown.corrected:
+            reason = _offered(shown.corrected)
+        elif shown.near:
+            reason = plain("No document holds every word. Those below hold some.", "bold")
+        self._reason.update(lines(_route(found, query), reason))
         self._cards[1].update(_first_tier(found) if tier1_usable else quiet("Unusable"))
         self._cards[2].update(_figures(found.tier2_total, found.tier2_us))
         for tier, card in self._cards.items():
@@ -38,9 +45,11 @@ class Verdict(VerticalGroup):
         self.add_class("-judged")
 
 
-def _route(found: Explanation) -> Content:
+def _route(found: Explanation, query: str) -> Content:
     result = found.result
     line = tier_name(result.tier) + f" answered in {duration(result.elapsed_us)}"
+    if not result.clause and query[-1].isalnum():
+        return line + ": no clause routes it. " + quiet("A space ends the word.")
     if not result.clause:
         return line + ": no clause routes this query."
     terms = plain(figures.clause(result.clause), f"bold {COLOUR[1]}")
