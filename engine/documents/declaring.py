@@ -17,7 +17,7 @@ from engine.errors import UsageError
 
 TextFields = Iterable[str] | Mapping[str, float]
 
-TITLE_WEIGHT = 1
+TITLE_WEIGHT = 3
 """Unless the builder weighs the fields."""
 
 

@@ -21,6 +21,8 @@ from engine.errors import UsageError
 Value = TypeVar("Value")
 
 _BETWEEN_VALUES = f" {GAP} "
+_TEXT_PER_TITLE = 5
+"""A title counts once more for each stretch of other text that is this many times as long."""
 _FLAT = frozenset({str, int, float, bool, type(None)})
 _SEPARATOR = re.compile("[,;|]")
 _BLANK = frozenset({"n/a", "#n/a", "na", "null", "none", "-", "\\n"})
@@ -61,15 +63,27 @@ def extract_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Extract
     for value in document.values():
         if type(value) not in _FLAT:
             _check_nesting(value)
-    texts = []
-    for _, value, weight in fields.searched(document):
+    texts, own = [], []
+    for name, value, weight in fields.searched(document):
         for text in (value,) if type(value) is str else texts_in(value):
+            if name == fields.title and text:
+                own.append(len(texts))
             texts.append((text, weight))
+    if own and fields.title_weight > 1:
+        _emphasise(texts, own, fields.title_weight)
     keywords = [_keywords(n, fields.value(document, n), n in fields.split) for n in fields.keyword]
     numbers = [_number(name, fields.value(document, name)) for name in fields.numeric]
     dates = [_each(name, fields.value(document, name), readings_of) for name in fields.date]
     titles = list(texts_in(fields.value(document, fields.title))) if fields.title else []
     return Extract(id_, texts, keywords, numbers, dates, titles)
+
+
+def _emphasise(texts: list[tuple[str, int]], title: list[int], most: int) -> None:
+    """A long text drowns its title, but a short one is drowned by a heavy title."""
+    length = sum(len(texts[at][0]) for at in title)
+    rest = sum([len(text) for text, _ in texts]) - length
+    for at in title:
+        texts[at] = texts[at][0], min(most, 1 + rest // (_TEXT_PER_TITLE * length))
 
 
 def analysed(extract: Extract, fields: Fields) -> Entry:

@@ -43,7 +43,7 @@ class Fields(Struct, frozen=True):
     title: str | None = None
     """None if there is none. It is empty until the first document shows whether there is one."""
     title_weight: int = 1
-    """Multiplies the weight that the title has as a searched field."""
+    """The most times that the title counts, as it does in a long document."""
     date: tuple[str, ...] = ()
     split: tuple[str, ...] = ()
     """The keyword fields that list several values in one text."""
@@ -67,7 +67,7 @@ class Fields(Struct, frozen=True):
         id_ = self.id
         if self.text is not None:
             for name, weight in (self.spelled_as(document).text or {}).items():
-                yield name, self.value(document, name), weight * self._emphasis(name)
+                yield name, self.value(document, name), weight
             return
         if id_ is not None and id_ not in document:
             id_ = self.spelled_as(document).id or id_
@@ -79,12 +79,7 @@ class Fields(Struct, frozen=True):
                 and self.analysis > 1
                 and _is_product_code(name)
             ):
-                yield name, value, self._emphasis(name)
-
-    def _emphasis(self, name: str) -> int:
-        if self.title_weight > 1 and self.title and str(name).casefold() == self.title.casefold():
-            return self.title_weight
-        return 1
+                yield name, value, 1
 
     def is_barcode(self, text: str) -> bool:
         """Whether `text` could be an id that is searched where it is kept, among the ids.

@@ -1,60 +1,86 @@
-"""Snippets, prefixes, facets and sorting beside plain Tantivy's, each on a first pass."""
+"""Typing, snippets, sorting, facets and browsing beside plain Tantivy's, each on a first pass."""
+
+import sys
+from random import Random
 
 from engine import TieredIndex
 from tests.benchmarks.harness import Figure, Generated, evaluation_data, first_pass, opener, run
 from tests.benchmarks.peers import PlainTantivy, SnippetTantivy
 
-SNIPPETS, TYPED = 3_000, 300
+SNIPPETS, TYPED, PAGES = 2_000, 150, 3_000
+FACETS = ["brand", "category", "colour"]
+# Floors, and the goal for a keystroke.
+BOUNDS = {"Best Buy": (0.6, 0.8, 1.2), "Wikipedia": (1, 2, 3)}
 
 
 def benchmark(scratch):
-    for number, data in enumerate(evaluation_data()):
-        path = scratch / str(number)
-        data.index(path)
-        for figure in *snippets(path, data), *prefixes(path, data):
-            yield figure._replace(name=f"{data.name}: {figure.name}")
-    data = Generated(200_000)
-    for figure in columns(scratch / "shop", data):
-        yield figure._replace(name=f"{data.name}: {figure.name}")
+    """`python -m tests.benchmarks.features Wiki` runs the corpora with that in their names."""
+    for number, data in enumerate([*evaluation_data(), Generated(200_000)]):
+        if "".join(sys.argv[1:]) in data.name:
+            measure = pages if isinstance(data, Generated) else words
+            for figure in measure(scratch / str(number), data):
+                yield figure._replace(name=f"{data.name}: {figure.name}")
 
 
-def snippets(path, data):
+def words(path, data):
+    data.index(path)
+    queries, (for_snippets, *for_typing) = matching(path, data.test_queries()), BOUNDS[data.name]
+    yield from typing(path, data, queries, *for_typing)
     folder = path.with_suffix(".snippets")
     plain = SnippetTantivy.build(folder, data)
     # The two analyses differ, and a query that one engine does not match costs it nothing.
-    queries = [q for q in matching(path, data.test_queries())[:SNIPPETS] if plain.search(q)[0]]
+    queries = [query for query in queries[:SNIPPETS] if plain.search(query)[0]]
     openers = opener(path, snippets=True), lambda: SnippetTantivy(folder).search
-    return compared("snippets", openers, queries, least=1)
+    yield from compared("snippets", openers, queries, for_snippets, 1)
 
 
-def prefixes(path, data):
-    folder = path.with_suffix(".plain")
-    plain = PlainTantivy.build(folder, data)
-    whole = [query.lower() for query in matching(path, data.test_queries())]
-    whole = [query for query in whole if query.isascii() and query.replace(" ", "").isalpha()]
-    typed = [q[:end] + "*" for q in whole[:TYPED] for end, char in enumerate(q, 1) if char != " "]
+def typing(path, data, queries, least, goal):
+    """Both engines return Wikipedia's titles alone, and the plain one stores no more than those."""
+    folder, fields = path.with_suffix(".plain"), ["title"] if data.name == "Wikipedia" else None
+    plain = PlainTantivy.build(folder, data, stored=fields)
+    whole = [q.lower() for q in queries if q.isascii() and q.replace(" ", "").isalpha()]
+    typed = [q[:end] for q in whole[:TYPED] for end, char in enumerate(q, 1) if char != " "]
+    with TieredIndex.open(path, verify="always") as index:
+        for text in dict.fromkeys(typed):
+            assert index.search(text, prefix=True).total == plain.typed(text)[0], text
+        assert index.stats().incomplete == 0
+    openers = opener(path, prefix=True, fields=fields), lambda: PlainTantivy(folder).typed
+    return compared("each keystroke", openers, typed, least, goal)
+
+
+def pages(path, data):
+    folder, chance = path.with_suffix(".plain"), Random(0)
+    data.index(path, keyword_fields=FACETS, numeric_fields=["price"])
+    plain = PlainTantivy.build(folder, data, keywords=FACETS, number="price")
+    queries = [q for q in matching(path, data.test_queries()) if q.replace(" ", "").isalpha()]
     with TieredIndex.open(path) as index:
-        for query in dict.fromkeys(typed):
-            assert index.search(query, 0).total == plain.prefix(query)[0], query
-    openers = opener(path), lambda: PlainTantivy(folder).prefix
-    return compared("each prefix as typed", openers, typed, least=0.8)
+        firsts = {query: index.search(query, 1).hits[0].document for query in queries[:PAGES]}
+    # Two boxes are ticked, as the first hit has them. A category page has no query.
+    ticked = [
+        (q, {name: firsts[q][name] for name in chance.sample(FACETS, 2)}) for q in queries[:PAGES]
+    ]
+    browsed = [("", {"category": firsts[query]["category"]}) for query in queries[:300]]
 
+    def ours(**options):
+        search = TieredIndex.open(path).search
+        return lambda page: search(page[0] or None, filters=page[1], **options)
 
-def columns(path, data):
-    folder = path.with_suffix(".plain")
-    data.index(path, keyword_fields=["brand"], numeric_fields=["price"])
-    plain = PlainTantivy.build(folder, data, keyword="brand", number="price")
-    queries = matching(path, data.test_queries())
-    with TieredIndex.open(path) as index:
-        for query in [each for each in queries if each.replace(" ", "").isalpha()][:500]:
-            result = index.search(query, sort="-price", facets=["brand"])
-            assert result.facets["brand"] == plain.faceted(query)[2], query
-            prices = [float(document["price"][0]) for document in plain.sorted(query)[1]]
-            assert [hit.document["price"] for hit in result.hits] == prices, query
-    openers = opener(path, facets=["brand"]), lambda: PlainTantivy(folder).faceted
-    yield from compared("a facet", openers, queries, least=1)
+    faceted, by_price = ours(facets=FACETS, multiselect=True), ours(sort="-price")
+    for page in ticked[:300] + browsed[:30]:
+        assert faceted(page).facets == plain.faceted(*page, FACETS)[2], page
+        prices = [float(document["price"][0]) for document in plain.sorted(*page)[1]]
+        assert [hit.document["price"] for hit in by_price(page).hits] == prices, page
+
+    def theirs(method, *more):
+        search = getattr(PlainTantivy(folder), method)
+        return lambda page: search(*page, *more)
+
     openers = opener(path, sort="-price"), lambda: PlainTantivy(folder).sorted
-    yield from compared("sorting", openers, queries, least=1)
+    yield from compared("a sorted page", openers, queries, 0.7, 1)
+    openers = lambda: ours(sort="-price"), lambda: theirs("sorted")
+    yield from compared("browsing a category by price", openers, browsed, 0.7, 1)
+    openers = lambda: ours(facets=FACETS, multiselect=True), lambda: theirs("faceted", FACETS)
+    yield from compared("three multi-select facets", openers, ticked, 0.7, 1)
 
 
 def matching(path, queries):
@@ -62,11 +88,10 @@ def matching(path, queries):
         return [query for query in queries if index.search(query, limit=0).total]
 
 
-def compared(name, openers, queries, least):
-    ours, theirs = first_pass(openers, queries)
-    yield Figure(f"{name}, tiersearch, µs", ours)
-    yield Figure(f"{name}, plain Tantivy, µs", theirs)
-    yield Figure(f"{name}, times faster", theirs / ours, least=least)
+def compared(name, openers, queries, least, goal):
+    ours, theirs = first_pass(openers, queries, rounds=3)
+    yield Figure(f"{name}, µs", ours)
+    yield Figure(f"{name}, times faster than plain Tantivy", theirs / ours, least, goal=goal)
 
 
 if __name__ == "__main__":

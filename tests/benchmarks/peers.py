@@ -42,21 +42,24 @@ class PlainTantivy:
         assert self.searcher.num_segments == 1
 
     @classmethod
-    def build(cls, path, data, *, keyword=None, number=None):
+    def build(cls, path, data, *, stored=None, keywords=(), number=None):
+        stored = stored or list(next(iter(data.documents())))
         schema = tantivy.SchemaBuilder()
         schema.add_text_field("terms", tokenizer_name="whitespace")
-        schema.add_text_field("keyword", fast=True, tokenizer_name="raw", index_option="basic")
         schema.add_float_field("number", fast=True)
-        for name in next(iter(data.documents())):
+        for name in keywords:
+            schema.add_text_field(f"_{name}", fast=True, tokenizer_name="raw", index_option="basic")
+        for name in stored:
             schema.add_bytes_field(name, stored=True)
         path.mkdir()
         writer = tantivy.Index(schema.build(), str(path)).writer(_HEAP_BYTES, 1)
         for document, terms in searchable(data):
             entry = tantivy.Document(terms=terms)
-            for name, value in document.items():
-                entry.add_text(name, str(value or ""))
-            if keyword:
-                entry.add_text("keyword", document[keyword])
+            for name in stored:
+                entry.add_text(name, str(document[name] or ""))
+            for name in keywords:
+                entry.add_text(f"_{name}", document[name])
+            if number:
                 entry.add_float("number", document[number])
             writer.add_document(entry)
         writer.commit()
@@ -68,25 +71,36 @@ class PlainTantivy:
         found = searcher.search(self._query(terms_of(text)), 10)
         return found.count, [searcher.doc(address).to_dict() for _, address in found.hits]
 
-    def prefix(self, text):
-        """The last word ends in a star. Its completions are not scored."""
-        words, _, last = text.removesuffix("*").rpartition(" ")
-        start = Query.fuzzy_term_query(self.schema, "terms", last, distance=0, prefix=True)
+    def typed(self, text):
+        """The last word is unfinished. Its completions are not scored."""
+        words, _, last = text.rpartition(" ")
+        start = Query.regex_query(self.schema, "terms", f"{last}.*")
         return self._fetched(self.searcher.search(self._query(terms_of(words), start), 10))
 
-    def sorted(self, text):
-        query = self._query(terms_of(text))
+    def sorted(self, text="", filters=()):
+        query = self._query(terms_of(text), *self._conditions(dict(filters)))
         return self._fetched(self.searcher.search(query, 10, order_by_field="number"))
 
-    def faceted(self, text):
-        query, every = self._query(terms_of(text)), {"field": "keyword", "size": 60_000}
-        buckets = self.searcher.aggregate(query, {"all": {"terms": every}})["all"]["buckets"]
-        counts = {bucket["key"]: bucket["doc_count"] for bucket in buckets}
+    def faceted(self, text, filters, facets):
+        """Each field's counts ignore its own filter. The fields without one share a pass."""
+        terms, counts, passes = terms_of(text), {}, {}
+        for name in facets:
+            passes.setdefault(name if name in filters else None, []).append(name)
+        for own, names in passes.items():
+            query = self._query(terms, *self._conditions(filters, without=own))
+            asked = {name: {"terms": {"field": f"_{name}", "size": 60_000}} for name in names}
+            for name, found in self.searcher.aggregate(query, asked).items():
+                counts[name] = {bucket["key"]: bucket["doc_count"] for bucket in found["buckets"]}
+        query = self._query(terms, *self._conditions(filters))
         return *self._fetched(self.searcher.search(query, 10)), counts
+
+    def _conditions(self, filters, without=None):
+        names = filters.keys() - {without}
+        return [Query.term_query(self.schema, f"_{name}", filters[name], "basic") for name in names]
 
     def _query(self, words, *others):
         parts = [Query.term_query(self.schema, "terms", word, "freq") for word in words]
-        parts += others
+        parts = [*parts, *others] or [Query.all_query()]
         return parts[0] if len(parts) == 1 else Query.boolean_query([(_MUST, p) for p in parts])
 
     def _fetched(self, found):

@@ -104,12 +104,17 @@ def test_an_empty_index_takes_its_title_from_its_first_document(build):
 
 
 @pytest.mark.parametrize(
-    ("text_fields", "times"),
-    [(None, 3), (["name", "body"], 3), (["name^1", "body"], 1), ({"name": 2, "body": 1}, 2)],
+    ("text_fields", "length", "times"),
+    [
+        (None, 4, 1),
+        (None, 15, 2),
+        (["name", "body"], 900, 3),
+        (["name^1", "body"], 900, 1),
+        ({"name": 2, "body": 1}, 900, 2),
+    ],
 )
-def test_the_title_weighs_more_unless_weights_are_given(monkeypatch, text_fields, times):
-    monkeypatch.setattr(declaring, "TITLE_WEIGHT", 3)
-    document = {"Name": "oak", "body": "elm"}
+def test_a_title_weighs_more_in_a_long_text_unless_weights_are_given(text_fields, length, times):
+    document = {"Name": "oak", "body": "elm".ljust(length)}
     fields = declaring.declare(text_fields=text_fields).fitted_to(document)
     terms = entry_of("", document, fields).text.split()
     assert (terms.count("oak"), terms.count("elm")) == (times, 1)
