@@ -1,4 +1,5 @@
 import asyncio
+import json
 import logging
 import multiprocessing
 import os
@@ -7,6 +8,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
+from pathlib import Path
 from random import Random
 from types import SimpleNamespace
 
@@ -19,6 +21,7 @@ from engine import ClusterError, TieredIndex, UsageError, check
 from engine.tiers import bm25
 from engine.workers import dask as cluster
 from engine.workers.link import Link
+from tests.documented import documented_commands
 from tests.engine.damage import drop, generation, reseal
 from tests.engine.oracle import (
     FIELDS,
@@ -31,6 +34,7 @@ from tests.engine.oracle import (
     random_log,
     random_query,
 )
+from tui.cli import main
 
 DOCUMENTS = random_documents(Random(0), 300)
 LOG = random_log(Random(1), 400)
@@ -323,3 +327,16 @@ def test_a_local_cluster_listens_on_loopback_alone(workers, scheduler):
     processes = [psutil.Process(), *map(psutil.Process, workers.run(os.getpid).values())]
     sockets = [each for process in processes for each in process.net_connections()]
     assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_the_docs_commands_run_and_shards_evaluate_alike(scheduler, build, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    articles = [{"id": n, "text": f"{'red' if n % 4 else 'blue'} panda {n}"} for n in range(40)]
+    Path("articles.jsonl").write_text("\n".join(map(json.dumps, articles)))
+    for log in "log.txt", "later.txt":
+        Path(log).write_text("blue\n" * 9)
+    for words in documented_commands("shards.md"):
+        assert main([scheduler if word.startswith("tcp:") else word for word in words]) == 0
+    judgements = {"blue": {4: 1, 5: 2, 99: 1}, "red zebra": {2: 1}}
+    with TieredIndex.open("wiki", scheduler=scheduler) as index:
+        assert index.evaluate(judgements, relax=1) == build(articles).evaluate(judgements, relax=1)

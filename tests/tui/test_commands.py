@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from engine import Coverage, StorageError, TieredIndex
 from engine.search.recorder import Recorder
+from tests.documented import documented_commands
 from tests.engine.damage import drop, generation
 from tui.cli import main
 from tui.reports import coverage, print_info
@@ -293,3 +294,13 @@ def test_entities_are_readable_in_text_and_as_stored_in_json(run):
         assert "Acme™ <mug> R&D &amp; &unknown;\n" in run(command)
     assert run("get shop 007 --json") == {"sku": "007", "name": name}
     assert "no document has the id '7'" in run("get shop 7", status=1)
+
+
+@pytest.mark.parametrize("page", ["commands.md", "evaluating.md"])
+def test_the_commands_in_the_docs_run(run, page):
+    Path("queries.tsv").write_text("1\tred shirts\n")
+    Path("qrels.txt").write_text("1 0 01 1\n")
+    Path("later.txt").write_text("red\n")
+    commands = documented_commands(page)
+    # How long a search takes is not for a test to say.
+    assert [main([w.replace("2ms", "600s") for w in words]) for words in commands] == [0, 0]
