@@ -7,6 +7,8 @@ import threading
 from contextlib import closing, contextmanager
 from http.client import HTTPResponse
 
+import uvloop
+
 from engine.remote.server.app import PATHS
 from engine.remote.server.guard import Guard
 from engine.remote.server.metrics import Metrics, columns
@@ -35,7 +37,7 @@ class Worker:
         self.service, self.address = service, listener.getsockname()
         self.url = f"http://127.0.0.1:{self.address[1]}"
         self.gate = service.index.searcher.recorder = Gate()
-        self.loop, self.stopping, self.callers = asyncio.new_event_loop(), asyncio.Event(), []
+        self.loop, self.stopping, self.callers = uvloop.new_event_loop(), asyncio.Event(), []
         self.faults = []
         self.loop.set_exception_handler(lambda _, fault: self.faults.append(fault))
 

@@ -1,6 +1,8 @@
 """HTTP itself: how requests may arrive, and what becomes of callers that stall."""
 
+import errno
 import select
+import socket
 from http.client import IncompleteRead
 from random import Random
 from urllib.parse import quote
@@ -150,6 +152,16 @@ def test_past_the_cap_a_newcomer_is_refused_unless_an_idle_connection_can_give_w
     assert (refusal.status, refusal.headers["Retry-After"]) == (503, "1")
     server.gate.opened.set()
     assert [caller.reply().status for caller in busy] == [200, 200]
+
+
+def test_a_worker_that_ran_out_of_descriptors_takes_connections_again(worker, monkeypatch, caplog):
+    def no_more(listener):
+        monkeypatch.setattr(socket.socket, "accept", accept)
+        raise OSError(errno.EMFILE, "Too many open files")
+
+    server, accept = worker(), socket.socket.accept
+    monkeypatch.setattr(socket.socket, "accept", no_more)
+    assert server.get("/health").reply().status == 200 and "Too many open files" in caplog.text
 
 
 def test_a_download_that_fails_midway_is_cut_short(worker, monkeypatch):

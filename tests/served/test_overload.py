@@ -161,3 +161,12 @@ def test_large_hits_make_a_search_costly(tmp_path):
     snapshot = open_snapshot(Generation.published(tmp_path / "big"))
     assert cost.is_cheap(snapshot, Request("a", limit=1))
     assert not cost.is_cheap(snapshot, Request("a", limit=20))
+
+
+def test_after_a_delete_a_common_word_is_first_counted_in_a_thread(own_folder, monkeypatch):
+    with TieredIndex.open(own_folder) as index:
+        index.delete([index.search("a").hits[0].id])
+    snapshot = open_snapshot(Generation.published(own_folder))
+    monkeypatch.setattr(cost, "_POSTING", 100)  # as if the corpus were far larger
+    assert not cost.is_cheap(snapshot, Request("a")) and "a" not in snapshot.lexicon
+    assert cost.is_cheap(snapshot, Request("unheard"))

@@ -35,7 +35,7 @@ class App:
             seconds = perf_counter() - started
             self._service.metrics.add_request(path, counted_as or reply.status, seconds)
             # Any write may change any answer, and a cache in between would hide that.
-            reply.headers = {"Cache-Control": "no-store"} | reply.headers
+            reply.headers["Cache-Control"] = "no-store"
             reply.headers |= self._guard.sharing(call)
             send(reply)
 

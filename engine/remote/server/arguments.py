@@ -99,6 +99,8 @@ def _read(name: str, text: str | None) -> Any:
 
 
 def _typed(name: str, value: Any) -> Any:
+    if type(value) in _KINDS[name]:
+        return value
     try:
         value = msgspec.convert(value, _TYPES[name])
     except (msgspec.ValidationError, UnicodeError) as error:

@@ -22,7 +22,8 @@ _LONGEST_TEXT, _MOST_FILTER_VALUES = 100, 32
 _WEIGHED = {"query", "syntax", "tier", "limit", "offset", "fields", "filters", "sort", "boost"}
 _WEIGHED |= {"correct", "relax", "multiselect"}
 _others = attrgetter(*(name for name in Request.__struct_fields__ if name not in _WEIGHED))
-_DEFAULTS = _others(Request(""))
+_DEFAULTS = _others(Request())
+_has_deletions = attrgetter("has_deletions")
 
 
 def is_cheap(snapshot: LocalSnapshot, request: Request) -> bool:
@@ -51,9 +52,9 @@ def _plans_quickly(snapshot: LocalSnapshot, request: Request) -> bool:
     lexicon = snapshot.lexicon
     if "*" in request.query:
         return False
-    if lexicon.documents * len(request.query.split()) * _POSTING <= _BRIEF:
+    if not any(map(_has_deletions, lexicon.tier2)):
         return True
-    if not any(shard.has_deletions for shard in lexicon.tier2):
+    if lexicon.documents * len(request.query.split()) * _POSTING <= _BRIEF:
         return True
     if (terms := snapshot.planner.parser.words(request.query)) is None:
         return False

@@ -11,6 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import uvloop
+
 from engine.errors import UsageError
 from engine.remote.server.app import PATHS
 from engine.remote.server.guard import Guard, is_loopback
@@ -18,7 +20,7 @@ from engine.remote.server.metrics import Metrics, Row, columns
 from engine.remote.server.served_index import ServedIndex
 from engine.remote.server.service import Limits, Service
 from engine.remote.server.supervisor import SPAWNING, STOP_SIGNALS, supervise
-from engine.remote.server.worker import BACKLOG, work
+from engine.remote.server.worker import work
 from engine.routing.verifier import Verify
 from engine.settings import whole_number
 
@@ -95,13 +97,13 @@ def _run(
     sys.setswitchinterval(_SWITCH_SECONDS)
     with closing(open_index()) as index:
         service = Service(index, Metrics(PATHS, rows, number), limits, on_loop)
-        asyncio.run(until_signalled())
+        uvloop.run(until_signalled())
 
 
 def _listening(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((host, port), family=family, backlog=BACKLOG)
+        listener = socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such host"
         raise UsageError(

@@ -6,11 +6,9 @@ import socket
 
 from engine.remote.server.app import App
 from engine.remote.server.guard import Guard
+from engine.remote.server.http.accepting import accept
 from engine.remote.server.http.connections import Connections
 from engine.remote.server.service import Limits, Service
-
-BACKLOG = 2048
-_ACCEPTED_AT_ONCE = 8
 
 logger = logging.getLogger("tiersearch")
 
@@ -34,13 +32,11 @@ async def work(
             except Exception as error:
                 logger.error("tidying failed: %s", error)
 
-    loop = asyncio.get_running_loop()
-    # Asyncio accepts a whole backlog in one turn, which would leave the other workers idle.
-    server = await loop.create_server(connections, sock=listener, backlog=_ACCEPTED_AT_ONCE)
-    listener.listen(BACKLOG)
     upkeep = asyncio.create_task(sweep()), asyncio.create_task(tidy())
+    accepting = asyncio.create_task(accept(listener, connections))
     await stop.wait()
-    server.close()
+    accepting.cancel()
+    await asyncio.wait([accepting])
     await connections.close(limits.grace_seconds)
     for task in upkeep:
         task.cancel()

@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator
 from typing import Any
-from urllib.parse import unquote_plus
+from urllib.parse import unquote
 
 import msgspec
 from msgspec import Struct
@@ -46,10 +46,12 @@ class Call(Struct):
 
     def parameters(self) -> list[tuple[str, str | None]]:
         """A name without `=` has None for its value."""
-        parts = (part.partition("=") for part in self.query.split("&") if part)
-        return [
-            (unquote_plus(name), unquote_plus(text) if eq else None) for name, eq, text in parts
-        ]
+        found = []
+        for part in self.query.replace("+", " ").split("&"):
+            name, equals, text = part.partition("=")
+            if part:
+                found.append((unquote(name), unquote(text) if equals else None))
+        return found
 
     def parameter(self, name: str) -> str:
         return dict(self.parameters()).get(name) or ""

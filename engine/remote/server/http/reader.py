@@ -62,7 +62,7 @@ class Reader:
 
     def on_message_begin(self) -> None:
         self.reading, self.since = "head", monotonic()
-        self._forget()
+        self._received = 0
 
     def on_url(self, piece: bytes) -> None:
         self._url += piece
@@ -83,9 +83,11 @@ class Reader:
         self._method = self._parser.get_method().decode()
         if self._method == "CONNECT":
             raise HttpError(400, "this server is no proxy")
-        if int(self._headers.get(b"content-length", b"").lstrip(b"0") or 0) > BODY_BYTES:
+        length, expected = self._headers.get(b"content-length"), self._headers.get(b"expect")
+        if length and float(length) > BODY_BYTES:
             raise HttpError(*_LONG_BODY)
-        self.wants_go_ahead = self._headers.get(b"expect", b"").lower() == b"100-continue"
+        if expected:
+            self.wants_go_ahead = expected.lower() == b"100-continue"
 
     def on_body(self, piece: bytes) -> None:
         self._body += piece
@@ -116,5 +118,6 @@ class Reader:
         """
         line = f"{self._method} %b HTTP/{self._parser.get_http_version()}\r\n".encode() % self._url
         kept = (b"%b: %b\r\n" % pair for pair in self._headers.items() if pair[0] != b"upgrade")
-        self._parser = HttpRequestParser(self)
-        return b"".join((line, *kept, b"\r\n"))
+        head, self._parser = b"".join((line, *kept, b"\r\n")), HttpRequestParser(self)
+        self._forget()
+        return head
