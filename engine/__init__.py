@@ -19,6 +19,7 @@ from engine.results import Changes, Coverage, Explanation, Hit, Retiering, Searc
 from engine.search.meter import Statistics, TierStatistics
 from engine.search.replay import Replay
 from engine.storage.generation import CurvePoint
+from engine.storage.summary import Heuristics, Trial
 
 if TYPE_CHECKING:
     from engine.remote.client.connected_index import ConnectedIndex
@@ -36,6 +37,7 @@ __all__ = [
     "Evaluation",
     "Explanation",
     "Export",
+    "Heuristics",
     "Hit",
     "Info",
     "QueryScore",
@@ -49,6 +51,7 @@ __all__ = [
     "TierStatistics",
     "TieredIndex",
     "TiersearchError",
+    "Trial",
     "UnavailableError",
     "UsageError",
     "check",

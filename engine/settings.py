@@ -8,7 +8,7 @@ from typing import Any, Literal, TypedDict
 from msgspec import Struct, structs
 
 from engine.errors import UsageError
-from tiering.names import MINERS, SOLVERS
+from tiering.names import MINERS, SAME_PICKS, SOLVERS
 
 BudgetUnit = Literal["documents", "bytes"]
 
@@ -24,6 +24,7 @@ class TieringOptions(TypedDict, total=False):
     max_length: int
     free_clauses: bool
     discount: bool
+    prices: bool | None
 
 
 class Settings(Struct, frozen=True):
@@ -37,6 +38,9 @@ class Settings(Struct, frozen=True):
     free_clauses: bool | None = None
     """None is on for learnt clauses, and off for clauses that the caller gives."""
     discount: bool = True
+    """Whether validation may choose heuristics."""
+    prices: bool | None = None
+    """None leaves them to validation."""
 
     def limit(self, corpus_size: int) -> int | None:
         if isinstance(self.budget, float):
@@ -51,6 +55,8 @@ class Settings(Struct, frozen=True):
         check_choice("budget unit", new.budget_unit, ("documents", "bytes"))
         check_choice("solver", new.solver, SOLVERS)
         check_choice("miner", new.miner, MINERS)
+        if new.prices and new.solver not in SAME_PICKS:
+            raise UsageError(f"{new.solver} cannot use prices; turn them off, or change solver")
         min_count = new.min_count
         return structs.replace(
             new,
@@ -59,6 +65,7 @@ class Settings(Struct, frozen=True):
             min_count=None if min_count is None else whole_number("min_count", min_count, 1),
             free_clauses=None if new.free_clauses is None else bool(new.free_clauses),
             discount=bool(new.discount),
+            prices=None if new.prices is None else bool(new.prices),
         )
 
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from tiering.coverage import Coverage, evaluate
     from tiering.experiments.methods import compare_methods
     from tiering.experiments.solvers import compare_solvers
+    from tiering.heuristics import Heuristics, Trial
     from tiering.learning import CurvePoint, Tiering, learn
     from tiering.log import Log
     from tiering.names import MINERS, SOLVERS
@@ -24,11 +25,13 @@ __all__ = [
     "Clause",
     "Coverage",
     "CurvePoint",
+    "Heuristics",
     "Log",
     "Partitioned",
     "Postings",
     "Residue",
     "Tiering",
+    "Trial",
     "compare_methods",
     "compare_solvers",
     "evaluate",
@@ -43,11 +46,13 @@ _MODULES = {
     "Clause": "classifier",
     "Coverage": "coverage",
     "CurvePoint": "learning",
+    "Heuristics": "heuristics",
     "Log": "log",
     "Partitioned": "postings",
     "Postings": "postings",
     "Residue": "residue",
     "Tiering": "learning",
+    "Trial": "heuristics",
     "compare_methods": "experiments.methods",
     "compare_solvers": "experiments.solvers",
     "evaluate": "coverage",

@@ -20,7 +20,7 @@ _FEW_EDGES = 2_000_000
 
 def least_count(log: Log, subclauses: Subclauses) -> int:
     """Find the lowest minimum count whose candidates are few enough."""
-    seen = subclauses.queries.items.sums(log.counts)[subclauses.clauses.lengths > 1]
+    seen = subclauses.seen(log.counts)[subclauses.clauses.lengths > 1]
     least = 2 if np.count_nonzero(seen == 1) > _MOST_SEEN_ONCE else subclauses.min_count
     if len(seen) > MOST_CANDIDATES:
         least = max(least, int(np.sort(seen)[-MOST_CANDIDATES - 1]) + 1)
@@ -35,7 +35,7 @@ def trim(log: Log, corpus: Corpus, candidates: Ragged) -> Ragged:
     are in Tier 1 already, and then it is about to be a free clause.
     """
     sizes = np.sum(corpus.apply(_estimate_sizes, log.vocabulary, candidates), axis=0)
-    seen = log.inverted.match_sets(candidates).sums(log.counts)
+    seen = log.seen(log.inverted.match_sets(candidates), log.counts)
     keep = candidates.lengths == 1
     allowance = max(_FEW_EDGES, int(sizes[keep].sum()))
     longer = np.flatnonzero(~keep)

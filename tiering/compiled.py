@@ -34,6 +34,7 @@ class _CheckedFiles:
     """A kernel's cache files, where any damage costs a compilation and nothing more.
 
     Numba does not sync them, so a crash can leave them empty, and it runs whatever code they hold.
+    It has no public hook here, which is why pyproject.toml bounds its version.
     """
 
     def __init__(self, files: Any) -> None:

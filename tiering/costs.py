@@ -15,7 +15,7 @@ from tiering.matching import InvertedIndex
 from tiering.postings import Corpus, Postings
 from tiering.prices import Prices
 from tiering.problem import Incidence
-from tiering.ragged import Ints, Mask, Ragged
+from tiering.ragged import Floats, Ints, Mask, Ragged
 from tiering.solvers.incremental import Ledger
 
 
@@ -31,6 +31,8 @@ class Remaining(NamedTuple):
 class Outside(NamedTuple):
     """What lies outside Tier 1 at some steps of a selection."""
 
+    frequencies: Ints
+    """For each term, its documents in all."""
     postings: Ints
     """For each term and step, its documents outside."""
     tier1_bytes: Ints | None
@@ -58,6 +60,10 @@ class CostOracle:
         if not sizes:
             raise ValueError("a partitioned corpus needs at least one part, even an empty one")
         self.size: int = sum(sizes)
+
+    def edges(self) -> int:
+        """Count the pairs of a candidate and a document that holds it: the work of a selection."""
+        return sum(self._corpus.apply(_edges, self._subject))
 
     def incidence(self, local: Postings) -> Incidence:
         return _derive(local, self._subject).incidence
@@ -88,15 +94,29 @@ class CostOracle:
         entries: Ints = np.max(self._corpus.apply(_entries, self._subject, picks, clauses), axis=0)
         return entries
 
+    def escapes(self, picks: Ints, clauses: Ragged) -> Mask:
+        """Tell which clauses match a document that the picks leave outside Tier 1."""
+        escapes: Mask = np.any(self._corpus.apply(_escapes, self._subject, picks, clauses), axis=0)
+        return escapes
+
     def outside(self, picks: Ints, steps: Ints) -> Outside:
         """`steps` must rise."""
         answers = self._corpus.apply(_outside, self._subject, picks, steps)
-        postings, sizes, documents = zip(*answers, strict=True)
+        frequencies, postings, sizes, documents = zip(*answers, strict=True)
         tier1_bytes = None if any(size is None for size in sizes) else np.sum(sizes, axis=0)
-        return Outside(reduce(np.add, postings), tier1_bytes, sum(documents))
+        return Outside(
+            reduce(np.add, frequencies), reduce(np.add, postings), tier1_bytes, sum(documents)
+        )
 
     def release(self) -> None:
         self._corpus.apply(_release, self._subject.digest)
+
+
+_Tariff = tuple[str, float] | None
+
+
+def _tariff(prices: Prices | None) -> _Tariff:
+    return (prices.digest, prices.strength) if prices else None
 
 
 class _Derived:
@@ -104,16 +124,20 @@ class _Derived:
         self.digest = subject.digest
         self.index: InvertedIndex = part.inverted(subject.vocabulary.split())
         self.incidence = Incidence.of(self.index.match_sets(subject.candidates), part.documents)
-        self.ledgers: dict[str, tuple[Ints, Ledger]] = {}
-        self._priced: tuple[str, Ints] | None = None
+        self.ledgers: dict[_Tariff, tuple[Ints, Ledger]] = {}
+        self._interests: dict[str, Floats] = {}
+        self._priced: tuple[_Tariff, Ints] | None = None
 
     def charges(self, part: Postings, prices: Prices | None) -> Ints:
         """What the greedy rule pays for each document."""
         if prices is None:
             return part.weights
         priced = self._priced
-        if priced is None or priced[0] != prices.digest:
-            priced = self._priced = prices.digest, prices.of_documents(self.index, part.weights)
+        if priced is None or priced[0] != _tariff(prices):
+            if prices.digest not in self._interests:
+                self._interests[prices.digest] = prices.interest(self.index, part.weights)
+            charges = prices.of_documents(self._interests[prices.digest], part.weights)
+            priced = self._priced = _tariff(prices), charges
         return priced[1]
 
 
@@ -128,6 +152,10 @@ def _size(part: Postings) -> int:
     return part.size
 
 
+def _edges(part: Postings, subject: _Subject) -> int:
+    return len(_derive(part, subject).incidence.items.values)
+
+
 def _matching(part: Postings, subject: _Subject, queries: Ragged) -> Mask:
     return _derive(part, subject).index.first_matches(queries) < part.documents
 
@@ -140,7 +168,7 @@ def _remaining_costs(
     part: Postings, subject: _Subject, picks: Ints, prices: Prices | None
 ) -> Remaining:
     derived = _derive(part, subject)
-    charges, key = derived.charges(part, prices), prices.digest if prices else ""
+    charges, key = derived.charges(part, prices), _tariff(prices)
     # Taken out while it changes, so that a retry beside this call cannot see it half done.
     done, ledger = derived.ledgers.pop(key, (picks[:0], None))
     if ledger is not None and np.array_equal(done, picks[: len(done)]):
@@ -167,16 +195,25 @@ def _entries(part: Postings, subject: _Subject, picks: Ints, clauses: Ragged) ->
     return np.append(entries[order], 0)[firsts]
 
 
+def _escapes(part: Postings, subject: _Subject, picks: Ints, clauses: Ragged) -> Mask:
+    derived = _derive(part, subject)
+    outside = derived.incidence.entries(picks) > len(picks)
+    return derived.index.first_matches(clauses, outside) < part.documents
+
+
 def _outside(part: Postings, subject: _Subject, picks: Ints, steps: Ints) -> Outside:
     derived = _derive(part, subject)
     # The first of the steps at which each document is inside.
     stages, bins = np.searchsorted(steps, derived.incidence.entries(picks)), len(steps) + 1
     postings = derived.index.postings
-    inside = np.cumsum(postings.histograms(stages, bins)[:, :-1], axis=1)
+    if len(steps) == 1:
+        outside = postings.sums(stages)[:, None]
+    else:
+        outside = np.cumsum(postings.histograms(stages, bins)[:, :0:-1], axis=1)[:, ::-1]
     sizes = None
     if part.sizes is not None:
         sizes = np.cumsum(np.bincount(stages, part.sizes, bins)[:-1]).astype(np.int64)
-    return Outside(postings.lengths[:, None] - inside, sizes, part.documents)
+    return Outside(postings.lengths, outside, sizes, part.documents)
 
 
 def _release(part: Postings, digest: str) -> None:

@@ -51,11 +51,13 @@ def evaluate(
 
     covered = (log.queries.sums((~open_terms).astype(np.int64)) > 0) | ((kept.lengths > 0) & ~met)
     covered[log.inverted.match_sets(routing).values] = True
-    return measure(log.counts, covered, matching)
+    return measure(log, log.counts, covered, matching)
 
 
-def measure(counts: Ints, covered: Mask, matching: Mask) -> Coverage:
-    """Weigh the covered queries by their counts."""
+def measure(log: Log, counts: Ints, covered: Mask, matching: Mask) -> Coverage:
+    """Weigh the queries whose branches are all covered. One that matches is enough."""
+    covered, matching = log.across(np.minimum, covered), log.across(np.maximum, matching)
+    counts = log.once(counts)
     total, matches = int(counts.sum()), int(counts[matching].sum())
     return Coverage(
         all=int(counts[covered].sum()) / max(total, 1),

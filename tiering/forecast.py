@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiering.coverage import Coverage, measure
+from tiering.log import Log
 from tiering.ragged import Floats, Ints, Mask, Ragged, offsets
 from tiering.residue import Vocabulary
 from tiering.selection import Selection, Selector
@@ -22,7 +23,8 @@ class Forecast:
     curve: Floats
     """Coverage among matching queries at each step."""
     entries: Ints
-    """The step from which each query is covered. A residue is that of the budget at all steps."""
+    """The step from which each row is covered. A residue is that of the budget at all steps."""
+    log: Log
     counts: Ints
     matching: Mask
 
@@ -31,11 +33,46 @@ class Forecast:
         return int(np.searchsorted(self.spent, budget, side="right")) - 1
 
     def coverage(self, budget: int) -> Coverage:
-        return measure(self.counts, self.entries <= self.step(budget), self.matching)
+        return measure(self.log, self.counts, self.entries <= self.step(budget), self.matching)
 
 
-def by_clauses(selector: Selector, selection: Selection, counts: Ints) -> Forecast:
-    return _forecast(selector, selection, counts, selector.queries.entries(selection.picks))
+@dataclass(frozen=True)
+class Router:
+    """Chosen clauses route. So may free clauses, which a residue proves or else are mined.
+
+    What it knows of those comes from the traffic `taught`, and it is tried on that `judged`.
+    """
+
+    selector: Selector
+    free_clauses: bool
+    vocabulary: Vocabulary | None
+    """Of the residue, if there is one."""
+
+    def forecast(
+        self, selection: Selection, judged: Ints, taught: Ints, budget: int | None
+    ) -> Forecast:
+        selector = self.selector
+        if self.vocabulary:
+            return _by_residue(selector, selection, judged, taught, self.vocabulary, budget)
+        if self.free_clauses:
+            return by_free_clauses(selector, selection, judged, taught)[0]
+        return _forecast(selector, selection, judged, selector.queries.entries(selection.picks))
+
+    def serves(self, picks: Ints, judged: Ints, taught: Ints) -> Mask:
+        """Tell which of the judged queries are covered at the last step alone. That is quicker."""
+        selector, step = self.selector, len(picks)
+        covered = selector.queries.entries(picks) <= step
+        wanted = (judged > 0) & ~covered
+        if self.vocabulary:
+            (kept,) = _kept_terms(selector, picks, np.array([step]), taught, self.vocabulary)
+            asked = selector.log.queries.take(wanted).filtered(kept)
+            covered[wanted] = (asked.lengths > 0) & ~selector.oracle.escapes(picks, asked)
+        elif self.free_clauses:
+            subclauses = selector.subclauses
+            free = subclauses.known(taught) & (subclauses.seen(judged * wanted) > 0)
+            free[free] = ~selector.oracle.escapes(picks, subclauses.clauses.take(free))
+            covered |= subclauses.queries.clauses.sums(free.astype(np.int64)) > 0
+        return selector.log.across(np.minimum, covered)
 
 
 def by_free_clauses(
@@ -43,7 +80,7 @@ def by_free_clauses(
 ) -> tuple[Forecast, Ints]:
     """Mine them from the traffic `taught`. Also return the step from which each one is free."""
     picks, never, subclauses = selection.picks, len(selection.picks) + 1, selector.subclauses
-    tried = subclauses.known(taught) & (subclauses.queries.items.sums(counts) > 0)
+    tried = subclauses.known(taught) & (subclauses.seen(counts) > 0)
     free = np.full(len(tried), never, np.int64)
     free[tried] = selector.oracle.entries(picks, subclauses.clauses.take(tried))
     entries = np.minimum(
@@ -52,7 +89,7 @@ def by_free_clauses(
     return _forecast(selector, selection, counts, entries), free
 
 
-def by_residue(
+def _by_residue(
     selector: Selector,
     selection: Selection,
     counts: Ints,
@@ -77,22 +114,22 @@ def by_residue(
     curve = np.zeros(len(spent))
     for anchor, own in zip(anchors, entries, strict=True):
         blend = np.interp(spent, spent[anchors], anchors == anchor)
-        curve += blend * _curve(own, weights, len(spent))
+        curve += blend * _curve(selector.log, own, weights, len(spent))
     # A larger Tier 1 could always make do with a smaller one's terms.
     curve[exact:] = np.maximum.accumulate(curve[exact:])
     curve[: exact + 1] = np.minimum.accumulate(curve[exact::-1])[::-1]
     at_budget = entries[int(np.searchsorted(anchors, exact))]
-    return Forecast(spent, curve, at_budget, counts, selector.matching)
+    return Forecast(spent, curve, at_budget, selector.log, counts, selector.matching)
 
 
 def _kept_terms(
     selector: Selector, picks: Ints, anchors: Ints, taught: Ints, vocabulary: Vocabulary
 ) -> list[Mask]:
     """For each anchor, the terms with a bitmap, or with no outside document to need one for."""
-    outside = selector.oracle.outside(picks, np.append(-1, anchors))
-    demand = vocabulary.demand(selector.log, taught, outside.postings[:, 0])
+    outside = selector.oracle.outside(picks, anchors)
+    demand = vocabulary.demand(selector.log, taught, outside.frequencies)
     masks = []
-    for column in range(1, len(anchors) + 1):
+    for column in range(len(anchors)):
         postings = outside.postings[:, column]
         size = None if outside.tier1_bytes is None else int(outside.tier1_bytes[column])
         masks.append(postings == 0)
@@ -124,9 +161,10 @@ def _entries(
 
 def _forecast(selector: Selector, selection: Selection, counts: Ints, entries: Ints) -> Forecast:
     spent = offsets(selection.costs)
-    curve = _curve(entries, counts * selector.matching, len(spent))
-    return Forecast(spent, curve, entries, counts, selector.matching)
+    curve = _curve(selector.log, entries, counts * selector.matching, len(spent))
+    return Forecast(spent, curve, entries, selector.log, counts, selector.matching)
 
 
-def _curve(entries: Ints, weights: Ints, steps: int) -> Floats:
+def _curve(log: Log, entries: Ints, weights: Ints, steps: int) -> Floats:
+    entries, weights = log.across(np.maximum, entries), log.once(weights)
     return np.cumsum(np.bincount(entries, weights, steps)[:steps]) / max(int(weights.sum()), 1)

@@ -1,33 +1,32 @@
 """From a log and a corpus to a tiering: mine, validate, select again on everything, report."""
 
-from dataclasses import dataclass
-from math import sqrt
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from tiering.candidates import least_count, trim
 from tiering.classifier import Clause
 from tiering.coverage import Coverage
-from tiering.forecast import Forecast, by_clauses, by_free_clauses, by_residue
+from tiering.forecast import Forecast, Router, by_free_clauses
+from tiering.heuristics import Heuristics, Offer, Trial
 from tiering.log import Log
 from tiering.mining import MINE
 from tiering.names import MINERS, SAME_PICKS, SOLVERS
-from tiering.options import check_options
+from tiering.options import check_options, check_prices
 from tiering.postings import Corpus, Postings
-from tiering.problem import UNLIMITED, Objective
+from tiering.problem import UNLIMITED
 from tiering.progress import Progress
 from tiering.ragged import Floats, Ints, Ragged
 from tiering.residue import Vocabulary
-from tiering.selection import Selection, Selector
+from tiering.selection import Evidence, Selection, Selector
 from tiering.subclauses import Subclauses, with_all_terms
+from tiering.validation import Validation
 
 LEAST_TO_HOLD_OUT = 100
 """A log with less traffic is too small to spare any for validation."""
 
 PAYS_BELOW = 0.9
 
-_MOST_TRIALS = 4
-_LEAST_MARGIN = 0.002
 _SAMPLED_TERMS = 20_000
 
 
@@ -69,6 +68,10 @@ class Tiering:
     pays: bool
     """Whether the modelled saving is at least a tenth."""
     selection_seconds: float
+    heuristics: Heuristics = field(default_factory=Heuristics)
+    """What the selection was made with."""
+    trials: list[Trial] = field(default_factory=list)
+    """What validation compared to choose those, the plainest first."""
 
 
 def learn(
@@ -84,12 +87,14 @@ def learn(
     discount: bool = True,
     progress: Progress | None = None,
     residue: bool = False,
+    prices: bool | None = None,
 ) -> Tiering:
     """Select the clauses that cover the most traffic with a Tier 1 of at most `budget`.
 
     The budget is in documents, or in the corpus's weights. Without one, it is the size at which
-    the modelled cost of a query is least. That and a missing `min_count` are judged on the latest
-    part of the log. With `free_clauses` and `discount` off, this is the paper's method.
+    the modelled cost of a query is least. That, a missing `min_count` and each heuristic are judged
+    on queries held out of the log. `discount=False` bars the heuristics, and with `free_clauses`
+    off too, this is the paper's method. `prices` sets that one heuristic on or off regardless.
 
     With `residue`, free clauses are not listed, but left for a `Residue` to prove. Tier 1 is then
     chosen for that router, and every coverage is its own, with the bitmaps of `residue_terms`.
@@ -98,6 +103,7 @@ def learn(
     check_options(
         budget=budget, solver=solver, miner=miner, min_count=min_count, max_length=max_length
     )
+    check_prices(prices, solver)
     if solver != SOLVERS[0] and not isinstance(corpus, Postings):
         raise ValueError(f"{solver} needs the corpus in one piece: use the default solver on parts")
     report = progress or (lambda step, done, total: None)
@@ -117,139 +123,115 @@ def learn(
     if residue and free_clauses:
         vocabulary = Vocabulary.sampled(log, corpus, _SAMPLED_TERMS)
     terms = vocabulary.terms if vocabulary else log.vocabulary
-    selector = Selector(log, corpus, candidates, subclauses, terms)
+    if prices is None and not (vocabulary and discount and solver in SAME_PICKS):
+        prices = False
+    offer = Offer(least, min_count is not None, discount, prices)
+    selector = Selector(corpus, candidates, subclauses, terms, rare_terms=rare_terms)
     try:
         learner = _Learner(
-            log, selector, solver, free_clauses, vocabulary, discount, rare_terms, report
+            log, selector, Router(selector, free_clauses, vocabulary), solver, report
         )
-        trials = [least * 3**n for n in range(1 if min_count else _MOST_TRIALS)]
-        return learner.learn(trials, None if budget is None else int(budget))
+        return learner.learn(offer, None if budget is None else int(budget))
     finally:
         selector.oracle.release()
 
 
 @dataclass(frozen=True)
-class _Trial:
-    """A selection from the earlier traffic, as it fares on the latest."""
+class _Path:
+    """A selection that runs on past its budget, as it fares on some traffic."""
 
-    min_count: int
     budget: int
     selection: Selection
     forecast: Forecast
-    loss: float
 
 
 @dataclass(frozen=True)
 class _Learner:
     log: Log
     selector: Selector
+    router: Router
     solver: str
-    free_clauses: bool
-    vocabulary: Vocabulary | None
-    """Of the residue, if one is to route."""
-    discount: bool
-    rare_terms: bool
     report: Progress
 
-    def learn(self, min_counts: list[int], budget: int | None) -> Tiering:
-        counts = self.log.counts
-        earlier, latest = (part.counts for part in self.log.split())
-        if self.log.total < LEAST_TO_HOLD_OUT or not latest[self.selector.matching].any():
+    def learn(self, offer: Offer, budget: int | None) -> Tiering:
+        selector = self.selector
+        whole, latest = selector.evidence(self.log.counts), self.log.split()[1].counts
+        if self.log.total < LEAST_TO_HOLD_OUT or not latest[selector.matching].any():
             # Nothing can be judged on unseen queries, so take the log at its word.
             if budget is None:
-                budget = self._try(counts, counts, min_counts[0], None, SOLVERS[0]).budget
-            return self._refit(min_counts[0], budget, None)
+                budget = self._path(whole, whole.counts, offer.untested, None).budget
+            return self._refit(whole, offer.untested, budget, None)
 
-        best = self._validate(earlier, latest, min_counts, budget)
+        self.report("Validating", 0, None)
+        earlier = selector.evidence(whole.counts - latest)
+        # Heuristics are compared at one budget. If that is open, the likeliest of them sets it.
+        path = None
+        if (size := budget) is None:
+            path = self._path(earlier, latest, offer.fullest, None)
+            size = path.budget
+        validation = Validation(self.router, earlier, size, offer.plainest, self.report)
+        chosen = offer.choose(validation.lead)
+        if path is None or chosen != offer.fullest:
+            path = self._path(earlier, latest, chosen, budget)
+
+        held_out = path.forecast
         if self.solver not in SAME_PICKS:
-            best = self._try(earlier, latest, best.min_count, best.budget, self.solver)
-        held_out = best.forecast
-        if budget is None and self.vocabulary:  # the residue of this very budget is yet to be tried
-            held_out = self._follow(best.selection, latest, earlier, best.budget)
-        return self._refit(best.min_count, best.budget, held_out)
+            held_out = self._path(earlier, latest, chosen, path.budget, self.solver).forecast
+        elif budget is None and self.router.vocabulary:  # this budget's residue is yet to be tried
+            held_out = self.router.forecast(path.selection, latest, earlier.counts, path.budget)
+        return replace(self._refit(whole, chosen, path.budget, held_out), trials=validation.trials)
 
-    def _validate(
-        self, earlier: Ints, latest: Ints, min_counts: list[int], budget: int | None
-    ) -> _Trial:
-        """Raise the minimum count for as long as that helps by more than chance would."""
-        # The largest standard error that a share of this much traffic can have.
-        margin = max(_LEAST_MARGIN, 0.5 / sqrt(latest[self.selector.matching].sum()))
-        self.report("Validating", 0, len(min_counts))
-        best = self._try(earlier, latest, min_counts[0], budget, SOLVERS[0])
-        for done, min_count in enumerate(min_counts[1:], 1):
-            self.report("Validating", done, len(min_counts))
-            trial = self._try(earlier, latest, min_count, budget, SOLVERS[0])
-            if trial.loss > best.loss - margin:
-                break
-            best = trial
-        self.report("Validating", len(min_counts), len(min_counts))
-        return best
-
-    def _try(
-        self, taught: Ints, judged: Ints, min_count: int, budget: int | None, solver: str
-    ) -> _Trial:
-        _, selection = self._select(taught, min_count, budget, solver)
-        forecast = self._follow(selection, judged, taught, budget)
-        if budget is not None:
-            loss = -forecast.coverage(budget).matching
-        else:
+    def _path(
+        self,
+        taught: Evidence,
+        judged: Ints,
+        heuristics: Heuristics,
+        budget: int | None,
+        solver: str = SOLVERS[0],
+    ) -> _Path:
+        limit = UNLIMITED if budget is None else budget
+        selection = self.selector.select(taught, heuristics, limit, solver, beyond=True)
+        forecast = self.router.forecast(selection, judged, taught.counts, budget)
+        if budget is None:
             costs = self._modelled_costs(forecast.curve, forecast.spent)
-            budget, loss = int(forecast.spent[costs.argmin()]), float(costs.min())
-        return _Trial(min_count, budget, selection, forecast, loss)
+            budget = int(forecast.spent[costs.argmin()])
+        return _Path(budget, selection, forecast)
 
-    def _refit(self, min_count: int, budget: int, held_out: Forecast | None) -> Tiering:
-        selector, counts = self.selector, self.log.counts
+    def _refit(
+        self, whole: Evidence, heuristics: Heuristics, budget: int, held_out: Forecast | None
+    ) -> Tiering:
+        log, selector, counts = self.log, self.selector, whole.counts
         self.report("Selecting clauses", 0, None)
-        objective, selection = self._select(counts, min_count, budget, self.solver)
+        selection = selector.select(whole, heuristics, budget, self.solver, beyond=True)
         step = int(np.count_nonzero(np.cumsum(selection.costs) <= budget))
         chosen, free = selector.candidates.take(selection.picks[:step]), Ragged.of([])
-        clauses = self.log.spell(chosen)
 
         self.report("Measuring coverage", 0, None)
-        if self.free_clauses and not self.vocabulary:
+        if self.router.free_clauses and not self.router.vocabulary:
             train, free_entries = by_free_clauses(selector, selection, counts, counts)
             free = selector.subclauses.minimal(free_entries <= step, chosen)
         else:
-            train = self._follow(selection, counts, counts, budget)
-        gains = selector.queries.marginals(selection.picks[:step], counts)
+            train = self.router.forecast(selection, counts, counts, budget)
+        entries = log.across(np.maximum, selector.queries.entries(selection.picks[:step]))
+        gains = np.bincount(entries, log.once(counts), step + 2)[1:-1]
         coverage = np.array([(held_out or train).coverage(budget).matching])
         modelled_cost = float(self._modelled_costs(coverage, train.spent[[step]])[0])
         return Tiering(
-            clauses=clauses,
-            gains=(gains / max(self.log.total, 1)).tolist(),
+            clauses=log.spell(chosen),
+            gains=(gains / max(log.total, 1)).tolist(),
             costs=selection.costs[:step].tolist(),
-            free_clauses=self.log.spell(free),
+            free_clauses=log.spell(free),
             budget=budget,
-            min_count=min_count,
-            candidates=int(np.count_nonzero(objective.chances)),
+            min_count=heuristics.min_count,
+            candidates=int(np.count_nonzero(selector.objective(whole, heuristics).chances)),
             train=train.coverage(budget),
             held_out=held_out.coverage(budget) if held_out else None,
             curve=_curve(train, held_out, budget, selector.oracle.size),
             modelled_cost=modelled_cost,
             pays=modelled_cost <= PAYS_BELOW,
             selection_seconds=selection.seconds,
+            heuristics=heuristics,
         )
-
-    def _select(
-        self, counts: Ints, min_count: int, budget: int | None, solver: str
-    ) -> tuple[Objective, Selection]:
-        selector = self.selector
-        objective = selector.objective(
-            counts, min_count, discount=self.discount, rare_terms=self.rare_terms
-        )
-        priced = self.vocabulary and self.discount and solver in SAME_PICKS
-        prices = selector.prices(counts) if priced else None
-        limit = UNLIMITED if budget is None else budget
-        return objective, selector.select(objective, limit, solver, prices)
-
-    def _follow(
-        self, selection: Selection, judged: Ints, taught: Ints, budget: int | None
-    ) -> Forecast:
-        if self.vocabulary:
-            return by_residue(self.selector, selection, judged, taught, self.vocabulary, budget)
-        if self.free_clauses:
-            return by_free_clauses(self.selector, selection, judged, taught)[0]
-        return by_clauses(self.selector, selection, judged)
 
     def _modelled_costs(self, coverage: Floats, spent: Ints) -> Floats:
         return coverage * spent / max(self.selector.oracle.size, 1) + (1 - coverage)

@@ -2,18 +2,20 @@
 
 import copy
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from operator import index
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tiering.classifier import Clause
+from tiering.compiled import kernel
 from tiering.matching import InvertedIndex
-from tiering.ragged import Ints, Ragged, offsets
+from tiering.ragged import Ids, Ints, Ragged, offsets
 
-HELD_OUT_SHARE = 0.2
+FOLDS = 5
 MOST_TRAFFIC = 1 << 52  # sums of counts stay exact as floats
 
 # A log in which this share of the repeats are adjacent was sorted or counted, whatever is claimed.
@@ -26,21 +28,49 @@ class Log:
 
     `queries` yields `(terms, count)` and is read once. With `ordered`, the oldest comes first.
     A query with no terms is traffic that matches nothing and cannot be covered.
+
+    `queries` then has a row of term ids for each *branch* of each distinct query. Most have one.
     """
 
     def __init__(self, queries: Iterable[tuple[Iterable[str], int]], *, ordered: bool = True):
+        repeats: list[int] = []
+
+        def branches() -> Iterator[list[Iterable[str]]]:
+            for terms, count in queries:
+                repeats.append(_positive(count))
+                yield [terms]
+
+        self._order(self._number(branches()), repeats, ordered)
+
+    @classmethod
+    def of_branches(
+        cls,
+        queries: Iterable[Iterable[Iterable[str]]],
+        sequence: Sequence[int],
+        counts: Sequence[int],
+        *,
+        ordered: bool,
+    ) -> Self:
+        """Each of `queries` is one or more branches, and `sequence` holds positions among them.
+
+        A query matches what any branch does, and is covered when all are. It weighs once.
+        """
+        log = cls.__new__(cls)
+        log._order(log._number(queries)[np.array(sequence, np.int64)], counts, ordered)
+        return log
+
+    def _number(self, queries: Iterable[Iterable[Iterable[str]]]) -> Ids:
+        """Lay the distinct queries out, and return the number that each of `queries` has."""
         ids: dict[str, int] = {}
-        rows: dict[bytes, int] = {}
-        sequence, repeats, total = array("i"), array("q"), 0
-        for terms, count in queries:
+
+        def packed(terms: Iterable[str]) -> bytes:
             if isinstance(terms, str):
                 raise ValueError(f"a query is a list of terms, not the text {terms!r}: split it")
-            total += _positive(count)
-            if total > MOST_TRAFFIC:
-                raise ValueError("the log's counts add up to more than 2**52: scale them down")
-            row = array("i", sorted({ids.setdefault(term, len(ids)) for term in terms}))
-            sequence.append(rows.setdefault(row.tobytes(), len(rows)))
-            repeats.append(count)
+            return array("i", sorted({ids.setdefault(term, len(ids)) for term in terms})).tobytes()
+
+        distinct: dict[tuple[bytes, ...], int] = {}
+        keys = (tuple(map(packed, branches)) for branches in queries)
+        numbers = np.fromiter((distinct.setdefault(key, len(distinct)) for key in keys), np.int32)
         for term in ids:
             if not isinstance(term, str) or term.split() != [term]:
                 raise ValueError(f"a term is text without white space, not {term!r}: analyse it")
@@ -48,15 +78,22 @@ class Log:
         # Ids follow the alphabet, so that no result depends on the order of a set.
         self.vocabulary = sorted(ids)
         renamed = np.argsort(np.array([ids[term] for term in self.vocabulary], np.int64))
+        rows = [row for key in distinct for row in key]
         lengths = np.array([len(row) // 4 for row in rows], np.int64)
         values = renamed[np.frombuffer(b"".join(rows), np.int32)]
         floors = np.repeat(np.arange(len(rows)) * len(ids), lengths)
         self.queries = Ragged(
             offsets(lengths), (np.sort(floors + values) - floors).astype(np.int32)
         )
+        branches = [len(key) for key in distinct]
+        self._firsts = offsets(branches)[:-1]
+        self._owners = np.repeat(np.arange(len(distinct)), branches)
+        return numbers
 
-        self._sequence = np.array(sequence, np.int32)
-        self._repeats = np.array(repeats, np.int64)
+    def _order(self, sequence: Ids, repeats: Sequence[int], ordered: bool) -> None:
+        if sum(repeats) > MOST_TRAFFIC:
+            raise ValueError("the log's counts add up to more than 2**52: scale them down")
+        self._sequence, self._repeats = sequence, np.array(repeats, np.int64)
         self._ordered = ordered and not self._is_grouped()
 
     @property
@@ -71,24 +108,48 @@ class Log:
 
     @property
     def counts(self) -> Ints:
-        """The traffic of each row of `queries`."""
-        return np.bincount(self._sequence, self._repeats, self.queries.rows).astype(np.int64)
+        """For each row of `queries`, the traffic of its query."""
+        traffic = np.bincount(self._sequence, self._repeats, len(self._firsts))
+        return traffic.astype(np.int64)[self._owners]
 
     @cached_property
     def inverted(self) -> InvertedIndex:
         return InvertedIndex(self.queries.transposed(len(self.vocabulary)), self.queries.rows)
 
-    def split(self) -> tuple[Self, Self]:
-        """Part the earlier traffic from the latest fifth, or from a seeded fifth if unordered.
+    def split(self, fold: int = 0) -> tuple[Self, Self]:
+        """Part the rest of the traffic from the latest fifth, or from the `fold`-th before that.
 
-        Both parts keep this log's `vocabulary` and `queries`, so some of their counts are zero.
+        Without an order the fifths are seeded. Both parts keep this log's `vocabulary` and
+        `queries`, so some of their counts are zero.
         """
         if self._ordered:
-            earlier = self.total - round(self.total * HELD_OUT_SHARE)
-            latest = np.clip(np.cumsum(self._repeats) - earlier, 0, self._repeats)
+            ends = np.cumsum(self._repeats)
+            starts = (self.total - round(self.total * n / FOLDS) for n in (fold + 1, fold))
+            held, later = (np.clip(ends - start, 0, self._repeats) for start in starts)
+            held -= later
         else:
-            latest = np.random.default_rng(0).binomial(self._repeats, HELD_OUT_SHARE)
-        return self._with(self._repeats - latest), self._with(latest)
+            random, left, held = np.random.default_rng(0), self._repeats, self._repeats * 0
+            for n in range(fold + 1):
+                left = left - held
+                held = random.binomial(left, 1 / (FOLDS - n))
+        return self._with(self._repeats - held), self._with(held)
+
+    def once(self, counts: Ints) -> Ints:
+        """Leave each query's count on its first branch alone, so that they add up to traffic."""
+        single = np.zeros_like(counts)
+        single[self._firsts] = counts[self._firsts]
+        return single
+
+    def across(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """Give each row what `combine` makes of the values of all its query's branches."""
+        combined: NDArray[Any] = combine.reduceat(values, self._firsts)[self._owners]
+        return combined
+
+    def seen(self, rows: Ragged, counts: Ints) -> Ints:
+        """Add up the traffic of each set of rows, in which a query's branches count once."""
+        sums = np.zeros(rows.rows, np.int64)
+        _add_queries(rows, self._owners, counts, sums)
+        return sums
 
     def spell(self, clauses: Ragged) -> list[Clause]:
         return [tuple([self.vocabulary[term] for term in row]) for row in clauses.tuples()]
@@ -105,7 +166,7 @@ class Log:
         return part
 
     def _is_grouped(self) -> bool:
-        repeated = self.total - self.queries.rows
+        repeated = self.total - len(self._firsts)
         runs = 1 + int(np.count_nonzero(np.diff(self._sequence)))
         return repeated > 0 and self.total - runs >= _GROUPED * repeated
 
@@ -114,3 +175,14 @@ def _positive(count: int) -> int:
     if not hasattr(count, "__index__") or count < 1:
         raise ValueError(f"a query's count must be a whole number of 1 or more, not {count!r}")
     return index(count)
+
+
+@kernel
+def _add_queries(rows: Ragged, owners: Ints, counts: Ints, sums: Ints) -> None:
+    starts, values = rows
+    for clause in range(len(sums)):
+        last = -1
+        for at in range(starts[clause], starts[clause + 1]):
+            if owners[values[at]] != last:
+                last = owners[values[at]]
+                sums[clause] += counts[values[at]]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiering.compiled import kernel
-from tiering.ragged import Ids, Ints, Ragged
+from tiering.ragged import Ids, Ints, Mask, Ragged
 
 # A term in one item of this many gets a row of bits, at most twice the size of its postings.
 _DENSE = 64
@@ -41,12 +41,12 @@ class InvertedIndex:
         clauses = clauses.writable()
         return self._count(clauses, self._plan(clauses))
 
-    def first_matches(self, clauses: Ragged) -> Ids:
-        """Find the lowest item that holds each clause, or `items` if none does."""
+    def first_matches(self, clauses: Ragged, among: Mask | None = None) -> Ids:
+        """Find the lowest item, of all or `among` some, that holds each clause; else `items`."""
         clauses = clauses.writable()
         firsts = Ragged(np.arange(clauses.rows + 1), np.full(clauses.rows, self.items, np.int32))
         sizes = np.zeros(clauses.rows, np.int64)
-        _match(self.postings, clauses, self._plan(clauses), 1, firsts, sizes)
+        _match(self.postings, clauses, self._plan(clauses, among), 1, firsts, sizes)
         return firsts.values
 
     def renumbered(self, order: Ints) -> "InvertedIndex":
@@ -65,23 +65,26 @@ class InvertedIndex:
         _match(self.postings, clauses, plan, self.items, Ragged.allocate(sizes), sizes)
         return sizes
 
-    def _plan(self, clauses: Ragged) -> "_Plan":
+    def _plan(self, clauses: Ragged, among: Mask | None = None) -> "_Plan":
         frequencies = self.postings.lengths
         terms = len(frequencies)
-        by_rarity = np.append(np.argsort(frequencies, kind="stable"), -1)
-        rank = np.append(np.argsort(by_rarity[:-1]), terms)
-        rarest = by_rarity[clauses.minima(rank, terms)]
+        # Keys rank the terms by rarity. Each leaves its term as a remainder, and the last, -1.
+        keys = np.append(frequencies, self.items) * (terms + 1) + np.arange(1, terms + 2)
+        rarest = clauses.minima(keys, keys[-1]) % (terms + 1) - 1
         others = clauses.values.copy()
         others[others == np.repeat(rarest, clauses.lengths)] = terms
-        second = by_rarity[Ragged(clauses.starts, others).minima(rank, terms)]
-        order = np.argsort(second, kind="stable")
+        second = Ragged(clauses.starts, others).minima(keys, keys[-1]) % (terms + 1) - 1
+        order = np.argsort(second)
 
-        dense = frequencies * _DENSE > self.items
+        dense = np.zeros(terms + 1, np.bool_)
+        dense[others] = True
+        dense = dense[:-1] & (frequencies * _DENSE > self.items)
         bit_row = np.where(dense, np.cumsum(dense), 0)
         bits = np.zeros((np.count_nonzero(dense) + 1, self.items // 8 + 1), np.uint8)
         for term in np.flatnonzero(dense).tolist():
             _flip(bits[bit_row[term]], self.postings.row(term))
-        return _Plan(order[rarest[order] >= 0], rarest, second, bit_row, bits)
+        among = np.empty(0, np.bool_) if among is None else among
+        return _Plan(order[rarest[order] >= 0], rarest, second, bit_row, bits, among)
 
 
 class _Plan(NamedTuple):
@@ -96,6 +99,8 @@ class _Plan(NamedTuple):
     second: Ints
     bit_row: Ints
     bits: NDArray[np.uint8]
+    among: Mask
+    """The items that may match. Empty if all may."""
 
 
 @kernel
@@ -107,7 +112,7 @@ def _match(
     Items are filtered a batch at a time, without branches. Batches start small, for early stops.
     """
     starts, items = postings
-    order, rarest, seconds, bit_row, bits = plan
+    order, rarest, seconds, bit_row, bits, among = plan
     batch, loaded = np.empty(_BATCH, np.int32), -1
     for clause in order:
         first, second = rarest[clause], seconds[clause]
@@ -125,6 +130,11 @@ def _match(
                 batch[kept] = item = items[at + n]
                 kept += 1 if second < 0 else bits[row, item >> 3] >> (item & 7) & 1
             at, step = at + size, min(4 * step, _BATCH)
+            if len(among):
+                size, kept = kept, 0
+                for n in range(size):
+                    batch[kept] = item = batch[n]
+                    kept += among[item]
 
             for position in range(clauses.starts[clause], clauses.starts[clause + 1]):
                 term = clauses.values[position]

@@ -2,7 +2,7 @@
 
 from numbers import Integral
 
-from tiering.names import MINERS, SOLVERS
+from tiering.names import MINERS, SAME_PICKS, SOLVERS
 
 
 def check_options(
@@ -21,6 +21,13 @@ def check_options(
     if min_count is not None:
         _check_number("minimum count", min_count, 1)
     _check_number("maximum length", max_length, 1)
+
+
+def check_prices(prices: bool | None, solver: str) -> None:
+    if prices and solver not in SAME_PICKS:
+        raise ValueError(
+            f"{solver} cannot use prices: turn them off, or use {', '.join(SAME_PICKS)}"
+        )
 
 
 def check_time_limit(seconds: float | None) -> None:

@@ -26,10 +26,7 @@ class Incidence(NamedTuple):
 
     def entries(self, picks: Ints) -> Ints:
         """Count the picks it takes to cover each item; one more than there are if none does."""
-        never = len(picks) + 1
-        position = np.full(self.items.rows, never, np.int64)
-        position[picks] = np.arange(1, never)
-        return self.clauses.minima(position, never)
+        return self.items.firsts(picks, self.clauses.rows)
 
     def marginals(self, picks: Ints, weights: Ints) -> Ints:
         """Weigh the items that each pick covers and no earlier one does."""

@@ -103,6 +103,16 @@ class Ragged(NamedTuple):
         _lower_rows(self, table, minima)
         return minima
 
+    def firsts(self, rows: Ints, columns: int) -> Ints:
+        """Find where, from 1, each value first occurs among `rows`; past them if it never does."""
+        firsts = np.full(columns, len(rows) + 1, np.int64)
+        _mark_rows(self, np.array(rows, np.int64), firsts)
+        return firsts
+
+    def drain(self, rows: Ints, table: Ints) -> int:
+        """Set `table[value]` to 0 for each value of `rows`, and return how much that took away."""
+        return _drain_rows(self, rows, table)
+
     def transposed(self, columns: int) -> "Ragged":
         """List, for each value below `columns`, the rows that hold it."""
         lengths = np.zeros(columns, np.int64)
@@ -149,6 +159,26 @@ def _lower_rows(ragged: Ragged, table: Ints, minima: Ints) -> None:
 
 
 @kernel
+def _mark_rows(ragged: Ragged, rows: Ints, firsts: Ints) -> None:
+    starts, values = ragged
+    for place in range(len(rows), 0, -1):
+        row = rows[place - 1]
+        for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            firsts[np.uint32(values[at])] = place
+
+
+@kernel
+def _drain_rows(ragged: Ragged, rows: Ints, table: Ints) -> int:
+    starts, values = ragged
+    total = 0
+    for row in rows:
+        for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            total += table[np.uint32(values[at])]
+            table[np.uint32(values[at])] = 0
+    return total
+
+
+@kernel
 def _spread_rows(ragged: Ragged, amounts: Ints, table: Ints) -> None:
     starts, values = ragged
     for row in range(len(amounts)):
@@ -160,8 +190,9 @@ def _spread_rows(ragged: Ragged, amounts: Ints, table: Ints) -> None:
 def _count_rows(ragged: Ragged, table: Ints, counts: Ints) -> None:
     starts, values = ragged
     for row in range(len(counts)):
-        for at in range(starts[row], starts[row + 1]):
-            counts[row, table[values[at]]] += 1
+        own = counts[row]
+        for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            own[np.uint32(table[np.uint32(values[at])])] += 1
 
 
 @kernel

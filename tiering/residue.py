@@ -6,6 +6,7 @@ bitmap stands for every document, so any choice of terms is safe, and a better o
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress, count, repeat
 from typing import Self
 from zlib import crc32
 
@@ -67,7 +68,7 @@ class Vocabulary:
     @classmethod
     def of(cls, log: Log, others: list[str], stride: int = 1) -> Self:
         terms = log.vocabulary + others
-        encoded = [term.encode(errors="surrogatepass") for term in terms]
+        encoded = _encoded(" ".join(terms))
         return cls(
             terms,
             np.repeat([1, stride], [len(log.vocabulary), len(others)]),
@@ -93,8 +94,8 @@ class Vocabulary:
         log.queries.spread(((counts > 0) & (log.queries.lengths > 1)).astype(np.int64), seen)
         prior = np.sqrt(frequencies)
         once = int(np.count_nonzero((seen == 1) & (frequencies > 0)))
-        prior *= (once + 1) / max(float(prior @ (self.stands_for * (seen == 0))), once + 1)
-        demand: Floats = (seen + np.minimum(prior, 1)) / max(int(counts.sum()), 1)
+        prior *= (once + 1) / max(float((prior * self.stands_for)[seen == 0].sum()), once + 1)
+        demand: Floats = (seen + np.minimum(prior, 1)) / max(int(log.once(counts).sum()), 1)
         return demand
 
     def keep(self, demand: Floats, outside: Ints, documents: int, tier1_bytes: int | None) -> Ints:
@@ -104,7 +105,8 @@ class Vocabulary:
         """
         sizes = stored_bytes(self.lengths, outside, documents)
         order = np.flatnonzero(outside)
-        order = order[np.lexsort((self.lots[order], -demand[order] / sizes[order]))]
+        # A lot moves a ratio by under a millionth. One key sorts many times as fast as two.
+        order = order[np.argsort((demand / sizes * (self.lots * 2.0**-52 - 1))[order])]
         if tier1_bytes is None:
             return order
         tier1_bytes += _EMPTY_INDEX_BYTES
@@ -126,15 +128,22 @@ def residue_terms(log: Log, corpus: Corpus, clauses: list[Clause]) -> list[str]:
     """Choose the terms whose bitmaps to keep for the Tier 1 of `clauses`, the best first."""
     surveys: Sequence[_Survey] = corpus.apply(_survey, clauses)
     ids = {term: number for number, term in enumerate(log.vocabulary)}
-    rows = [
-        np.array([ids.setdefault(term, len(ids)) for term in survey.terms.split()], np.int64)
-        for survey in surveys
-    ]
-    frequencies, outside = np.zeros((2, len(ids)), np.int64)
+    others: list[str] = []
+    rows = []
+    for survey in surveys:
+        terms = survey.terms.split()
+        row = np.fromiter(map(ids.get, terms, repeat(-1)), np.int64, len(terms))
+        new, first = list(compress(terms, (row < 0).tolist())), len(ids)
+        row[row < 0] = first + np.arange(len(new))
+        rows.append(row)
+        others += new
+        if len(rows) < len(surveys):  # most of the work, and only a later part needs it
+            ids.update(zip(new, count(first)))
+    vocabulary = Vocabulary.of(log, others)
+    frequencies, outside = np.zeros((2, len(vocabulary.terms)), np.int64)
     for row, survey in zip(rows, surveys, strict=True):
         frequencies[row] += survey.frequencies
         outside[row] += survey.outside
-    vocabulary = Vocabulary.of(log, list(ids)[len(log.vocabulary) :])
     sizes = [survey.tier1_bytes for survey in surveys if survey.tier1_bytes is not None]
     kept = vocabulary.keep(
         vocabulary.demand(log, log.counts, frequencies),
@@ -167,5 +176,11 @@ def _count_terms(part: Postings) -> int:
 
 def _sample_terms(part: Postings, stride: int) -> list[str]:
     """Every part draws the same terms, by a hash that owes nothing to the one that breaks ties."""
-    drawn = (t for t in part.bitmaps if not crc32(t[::-1].encode(errors="surrogatepass")) % stride)
-    return [term for term in drawn if term.split() == [term]]
+    backwards = _encoded(" ".join(part.bitmaps)[::-1])
+    hashes = np.fromiter(map(crc32, backwards), np.int64, len(backwards))
+    drawn = b" ".join(compress(backwards, (hashes % stride == 0).tolist()))
+    return drawn.decode(errors="surrogatepass")[::-1].split()
+
+
+def _encoded(terms: str) -> list[bytes]:
+    return terms.encode(errors="surrogatepass").split()

@@ -10,17 +10,32 @@ import numpy as np
 
 from tiering.costs import CostOracle
 from tiering.discount import persistence
-from tiering.log import Log
+from tiering.heuristics import Heuristics
+from tiering.log import MOST_TRAFFIC
 from tiering.postings import Corpus, Postings
 from tiering.prices import Prices
 from tiering.problem import UNLIMITED, Incidence, Objective, Problem
-from tiering.ragged import Ints, Ragged
+from tiering.ragged import Floats, Ints, Ragged
 from tiering.solvers import SOLVE, rounds
 from tiering.solvers.incremental import incremental
 from tiering.subclauses import Subclauses
 
 # Matching every query costs the log's size times the corpus's.
 _MOST_FOR_PRICES = 100_000
+# A query's gain is shared out among its branches in this many whole parts.
+_PARTS = 60
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What some of the log's traffic says of the candidates, under any heuristics."""
+
+    counts: Ints
+    seen: Ints
+    chances: Floats
+    """That a candidate covers each of its queries, when gains are discounted."""
+    novelty: float
+    """The share of the matching traffic that came from one-off queries."""
 
 
 @dataclass(frozen=True)
@@ -33,55 +48,62 @@ class Selection:
 
 
 class Selector:
-    """Candidates come from the whole log, but a selection sees only the counts it is given.
+    """Candidates come from the whole log, but a selection sees only the evidence it is given.
 
-    `terms` are the log's vocabulary, and any others that the oracle will be asked about.
+    `terms` are the log's vocabulary, and any others that the oracle will be asked about. With
+    `rare_terms`, discounted gains admit any single term that was seen at all.
     """
 
     def __init__(
-        self, log: Log, corpus: Corpus, candidates: Ragged, subclauses: Subclauses, terms: list[str]
+        self,
+        corpus: Corpus,
+        candidates: Ragged,
+        subclauses: Subclauses,
+        terms: list[str],
+        *,
+        rare_terms: bool,
     ) -> None:
-        self.log, self.corpus, self.candidates, self.subclauses = (
-            log,
-            corpus,
-            candidates,
-            subclauses,
-        )
+        self.log = log = subclauses.log
+        self.corpus, self.candidates, self.subclauses = corpus, candidates, subclauses
+        self._rare_terms = rare_terms
         self.queries = Incidence.of(log.inverted.match_sets(candidates), log.queries.rows)
         self.oracle = CostOracle(corpus, terms, candidates)
-        self.matching = self.oracle.matching(log.queries)
+        self._matching_rows = self.oracle.matching(log.queries)
+        self.matching = log.across(np.maximum, self._matching_rows)
+        # A branch without a match is cheap to cover, so it leaves its share to those with one.
+        sharing = self._matching_rows == self.matching
+        parts = min(_PARTS, MOST_TRAFFIC // max(log.total, 1))
+        self._parts = np.maximum(parts * sharing // log.across(np.add, sharing.astype(np.int64)), 1)
 
-    def objective(
-        self, counts: Ints, min_count: int, *, discount: bool, rare_terms: bool = False
-    ) -> Objective:
-        """Admit the clauses seen `min_count` times and, with `rare_terms`, any term seen at all."""
-        seen, single = self.queries.items.sums(counts), self.candidates.lengths == 1
-        admitted = seen >= np.where(single & rare_terms, 1, min_count)
-        if not discount:
-            return Objective(self.queries, counts, admitted.astype(np.float64))
+    def evidence(self, counts: Ints) -> Evidence:
+        log, lengths = self.log, self.candidates.lengths
+        seen = log.seen(self.queries.items, counts)
         of_terms, of_longer = self.subclauses.discounts(counts)
-        chances = np.where(single, of_terms.chances(seen), of_longer.chances(seen))
-        seen_once = self.queries.items.sums((counts == 1).astype(np.int64))
-        chances *= persistence(self.candidates.lengths, seen, seen_once)
-        # A query that matches nothing costs little in either tier, but says what people ask about.
-        return Objective(self.queries, counts * (1 + self.matching), chances * admitted)
+        chances = np.where(lengths == 1, of_terms.chances(seen), of_longer.chances(seen))
+        seen_once = log.seen(self.queries.items, (counts == 1).astype(np.int64))
+        asked = log.once(counts)[self.matching]
+        novelty = int(np.count_nonzero(asked == 1)) / max(int(asked.sum()), 1)
+        return Evidence(counts, seen, chances * persistence(lengths, seen, seen_once), novelty)
 
-    def prices(self, counts: Ints) -> Prices | None:
-        """None if no query is new, when every price would be the weight."""
-        asked = counts[self.matching]
-        if not (once := int(np.count_nonzero(asked == 1))):
-            return None
-        novelty = once / int(asked.sum())
-        return Prices.of(self.log.queries, self._matches * (counts > 0), novelty, self.oracle.size)
+    def objective(self, evidence: Evidence, heuristics: Heuristics) -> Objective:
+        exempt = (self.candidates.lengths == 1) & (self._rare_terms and heuristics.discount)
+        admitted = evidence.seen >= np.where(exempt, 1, heuristics.min_count)
+        # A query that matches nothing costs little in either tier, but says what people ask about.
+        counts = evidence.counts * self._parts * (1 + (self.matching & heuristics.double_matching))
+        chances = evidence.chances if heuristics.discount else np.ones(len(admitted))
+        return Objective(self.queries, counts, chances * admitted)
 
     def select(
-        self, objective: Objective, budget: int, solver: str, prices: Prices | None = None
+        self, evidence: Evidence, heuristics: Heuristics, budget: int, solver: str, *, beyond: bool
     ) -> Selection:
+        """With `beyond`, the default solver goes on past the budget, to draw a curve."""
+        objective, prices = self.objective(evidence, heuristics), self._prices(evidence, heuristics)
         started, budget = time.perf_counter(), min(budget, self.oracle.size)
+        beyond &= solver == "incremental"  # the others are too slow
         if prices is None:
-            picks = _last(self._by_weight(objective, budget, solver))
+            picks = _last(self._by_weight(objective, budget, solver, beyond))
         else:
-            picks = self._at_prices(objective, budget, solver, prices)
+            picks = self._at_prices(objective, budget, solver, prices, beyond)
         seconds = time.perf_counter() - started
 
         costs = self.oracle.marginal_costs(picks)
@@ -89,41 +111,51 @@ class Selector:
         useful = (self.queries.marginals(picks, objective.counts) > 0) | (costs > 0)
         return Selection(picks[useful], costs[useful], seconds)
 
+    def _prices(self, evidence: Evidence, heuristics: Heuristics) -> Prices | None:
+        """Where queries repeat, gains say all. So prices count by the share of one-off queries."""
+        if not (strength := heuristics.price_power * evidence.novelty):
+            return None
+        rows = (self._matches > 0) & (evidence.counts > 0)
+        size = max(self.oracle.size, 1)
+        return Prices(self.log.queries.take(rows), self._matches[rows], strength, size)
+
     @cached_property
     def _matches(self) -> Ints:
         """Of each query in an even sample, and 0 for the rest."""
-        rows = np.flatnonzero(self.matching)
+        rows = np.flatnonzero(self._matching_rows)
         rows = rows[:: 1 + len(rows) // _MOST_FOR_PRICES]
         matches = np.zeros(self.log.queries.rows, np.int64)
         matches[rows] = self.oracle.count_matches(self.log.queries.take(rows))
         return matches
 
-    def _by_weight(self, objective: Objective, budget: int, solver: str) -> Iterator[Ints]:
+    def _by_weight(
+        self, objective: Objective, budget: int, solver: str, beyond: bool
+    ) -> Iterator[Ints]:
         if not isinstance(self.corpus, Postings):
-            return rounds.in_rounds(objective, self.oracle, budget)
+            return rounds.in_rounds(objective, self.oracle, budget, beyond=beyond)
         problem = Problem(
             objective, self.oracle.incidence(self.corpus), self.corpus.weights, budget
         )
-        return (
-            incremental(problem, beyond=True) if solver == "incremental" else SOLVE[solver](problem)
-        )
+        return incremental(problem, beyond=True) if beyond else SOLVE[solver](problem)
 
-    def _at_prices(self, objective: Objective, budget: int, solver: str, prices: Prices) -> Ints:
+    def _at_prices(
+        self, objective: Objective, budget: int, solver: str, prices: Prices, beyond: bool
+    ) -> Ints:
         """Follow the rule at prices until a clause does not fit, then fill the budget by weight."""
         if isinstance(self.corpus, Postings):
             documents = self.oracle.incidence(self.corpus)
             charges = self.oracle.charges(self.corpus, prices)
             solutions = SOLVE[solver](Problem(objective, documents, charges, UNLIMITED))
-            if solver != "incremental":  # the others are too slow to go on for the curve's sake
+            if not beyond:
                 solutions = _until_past(budget, solutions, documents.items, self.corpus.weights)
         else:
-            solutions = rounds.at_prices(objective, self.oracle, budget, prices)
+            solutions = rounds.at_prices(objective, self.oracle, budget, prices, beyond=beyond)
         path = _last(solutions)
         fits = np.cumsum(self.oracle.marginal_costs(path)) <= budget
         if fits.all():
             return path
         filled = rounds.fill(objective, self.oracle, budget, path[fits])
-        return np.concatenate([filled, path[~np.isin(path, filled)]])
+        return np.concatenate([filled, path[~np.isin(path, filled)]]) if beyond else filled
 
 
 def _last(solutions: Iterator[Ints]) -> Ints:
@@ -134,12 +166,11 @@ def _last(solutions: Iterator[Ints]) -> Ints:
 def _until_past(
     budget: int, solutions: Iterator[Ints], match_sets: Ragged, weights: Ints
 ) -> Iterator[Ints]:
-    """For a solver that adds one clause at a time."""
-    left = weights.copy()
+    """For a solver whose solutions each add to the last."""
+    left, done = weights.copy(), 0
     for picks in solutions:
         yield picks
-        documents = match_sets.row(picks[-1])
-        budget -= int(left[documents].sum())
-        left[documents] = 0
+        budget -= match_sets.drain(picks[done:], left)
+        done = len(picks)
         if budget < 0:
             return

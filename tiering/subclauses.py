@@ -21,6 +21,7 @@ _MOST_OCCURRENCES = 30_000_000
 
 @dataclass(frozen=True)
 class Subclauses:
+    log: Log
     clauses: Ragged
     """All single terms in the order of their ids, then the longer clauses."""
     queries: Incidence
@@ -31,11 +32,14 @@ class Subclauses:
         min_count = 1 if occurrences(log, max_length) <= _MOST_OCCURRENCES else 2
         clauses = with_all_terms(log, apriori(log, min_count, max_length))
         queries = Incidence.of(log.inverted.match_sets(clauses), log.queries.rows)
-        return cls(clauses, queries, min_count)
+        return cls(log, clauses, queries, min_count)
+
+    def seen(self, counts: Ints) -> Ints:
+        return self.log.seen(self.queries.items, counts)
 
     def discounts(self, counts: Ints) -> tuple[Discount, Discount]:
         """Estimate the discount of single terms, and that of longer clauses."""
-        seen, single = self.queries.items.sums(counts), self.clauses.lengths == 1
+        seen, single = self.seen(counts), self.clauses.lengths == 1
         return Discount.estimate(seen[single]), Discount.estimate(seen[~single])
 
     def known(self, counts: Ints) -> Mask:
@@ -43,7 +47,7 @@ class Subclauses:
 
         Single terms always may: the router tests those itself, as queries bring them.
         """
-        seen = self.queries.items.sums(counts)
+        seen = self.seen(counts)
         known: Mask = self.clauses.lengths == 1
         longer = np.flatnonzero(~known & (seen >= self.min_count))
         # A stable sort keeps shorter clauses first, so a known clause's subsets are known too.

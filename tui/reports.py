@@ -1,6 +1,6 @@
 """The engine's figures as plain text."""
 
-from engine import Changes, Coverage, Info, Replay
+from engine import Changes, Coverage, Heuristics, Info, Replay
 from tui.figures import counted, duration, share, size
 from tui.output import print_table, say
 
@@ -37,6 +37,8 @@ def print_info(info: Info) -> None:
             + f"; {info.free_clauses:,} more are free"
             * bool(info.free_clauses),
         )
+        if info.heuristics:
+            _line("Method", _method(info.heuristics))
         _line("Training", coverage(info.train))
         _line("Held out", coverage(info.held_out))
     else:
@@ -57,6 +59,29 @@ def print_info(info: Info) -> None:
         say(f"Tier 1 is over its budget, at {held:,} {info.budget_unit}; run `tiersearch retier`.")
     if info.tier1_fault:
         say(f"Tier 1 is unusable ({info.tier1_fault}); run `tiersearch check --repair`.")
+    _print_trials(info)
+
+
+def _print_trials(info: Info) -> None:
+    if not info.trials:
+        return
+    first = info.trials[0]
+    say()
+    say(f"Forecasts, on {counted(first.queries, 'matching query', 'matching queries')} held out:")
+    print_table(
+        ["method", "min count", "coverage", "against the first", ""],
+        [
+            [
+                _method(trial.heuristics),
+                f"{trial.heuristics.min_count:,}",
+                share(trial.coverage),
+                f"{100 * (trial.coverage - first.coverage):+.1f} ± {100 * trial.error:.1f}"
+                * (trial is not first),
+                "chosen" * (trial.heuristics == info.heuristics),
+            ]
+            for trial in info.trials
+        ],
+    )
 
 
 def coverage(found: Coverage | None) -> str:
@@ -115,15 +140,29 @@ def print_changes(changes: Changes, info: Info) -> None:
         say("Tier 1 is over its budget; run `tiersearch retier`.")
 
 
+def _method(heuristics: Heuristics) -> str:
+    power = heuristics.price_power
+    used = {
+        "discounts": heuristics.discount,
+        "double weight": heuristics.double_matching,
+        f"prices (power {power:g})": power,
+    }
+    return ", ".join(name for name, on in used.items() if on) or "no heuristics"
+
+
 def _fields(info: Info) -> str:
     weights = (info.text_fields or {}).items()
     text = ", ".join(name if weight == 1 else f"{name}^{weight}" for name, weight in weights)
     parts = {
         "id": info.id_field or "numbered from 0",
         "text": text or ("all others" if info.id_field else "all"),
+        "title": info.title_field,
         "keyword": ", ".join(info.keyword_fields),
         "numeric": ", ".join(info.numeric_fields),
+        "date": ", ".join(info.date_fields),
+        "split": ", ".join(info.split_fields),
         "stemming": info.language,
+        "synonyms": info.synonym_rules and counted(info.synonym_rules, "rule"),
     }
     return "; ".join(f"{kind}: {value}" for kind, value in parts.items() if value)
 

@@ -3,9 +3,8 @@
 import argparse
 from typing import Any
 
+from engine.settings import TieringOptions
 from tiering.names import MINERS, SOLVERS
-
-_TIERING = ("budget_unit", "solver", "miner", "min_count", "max_length", "free_clauses", "discount")
 
 
 def add_tiering(parser: argparse.ArgumentParser, defaults: str) -> None:
@@ -20,9 +19,14 @@ def add_tiering(parser: argparse.ArgumentParser, defaults: str) -> None:
     group.add_argument("--max-length", type=int, metavar="N", help="terms in a clause")
     switch = argparse.BooleanOptionalAction
     group.add_argument("--free-clauses", action=switch, help="route by clauses that cost nothing")
-    group.add_argument("--discount", action=switch, help="trust rare clauses less")
+    group.add_argument("--discount", action=switch, help="allow heuristics, such as discounts")
+    group.add_argument(
+        "--prices",
+        action=switch,
+        help="favour documents the log matched (default: if it helps)",
+    )
 
 
 def tiering_from(args: argparse.Namespace) -> dict[str, Any]:
-    given = {name: getattr(args, name) for name in ("budget", *_TIERING)}
+    given = {name: getattr(args, name) for name in ("budget", *TieringOptions.__annotations__)}
     return {name: value for name, value in given.items() if value is not None}

@@ -13,6 +13,7 @@ from engine.search.snapshot import AnySnapshot
 from engine.settings import BudgetUnit
 from engine.storage.generation import LOG
 from engine.storage.manifest import TierSize
+from engine.storage.summary import Heuristics, Trial
 from engine.tiers.tier import Vocabulary
 from tiering.classifier import Clause
 
@@ -64,6 +65,14 @@ class Info(Struct, frozen=True, kw_only=True):
     """The training log's commonest queries, and the share of it that matches a document."""
     upgradable: bool = False
     """Whether `upgrade` would move it to a newer format or analysis."""
+    heuristics: Heuristics | None = None
+    """What Tier 1 was selected with. None if its clauses were given, or an old release chose."""
+    trials: list[Trial] = []
+    """What validation compared to choose those, the plainest first."""
+    title_field: str | None = None
+    date_fields: tuple[str, ...] = ()
+    split_fields: tuple[str, ...] = ()
+    synonym_rules: int = 0
 
 
 class ClauseInfo(Struct, frozen=True, gc=False):
@@ -129,6 +138,12 @@ def info(snapshot: AnySnapshot) -> Info:
         commonest_queries=summary.commonest,
         matching_share=summary.matching_share,
         upgradable=not manifest.is_newest,
+        heuristics=summary.heuristics,
+        trials=summary.trials,
+        title_field=fields.title or None,
+        date_fields=fields.date,
+        split_fields=fields.split,
+        synonym_rules=len(fields.synonyms.splitlines()),
     )
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
@@ -47,13 +48,16 @@ class QueryLog(Struct):
         """Return the term sets to learn from, and the number of queries that pass a limit."""
         from tiering import Log
 
-        term_sets = [_term_sets(parser, text) for text in self.texts]
-        rows = list(zip(self.sequence, self.counts, strict=True))
-        skipped = sum(count for position, count in rows if not term_sets[position])
-        if skipped:
+        queries = [_branches(parser, text) for text in self.texts]
+        sequence, counts = self.sequence, self.counts
+        if not all(queries):
+            places = [0, *accumulate(map(bool, queries))]
+            counts = [count for at, count in zip(sequence, counts, strict=True) if queries[at]]
+            sequence = [places[at] for at in sequence if queries[at]]
+        if skipped := sum(self.counts) - sum(counts):
             logger.warning("logged queries skipped for being too long: %s", f"{skipped:,}")
-        queries = ((terms, count) for position, count in rows for terms in term_sets[position])
-        return Log(queries, ordered=self.ordered), skipped
+        log = Log.of_branches(filter(None, queries), sequence, counts, ordered=self.ordered)
+        return log, skipped
 
 
 def counted(queries: Any) -> Iterator[tuple[str, int]]:
@@ -94,14 +98,14 @@ def _frame_pairs(rows: Iterator[dict[str, Any]]) -> Iterator[tuple[Any, Any]]:
             yield text, row.get("count", 1)
 
 
-def _term_sets(parser: Parser, text: str) -> list[tuple[str, ...]]:
-    """The terms that every match holds or, if there are none, those of each branch."""
-    words = parser.words(text)
-    if words is not None:
+def _branches(parser: Parser, text: str) -> list[tuple[str, ...]]:
+    """The sets of terms that the router must each prove, or none if the query passes a limit."""
+    if (words := parser.words(text)) is not None:
         return [tuple(words)]
     try:
-        options = branches(parser.parse(text))
+        options = set(branches(parser.parse(text)))
     except UsageError:
         return []
-    shared = frozenset.intersection(*options)
-    return [tuple(sorted(terms)) for terms in ([shared] if shared else options)]
+    # A proof for some terms holds for more. A branch with none has no proof, but hides no match.
+    needed = (one for one in options if not any(other and other < one for other in options))
+    return sorted(tuple(sorted(terms)) for terms in needed)

@@ -6,6 +6,26 @@ from engine.documents.store import Part
 from engine.results import Coverage
 
 
+class Heuristics(Struct, frozen=True):
+    """The guesses about future queries that a selection made, as in `tiering.Heuristics`."""
+
+    min_count: int
+    discount: bool
+    double_matching: bool
+    price_power: float
+    """0 if prices are off."""
+
+
+class Trial(Struct, frozen=True):
+    """The coverage that some heuristics reached on the matching `queries` held out of the log."""
+
+    heuristics: Heuristics
+    coverage: float
+    error: float
+    """The standard error of its difference from the first trial's coverage."""
+    queries: int
+
+
 class Summary(Struct, frozen=True):
     """What the last selection came to."""
 
@@ -26,3 +46,5 @@ class Summary(Struct, frozen=True):
     commonest: list[tuple[str, int]] = []
     matching_share: float | None = None
     """The log's commonest queries, and the share of its traffic that matches a document."""
+    heuristics: Heuristics | None = None
+    trials: list[Trial] = []

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from msgspec import Struct, json, msgpack, structs
+from msgspec import Struct, convert, json, msgpack, structs
 from pyroaring import BitMap
 
 import tiering
@@ -21,7 +21,7 @@ from engine.search.snapshot import LocalSnapshot
 from engine.settings import BudgetUnit, Settings
 from engine.storage.generation import LOG, RETIRED, ROUTES, SELECTION, CurvePoint, Routes, Selection
 from engine.storage.residue_file import Residue
-from engine.storage.summary import Summary
+from engine.storage.summary import Heuristics, Summary, Trial
 from engine.workers.workers import Workers
 from engine.write.corpus import Corpus, ShardedPostings
 from tiering.classifier import Classifier, Clause
@@ -77,6 +77,7 @@ class Chooser(Struct, frozen=True):
                 discount=settings.discount,
                 progress=self.progress,
                 residue=True,
+                prices=settings.prices,
             )
         except ValueError as error:
             raise UsageError(str(error)) from error
@@ -99,6 +100,8 @@ class Chooser(Struct, frozen=True):
             selection_seconds=found.selection_seconds,
             commonest=_commonest(queries),
             matching_share=found.train.matching_queries / max(found.train.queries, 1),
+            heuristics=convert(found.heuristics, Heuristics, from_attributes=True),
+            trials=convert(found.trials, list[Trial], from_attributes=True),
         )
         _warn_if_misread(summary)
         return Choice(members, summary, outside, _coverage(before))

@@ -9,6 +9,7 @@ from engine.documents.declaring import TextFields, declare
 from engine.progress import no_progress
 from engine.queries.log import Queries, QueryLog
 from engine.queries.parser import Parser
+from engine.queries.synonyms import GivenSynonyms, solr_text
 from engine.settings import BudgetUnit
 from engine.workers.workers import Workers
 from engine.write.corpus import Corpus, postings_of
@@ -23,9 +24,10 @@ def prepare(
     text_fields: TextFields | None = None,
     language: str | None = None,
     budget_unit: BudgetUnit = "documents",
+    synonyms: GivenSynonyms | None = None,
 ) -> tuple[tiering.Postings, list[tiering.Log]]:
     """Analyse everything exactly as a build would."""
-    fields = declare(id_field, text_fields, language=language)
+    fields = declare(id_field, text_fields, language=language, synonyms=solr_text(synonyms))
     analysed = [QueryLog.read(queries).analysed(Parser(fields))[0] for queries in logs]
     terms = sorted({term for log in analysed for term in log.terms})
     with tempfile.TemporaryDirectory(prefix="tiersearch-") as scratch:

@@ -9,6 +9,7 @@ import pytest
 from tests.tiering import twins
 from tests.tiering.twins import holds, large_case, log_of, random_case
 from tiering import SOLVERS, Log, Postings, candidates, evaluate, learn
+from tiering.heuristics import Offer
 from tiering.names import SAME_PICKS
 
 PURE = {"free_clauses": False, "discount": False}
@@ -80,7 +81,8 @@ def test_coverage_is_what_a_router_would_serve_and_no_routed_query_loses_a_match
 
 @pytest.mark.parametrize("switches", [PURE, {"discount": False}, {}])
 @pytest.mark.parametrize("seed", range(2))
-def test_held_out_coverage_owes_nothing_to_the_held_out_queries(seed, switches):
+def test_held_out_coverage_owes_nothing_to_the_held_out_queries(seed, switches, monkeypatch):
+    monkeypatch.setattr(Offer, "choose", lambda offer, lead: offer.fullest)
     case = large_case(seed)
     options = {"budget": case.budget, "min_count": 2, **switches}
     earlier = learn(log_of(case.queries[:480]), case.corpus, **options)
@@ -98,7 +100,7 @@ def test_validation_raises_the_minimum_count_where_rare_clauses_crowd_out_a_stea
 
 def test_validation_keeps_the_minimum_count_when_a_higher_one_wins_by_less_than_noise():
     documents = [[f"once{n}"] for n in range(400)] + [["steady"]] * 300
-    queries = [["steady"] if n % 80 == 0 else [f"once{n}"] for n in range(400)]
+    queries = [["steady"] if n in (1, 2, 3, 390) else [f"once{n}"] for n in range(400)]
     corpus = Postings.from_documents(documents)
     chosen, higher = (
         learn(log_of(queries), corpus, budget=300, min_count=n, **PURE) for n in (None, 3)
@@ -135,7 +137,7 @@ def test_tiering_pays_on_narrow_demand_and_not_where_every_query_matches_most_do
 
 def test_the_curve_never_falls_and_goes_through_the_budget_and_beyond():
     case = replace(large_case(0), budget=60)
-    tiering = learn(case.log, case.corpus, budget=case.budget)
+    tiering = learn(case.log, case.corpus, budget=case.budget, min_count=1)
     for low, high in pairwise(tiering.curve):
         assert low.share < high.share and low.train <= high.train and low.held_out <= high.held_out
     (point,) = (point for point in tiering.curve if point.share == 60 / 400)
@@ -196,6 +198,7 @@ def test_another_process_with_another_hash_seed_learns_the_same(monkeypatch, pyt
         ({"budget": 0.25}, "budget must be a whole number"),
         ({"budget": -1}, "budget must be a whole number"),
         ({"min_count": 0}, "minimum count"),
+        ({"prices": True, "solver": "isk1"}, "isk1 cannot use prices"),
         ({"max_length": 0}, "maximum length"),
     ],
 )

@@ -37,6 +37,14 @@ def test_a_log_in_no_order_of_time_holds_out_a_seeded_fifth_of_every_query(log):
     assert traffic(log.split()[1]) == traffic(latest)
 
 
+@pytest.mark.parametrize("ordered", [True, False])
+def test_the_five_folds_hold_out_each_search_once(ordered):
+    log = Log(((query, 3) for query in large_case(0).queries), ordered=ordered)
+    held = [log.split(fold)[1] for fold in range(5)]
+    assert sum(map(traffic, held), Counter()) == traffic(log)
+    assert all(300 < part.total < 420 for part in held)
+
+
 @pytest.mark.parametrize(
     ("query", "message"),
     [

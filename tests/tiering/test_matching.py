@@ -26,6 +26,8 @@ def test_match_sets_are_intersections_of_rare_and_common_terms_alike(seed):
     assert index.match_sets(Ragged.of(clauses)).tuples() == expected
     firsts = index.first_matches(Ragged.of(clauses)).tolist()
     assert firsts == [min(matches, default=items) for matches in expected]
+    odd = index.first_matches(Ragged.of(clauses), np.arange(items) % 2 == 1).tolist()
+    assert odd == [min((n for n in matches if n % 2), default=items) for matches in expected]
 
 
 @pytest.mark.parametrize("columns", [1, 50, 10_000])

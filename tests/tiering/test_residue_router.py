@@ -18,6 +18,7 @@ from tiering import (
     residue,
     residue_terms,
 )
+from tiering.heuristics import Offer
 from tiering.names import SAME_PICKS
 
 
@@ -64,7 +65,8 @@ def test_without_sizes_every_query_inside_tier_1_is_covered():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_forecast_owes_nothing_to_the_held_out_queries(seed):
+def test_the_forecast_owes_nothing_to_the_held_out_queries(seed, monkeypatch):
+    monkeypatch.setattr(Offer, "choose", lambda offer, lead: offer.fullest)
     case = large_case(seed)
     corpus, options = sized(case), {"budget": case.budget, "min_count": 2, "residue": True}
     earlier = learn(log_of(case.queries[:480]), corpus, **options)
@@ -114,26 +116,30 @@ def test_prices_follow_the_interest_that_queries_show_in_each_document(seed, mon
     log, corpus = case.log, case.corpus
     matches = [case.matches(query) if query else set() for query in log.spell(log.queries)]
     interest = [sum(1 / sqrt(len(m)) for m in matches if n in m) for n in range(corpus.documents)]
-    found = prices.Prices.of(log.queries, np.array([*map(len, matches)]), 0.7, corpus.size)
+    sizes = np.array([*map(len, matches)])
+    found = prices.Prices(log.queries.take(sizes > 0), sizes[sizes > 0], 1.4, corpus.size)
     mean = sum(interest) / corpus.size
     expected = [
         weight / (own / max(weight, 1) / mean + 0.1) ** 1.4
         for weight, own in zip(case.weights, interest, strict=True)
     ]
-    charged = found.of_documents(corpus.inverted(log.vocabulary), corpus.weights)
+    relative = found.interest(corpus.inverted(log.vocabulary), corpus.weights)
+    charged = found.of_documents(relative, corpus.weights)
     assert charged / charged.sum() == pytest.approx(np.array(expected) / sum(expected), rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_every_solver_keeps_the_budget_at_prices_and_the_exact_ones_agree(seed):
     case = random_case(seed, documents=150, queries=150, terms=90)
+    options = {"budget": case.budget, "min_count": 1, "discount": False, "residue": True}
     found = {
-        s: learn(case.log, case.corpus, budget=case.budget, solver=s, residue=True) for s in SOLVERS
+        s: learn(case.log, case.corpus, solver=s, prices=s in SAME_PICKS, **options)
+        for s in SOLVERS
     }
     assert all(case.cost(each.clauses) == sum(each.costs) <= case.budget for each in found.values())
     default = found["incremental"]
     assert all(found[solver].clauses == default.clauses for solver in SAME_PICKS)
-    assert default.clauses != learn(case.log, case.corpus, budget=case.budget).clauses
+    assert default.clauses != learn(case.log, case.corpus, **options).clauses
     assert list(accumulate(default.costs))[:20] == [
         case.cost(default.clauses[:n]) for n in range(1, 21)
     ]
@@ -146,13 +152,13 @@ def test_a_clause_too_large_for_the_budget_does_not_leave_it_empty():
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_parts_choose_about_as_well_and_judge_exactly_as_the_whole(seed):
+def test_parts_choose_about_as_well_and_judge_exactly_as_the_whole(seed, monkeypatch):
+    monkeypatch.setattr(Offer, "choose", lambda offer, lead: offer.fullest)
     case, unseen = large_case(seed), log_of(large_case(seed + 50).queries)
-    whole = learn(case.log, sized(case), budget=case.budget, min_count=2, residue=True)
+    options = {"budget": case.budget, "min_count": 2, "residue": True}
+    whole = learn(case.log, sized(case), **options)
     corpora = partitioned(case, 4, size=60), partitioned(case, 1, size=60, forgetful=True)
-    split, other = (
-        learn(case.log, c, budget=case.budget, min_count=2, residue=True) for c in corpora
-    )
+    split, other = (learn(case.log, c, **options) for c in corpora)
     assert replace(split, selection_seconds=0) == replace(other, selection_seconds=0)
     assert case.cost(split.clauses) <= case.budget
     assert split.train.matching == pytest.approx(whole.train.matching, abs=0.03)

@@ -157,3 +157,20 @@ def optimum(case, candidates):
         for tier1 in tiers
         if case.weigh(tier1) <= case.budget
     )
+
+
+def spent_interest():
+    """Each model is sought once and never again, so prices, which expect it back, must lose."""
+    documents = [[f"model{n}"] for n in range(300)] + [[f"aisle{n % 6}"] for n in range(300)]
+    queries = documents[:300] + documents[300:330]
+    random.Random(0).shuffle(queries)
+    return documents, queries
+
+
+def lasting_interest():
+    """Forty documents are sought again and again, in new words each time, so prices must win."""
+    sought = [[f"9{n}{word}00" for word in range(10)] for n in range(40)]
+    others = [[f"{1000 + n}"] for n in range(400)]
+    queries = others + [[word] for document in sought for word in document]
+    random.Random(0).shuffle(queries)
+    return sought + others, queries

@@ -85,8 +85,8 @@ class _Bench:
         served = baselines.inside(matches, tier1) & (counts > 0) & (train.queries.lengths > 0)
         known = set(train.spell(train.queries.take(served)))
         repeated = np.array([query in known for query in test.spell(test.queries)], np.bool_)
-        on_train = measure(train.counts, served, matches.lengths > 0)
-        on_test = measure(test.counts, repeated, self.test_matches.lengths > 0)
+        on_train = measure(train, train.counts, served, matches.lengths > 0)
+        on_test = measure(test, test.counts, repeated, self.test_matches.lengths > 0)
         return self._result(method, min_count, tier1, on_train, on_test)
 
     def clauses(self, method: str, min_count: int | None) -> MethodResult:
@@ -119,5 +119,5 @@ class _Bench:
     ) -> MethodResult:
         share = int(self.corpus.weights[tier1].sum()) / max(self.corpus.size, 1)
         inside = baselines.inside(self.test_matches, tier1) & (self.test.queries.lengths > 0)
-        ceiling = measure(self.test.counts, inside, self.test_matches.lengths > 0)
+        ceiling = measure(self.test, self.test.counts, inside, self.test_matches.lengths > 0)
         return MethodResult(method, min_count, share, train, test, ceiling)

@@ -77,7 +77,7 @@ def paper_problem(
     candidates = apriori(log, min_count, max_length)
     queries = Incidence.of(log.inverted.match_sets(candidates), log.queries.rows)
     match_sets = corpus.inverted(log.vocabulary).match_sets(candidates)
-    objective = Objective(queries, log.counts, np.ones(candidates.rows))
+    objective = Objective(queries, log.once(log.counts), np.ones(candidates.rows))
     documents = Incidence.of(match_sets, corpus.documents)
     return Problem(objective, documents, corpus.weights, min(budget, corpus.size))
 

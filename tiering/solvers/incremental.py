@@ -33,8 +33,7 @@ class Ledger(NamedTuple):
         return cls(incidence, weights.copy(), sums, np.zeros_like(sums), np.empty_like(sums))
 
     def cover(self, picks: Ints) -> None:
-        for clause in picks.tolist():
-            _cover(self, clause, 1.0)
+        _cover_each(self, np.array(picks), np.ones(len(picks)))
 
 
 class _Ranking(NamedTuple):
@@ -82,8 +81,7 @@ class Greedy:
 
     def adopt(self, picks: Ints, spent: int) -> None:
         """Start from picks made elsewhere. The costs must already allow for them."""
-        for clause in picks.tolist():
-            _cover(self._queries, clause, self._chances[clause])
+        _cover_each(self._queries, np.array(picks), self._chances[picks])
         self._chances[picks] = 0.0
         self._picks[: len(picks)], self._count, self.spent = picks, len(picks), spent
 
@@ -170,6 +168,12 @@ def _advance(
                 winners[node] = winner
                 node >>= 1
     return made, spent
+
+
+@kernel
+def _cover_each(ledger: Ledger, picks: Ints, chances: Floats) -> None:
+    for at in range(len(picks)):
+        _cover(ledger, picks[at], chances[at])
 
 
 @kernel

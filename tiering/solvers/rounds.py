@@ -19,24 +19,28 @@ from tiering.solvers.incremental import Greedy
 _GROWTH, _GROWTH_BEYOND, _FIRST = 0.15, 0.4, 0.02
 
 
-def in_rounds(objective: Objective, oracle: CostOracle, budget: int) -> Iterator[Ints]:
-    """Fill the budget, then go on without a limit."""
+def in_rounds(
+    objective: Objective, oracle: CostOracle, budget: int, *, beyond: bool
+) -> Iterator[Ints]:
+    """Fill the budget. With `beyond`, then go on without a limit."""
     rounds = _Rounds(objective, oracle, np.empty(0, np.int64))
     yield from rounds.until(budget, _GROWTH, _first(oracle, budget))
-    yield from rounds.until(UNLIMITED, _GROWTH_BEYOND, _first(oracle, budget))
+    if beyond:
+        yield from rounds.until(UNLIMITED, _GROWTH_BEYOND, _first(oracle, budget))
 
 
 def at_prices(
-    objective: Objective, oracle: CostOracle, budget: int, prices: Prices
+    objective: Objective, oracle: CostOracle, budget: int, prices: Prices, *, beyond: bool
 ) -> Iterator[Ints]:
-    """Go on without a limit, in longer rounds once past the budget."""
+    """Go on until the budget is passed. With `beyond`, then go on in longer rounds."""
     rounds = _Rounds(objective, oracle, np.empty(0, np.int64), prices)
     least = prices.of_cheap(_first(oracle, budget))
     for picks in rounds.until(UNLIMITED, _GROWTH, least):
         yield picks
         if rounds.weight > budget:
             break
-    yield from rounds.until(UNLIMITED, _GROWTH_BEYOND, least)
+    if beyond:
+        yield from rounds.until(UNLIMITED, _GROWTH_BEYOND, least)
 
 
 def fill(objective: Objective, oracle: CostOracle, budget: int, picks: Ints) -> Ints:

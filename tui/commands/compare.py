@@ -41,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_files(parser, "--test-queries", "a later log to measure on", required=True)
     parser.add_argument("--plot", type=Path, metavar="DIR", help="draw SVG figures there")
     options.add_json(parser)
-    options.add_fields(parser)
+    fields = options.add_fields(parser)
+    fields.add_argument("--synonyms", type=Path, metavar="FILE", help="rules in Solr's format")
     add = parser.add_argument_group("experiments").add_argument
     add("--only", choices=("methods", "solvers"), help="run one of the two")
     add("--budget", default="50%", metavar="25%|50000|auto", help="default: 50%%, as in the paper")
@@ -111,6 +112,7 @@ def _compare(args: argparse.Namespace, settings: Settings, progress: Progress) -
         text_fields=args.text,
         language=args.language,
         budget_unit=args.budget_unit,
+        synonyms=args.synonyms,
     )
     for flag, log in ("--queries", train), ("--test-queries", test):
         if not log.total:

@@ -1,0 +1,59 @@
+import json
+
+import pytest
+
+from engine import Heuristics, TieredIndex, UsageError
+from tests.tiering.twins import lasting_interest, spent_interest
+from tui.cli import main
+
+
+def texts(generated):
+    documents, queries = generated()
+    return [{"name": " ".join(terms)} for terms in documents], [" ".join(q) for q in queries]
+
+
+def test_retiering_chooses_again_and_remembers_the_switch(build):
+    (spent, models), (lasting, words) = texts(spent_interest), texts(lasting_interest)
+    index = build(spent + lasting, models, 300)
+    assert index.info().heuristics.price_power == 0
+    index.retier(words, 40)
+    assert index.info().heuristics.price_power > 0
+    index.retier(prices=False)
+    index.retier()
+    with TieredIndex.open(index.path) as reopened:
+        assert {trial.heuristics.price_power for trial in reopened.info().trials} == {0}
+    index.retier(prices=None)
+    assert index.info().heuristics.price_power > 0
+    with pytest.raises(UsageError, match="isk1 cannot use prices"):
+        index.retier(prices=True, solver="isk1")
+
+
+def test_build_and_info_say_what_was_chosen_and_each_forecast(tmp_path, monkeypatch, capsys):
+    def run(command):
+        assert main(command.split()) == 0
+        return capsys.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    documents, queries = texts(spent_interest)
+    (tmp_path / "docs.jsonl").write_text("\n".join(map(json.dumps, documents)))
+    (tmp_path / "log.txt").write_text("\n".join(queries))
+    built = run("build shop --docs docs.jsonl --queries log.txt --budget 300 --min-count 1")
+    trials = json.loads(run("info shop --json"))["trials"]
+    for report in built, run("info shop"):
+        rows = report.split("Forecasts, on 330 matching queries held out:\n")[1].splitlines()[1:]
+        assert all(f"{t['coverage']:.1%}" in row for t, row in zip(trials, rows, strict=False))
+        (chosen,) = (row for row in rows if row.endswith("chosen"))
+        assert chosen.startswith("discounts ") and "Method    discounts\n" in report
+    assert "Method    discounts, prices" not in run("retier shop --no-prices")
+    assert "Method    prices (power" in run("retier shop --prices --no-discount")
+
+
+@pytest.mark.parametrize("query", ["wi-fi", "wi-fi OR lamp", "(lamp OR desk) wi-fi"])
+def test_a_query_with_several_branches_weighs_once_and_is_forecast_as_it_is_routed(build, query):
+    documents = [{"name": name} for name in ("wifi desk", "wi-fi lamp", "lamp", "rug", "mat")]
+    for budget in range(5):
+        index = build(documents, [query] * 3 + ["rug"], budget, discount=False)
+        train, replay = index.info().train, index.replay([query] * 3 + ["rug"])
+        assert (train.queries, train.matching) == (4, 4)
+        assert train.coverage_matching == replay.coverage_matching
+    assert (train.coverage_matching, index.info().heuristics) == (1, Heuristics(1, False, False, 0))
