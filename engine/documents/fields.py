@@ -57,28 +57,23 @@ class Fields(Struct, frozen=True):
         return analyzer_for(self.language, self.analysis)
 
     def value(self, document: Mapping[str, Any], name: str) -> Any:
-        """Under analysis 1, a dot is only a part of a key."""
-        if name in document or "." not in name or self.analysis == 1:
+        if name in document or "." not in name or self._is_of_format_1:
             return document.get(name)
         return value_at(document, name)
 
     def searched(self, document: Mapping[str, Any]) -> Iterator[tuple[str, Any, int]]:
         """Yield the name, value and weight of each searched field."""
-        id_ = self.id
         if self.text is not None:
             for name, weight in (self.spelled_as(document).text or {}).items():
                 yield name, self.value(document, name), weight
             return
+        id_ = self.id
         if id_ is not None and id_ not in document:
             id_ = self.spelled_as(document).id or id_
-            if self.analysis > 1 and id_ not in document and not _is_product_code(id_):
+            if id_ not in document and not (self._is_of_format_1 or self._searches_id):
                 document = without(document, id_)
         for name, value in document.items():
-            if name != id_ or (
-                not (type(value) is str and _is_barcode(value))
-                and self.analysis > 1
-                and _is_product_code(name)
-            ):
+            if name != id_ or (self._searches_id and not _is_barcode(value)):
                 yield name, value, 1
 
     def is_barcode(self, text: str) -> bool:
@@ -86,8 +81,7 @@ class Fields(Struct, frozen=True):
 
         A barcode has but one spelling, and a term for each would add a tenth to a shop's index.
         """
-        searches_id = self.text is None and self.analysis > 1 and _is_product_code(self.id or "")
-        return searches_id and _is_barcode(text)
+        return self._searches_id and _is_barcode(text)
 
     def keyword_column(self, name: str) -> str | None:
         return _column("keyword", self.keyword, name)
@@ -145,6 +139,15 @@ class Fields(Struct, frozen=True):
             split=tuple(map(spelled, self.split)),
         )
 
+    @property
+    def _is_of_format_1(self) -> bool:
+        """There a dot is only a part of a key, and the id is never searched."""
+        return self.analysis == 1
+
+    @property
+    def _searches_id(self) -> bool:
+        return self.text is None and not self._is_of_format_1 and _is_product_code(self.id or "")
+
 
 def whole(value: Any) -> Any:
     """Undo what one blank does to a data frame's column of integers: 2020.0 is 2020."""
@@ -166,8 +169,9 @@ def _is_product_code(name: str) -> bool:
     return _PRODUCT_CODE.search(name) is not None
 
 
-def _is_barcode(text: str) -> bool:
-    return len(text) >= _SHORTEST_BARCODE and text.isdigit() and text.isascii()
+def _is_barcode(value: Any) -> bool:
+    is_digits = type(value) is str and value.isdigit() and value.isascii()
+    return is_digits and len(value) >= _SHORTEST_BARCODE
 
 
 def _keys(names: Iterable[Any]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from tiering.compiled import kernel
 from tiering.postings import Postings
 from tiering.ragged import Mask, Ragged, offsets
 
-_CHUNK_BYTES = 2**26
+_CHUNK_BYTES = 2**25
 _LEAST_ROOM = 2**10
+_COMMON, _FEW = 0.002, 100
 _FNV_BASIS, _FNV_PRIME = 2166136261, 16777619
 _SPACE, _NEWLINE = 32, 10
 
@@ -25,26 +27,31 @@ class MatchSets(Mapping[str, BitMap]):
     """Numbers the texts from 0, and maps each term to the texts that hold it.
 
     The `wanted` terms have their bitmaps ready. With `others`, the rest of the vocabulary is here
-    too. Those terms are many and rare, so they lie in one flat array, which takes far less.
+    too. Most of those terms are rare, so they lie in one flat array, which takes far less.
     """
 
     def __init__(self, texts: Iterable[str], wanted: Sequence[str], *, others: bool) -> None:
         table = _Table(wanted)
-        bitmaps = [BitMap() for _ in wanted]
-        rest, first = [], 0
+        bitmaps = {term: BitMap() for term in range(len(wanted))}
+        rest, self._texts = [], 0
         for chunk in _chunks(texts):
-            pairs = table.scan(_joined(chunk), first, others)
-            common = pairs[0] < len(wanted)
-            rest.append(pairs[:, ~common] - np.array([[len(wanted)], [0]], np.int32))
-            starts, values = _grouped(pairs[:, common], len(wanted))
-            documents, bounds = array("I", values.tobytes()), starts.tolist()
-            for term in np.flatnonzero(np.diff(starts)).tolist():
-                bitmaps[term].update(documents[bounds[term] : bounds[term + 1]])
-            first += len(chunk)
-        self._ready = {term: bitmap for term, bitmap in zip(wanted, bitmaps, strict=True) if bitmap}
-        names = table.terms_from(len(wanted))
-        self._rows = {term: row for row, term in enumerate(names) if term != GAP}
-        self._rest, self._texts = _grouped(np.concatenate(rest, axis=1), len(names)), first
+            pairs = table.scan(_joined(chunk), self._texts, others)
+            if not self._texts:  # a term that is common here takes less as a bitmap, too
+                common = np.flatnonzero(np.bincount(pairs[0]) > len(chunk) * _COMMON + _FEW)
+                bitmaps |= {term: BitMap() for term in common.tolist()}
+            has_bitmap = np.zeros(len(table), bool)
+            has_bitmap[list(bitmaps)] = True
+            is_ready = has_bitmap[pairs[0]]
+            rest.append(pairs.compress(~is_ready, axis=1))
+            starts, values = _grouped([pairs.compress(is_ready, axis=1)], len(table))
+            documents, held = array("I", values.tobytes()), np.flatnonzero(np.diff(starts))
+            for term, start, end in np.stack([held, starts[held], starts[held + 1]], 1).tolist():
+                bitmaps[term].update(documents[start:end])
+            self._texts += len(chunk)
+        names = table.terms()
+        self._ready = {names[n]: each for n, each in bitmaps.items() if each and names[n] != GAP}
+        self._rows = {term: n for n, term in enumerate(names) if n not in bitmaps and term != GAP}
+        self._rest = _grouped(rest, len(table))
 
     def __getitem__(self, term: str) -> BitMap:
         if term in self._ready:
@@ -52,8 +59,7 @@ class MatchSets(Mapping[str, BitMap]):
         return BitMap(array("I", self._rest.row(self._rows[term]).tobytes()))
 
     def __iter__(self) -> Iterator[str]:
-        yield from self._ready
-        yield from self._rows
+        return chain(self._ready, self._rows)
 
     def __len__(self) -> int:
         return len(self._ready) + len(self._rows)
@@ -110,9 +116,11 @@ class _Table:
         self._count = int(state[3])
         return found[:, : state[1]]
 
-    def terms_from(self, first: int) -> list[str]:
-        spelt = self._words[self._starts[first] : self._starts[self._count]]
-        return spelt.tobytes().decode().split("\n")[:-1]
+    def __len__(self) -> int:
+        return self._count
+
+    def terms(self) -> list[str]:
+        return self._words[: self._starts[self._count]].tobytes().decode().split("\n")[:-1]
 
     def _enlarge(self, letters: int) -> None:
         """Make room for as many terms again, and for one of this many letters."""
@@ -144,11 +152,15 @@ def _joined(lines: list[bytes]) -> Ints:
     return np.frombuffer(b"\n".join([*lines, b""]), np.uint8)
 
 
-def _grouped(pairs: Ints, terms: int) -> Ragged:
-    """A counting sort by term, which keeps each term's documents in order."""
-    grouped = Ragged.allocate(np.bincount(pairs[0], minlength=terms))
-    owners, documents = map(np.ascontiguousarray, pairs)
-    _group(owners, documents, grouped.starts.copy(), grouped.values)
+def _grouped(runs: list[Ints], terms: int) -> Ragged:
+    """A counting sort of runs of pairs by term, which keeps each term's documents in order."""
+    counts = np.zeros(terms, np.int64)
+    for owners, _ in runs:
+        counts += np.bincount(owners, minlength=terms)
+    grouped = Ragged.allocate(counts)
+    cursors = grouped.starts.copy()
+    for owners, documents in runs:
+        _group(owners, documents, cursors, grouped.values)
     return grouped
 
 
@@ -219,6 +231,6 @@ def _scan(
 
 @kernel
 def _group(terms: Ints, documents: Ints, cursors: Ints, grouped: Ints) -> None:
-    for pair in range(len(grouped)):
+    for pair in range(len(terms)):
         grouped[cursors[terms[pair]]] = documents[pair]
         cursors[terms[pair]] += 1
