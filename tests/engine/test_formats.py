@@ -6,28 +6,76 @@ from pathlib import Path
 
 import pytest
 
-from engine import TieredIndex
+from engine import TieredIndex, check
+from engine.storage.generation import Generation
 from engine.storage.manifest import FORMAT
 from tests.engine.oracle import portable
 
 FIXTURES = sorted(Path(__file__).parents[1].glob("fixtures/format-*/"))
+YURT = {"id": "new", "name": "Yurt", "about": {"text": "round"}}
+RIVAL = {"id": "rival", "name": "yurt yurt yurt"}
+
+
+def manifest(index):
+    return Generation.published(index.path).manifest
+
+
+def recorded(fixture):
+    """Yield each query, its options, its tier and its answer. Format 3 added the options."""
+    answers = json.loads((fixture / "answers.json").read_text(encoding="utf-8"))
+    if isinstance(answers, dict):
+        answers = [[query, {"facets": ["brand"]}, *answer] for query, answer in answers.items()]
+    for query, options, tier, total, hits, facets in answers:
+        yield query, options, tier, (total, [*map(tuple, hits)], facets)
+
+
+def assert_as_recorded(index, fixture):
+    for query, options, _, answer in recorded(fixture):
+        assert portable(index.search(query, **options)) == answer, (query, options)
+
+
+@pytest.fixture(params=FIXTURES, ids=lambda fixture: fixture.name)
+def stored(request, tmp_path):
+    path = shutil.copytree(request.param / "index", tmp_path / "index")
+    with TieredIndex.open(path, "always") as index:
+        yield index, request.param
 
 
 def test_the_current_format_has_a_fixture():
     assert f"format-{FORMAT}" in [fixture.name for fixture in FIXTURES]
 
 
-@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda fixture: fixture.name)
-def test_a_stored_index_gives_its_recorded_answers_and_takes_writes(fixture, tmp_path):
-    recorded = json.loads((fixture / "answers.json").read_text(encoding="utf-8"))
-    with TieredIndex.open(
-        shutil.copytree(fixture / "index", tmp_path / "index"), "always"
-    ) as index:
-        assert index.check().problems == []
-        for query, (tier, total, hits, facets) in recorded.items():
-            result = index.search(query, facets=["brand"])
-            assert (result.tier, *portable(result)) == (tier, total, [*map(tuple, hits)], facets)
-        index.add([{"id": "new", "name": "red kite"}])
-        index.retier()
-        index.compact()
-        assert index.match_ids("kites") == {"new"} and index.check().ok
+def test_a_stored_index_gives_its_recorded_answers_through_every_write(stored):
+    index, fixture = stored
+    assert index.check().problems == []
+    for query, options, tier, answer in recorded(fixture):
+        result = index.search(query, **options)
+        assert (result.tier, portable(result)) == (tier, answer), (query, options)
+
+    fields, rules = manifest(index).contents.fields, index.synonyms
+    index.add([YURT])
+    index.update([{"id": "new", "price": 1000}])
+    index.set_synonyms([["tent", "yurt"]])
+    assert index.match_ids("tents price:1000") == index.match_ids("yu*") == {"new"}
+    index.set_synonyms(rules)
+    index.delete(["new"])
+    assert_as_recorded(index, fixture)
+    for write in index.retier, index.compact:
+        write()
+        assert_as_recorded(index, fixture)
+    (Generation.published(index.path).folder / "routes.json").write_bytes(b"junk")
+    assert check(index.path, repair=True).ok
+    assert manifest(index).contents.fields == fields
+    assert_as_recorded(index, fixture)
+
+
+def test_an_upgrade_keeps_the_documents_and_brings_titles_and_starts(stored):
+    index, _ = stored
+    index.add([YURT, RIVAL])
+    documents = {hit.id: hit.document for hit in index.search(limit=99).hits}
+    is_old = not manifest(index).is_newest
+    assert index.search("yurt").hits[0].id == ("rival" if is_old else "new")
+    assert index.upgrade() == is_old and not index.upgrade()
+    assert {hit.id: hit.document for hit in index.search(limit=99).hits} == documents
+    assert index.search("yurt").hits[0].id == "new"
+    assert index.match_ids("yu*") == {"new", "rival"} and index.check().problems == []
