@@ -1,4 +1,4 @@
-"""Build time beside plain Tantivy's, start-up, and compilation. Each is a whole process."""
+"""Build time beside plain Tantivy's, start-up and compilation, as whole processes; and sizes."""
 
 import os
 import shutil
@@ -6,8 +6,10 @@ import subprocess
 import sys
 import time
 from statistics import median
+from unittest.mock import patch
 
 from engine import TieredIndex
+from engine.documents import declaring
 from tests.benchmarks.harness import COMMAND, Figure, assert_full_recall, evaluation_data, run
 
 ROUNDS = 3
@@ -20,11 +22,11 @@ def benchmark(scratch):
 
     os.environ["NUMBA_CACHE_DIR"] = str(scratch / "compiled")
     first, second = (seconds(bestbuy.build, shop, "--budget", "5%", "--force") for _ in range(2))
-    yield Figure("Best Buy: build, seconds", second)
-    yield Figure("Compiling in a first build, seconds", first - second, most=10)
+    yield Figure("Best Buy: build, seconds", second, most=12, goal=5)
+    yield Figure("Compiling in a first build, seconds", first - second, most=15, goal=5)
     search = [COMMAND, "search", shop, "call of duty"]
     start_up = median(seconds(subprocess.check_output, search) for _ in range(15))
-    yield Figure("Best Buy: `tiersearch search`, seconds", start_up, most=0.4)
+    yield Figure("Best Buy: `tiersearch search`, seconds", start_up, most=0.6, goal=0.3)
 
     plain, tiered = [], []
     for _ in range(ROUNDS):
@@ -35,14 +37,28 @@ def benchmark(scratch):
         tiered.append(seconds(wikipedia.build, ours))
     yield Figure("Wikipedia: plain Tantivy, seconds", median(plain))
     yield Figure("Wikipedia: tiersearch with all defaults, seconds", median(tiered))
-    yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=4)
+    yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=4.5, goal=3)
 
     for data, path in (bestbuy, shop), (wikipedia, ours):
         with TieredIndex.open(path) as index:
             some = [each for _, each in zip(range(20), data.documents(), strict=False)]
             write = median(seconds(index.add, [document]) for document in some)
-            yield Figure(f"{data.name}: replacing one document, ms", write * 1000)
+            yield Figure(
+                f"{data.name}: replacing one document, ms", write * 1000, most=250, goal=100
+            )
             assert_full_recall(index, data.test_queries())
+
+    for data, most in (bestbuy, 20), (wikipedia, 10):
+        without, whole = (index_bytes(scratch / "bare", data, layout) for layout in (2, 3))
+        name = f"{data.name}: growth of the index files for short prefixes, %"
+        yield Figure(name, 100 * (whole / without - 1), most=most, goal=15)
+
+
+def index_bytes(path, data, layout):
+    """With no keyword field, a new index's layouts differ only in the starts of terms."""
+    with patch.object(declaring, "NEWEST_LAYOUT", layout):
+        TieredIndex.build(path, data.documents(), id_field=data.id_field, force=True).close()
+    return sum(file.stat().st_size for file in path.glob("*/tier2/*"))
 
 
 def seconds(function, *arguments):

@@ -59,14 +59,13 @@ def measure(path, divisor):
         assert info.tiers[1].documents <= info.tiers[2].documents // 2
         assert_full_recall(index, islice(dict.fromkeys(test), 0, None, len(test) // COMPARED))
     return [
-        Figure("build, minutes", minutes, most=15),
-        Figure("peak memory, GB", peak / 1e9, most=8),
-        Figure("one selection, seconds", info.selection_seconds, most=60),
-        Figure("peak with mapped files, GB", resident / 1e9),
+        Figure("build, minutes", minutes, most=12, goal=7.8),
+        Figure("peak memory, GB", peak / 1e9, most=7.5, goal=4.9),
+        Figure("one selection, seconds", info.selection_seconds, most=45, goal=10),
+        Figure("peak with mapped files, GB", resident / 1e9, most=9),
         Figure("candidate clauses", info.candidates, least=100_000),
-        Figure("clauses chosen", info.clauses),
-        Figure("coverage of matching test queries", replay.coverage_matching),
-        Figure("disk, GB", info.disk_bytes / 1e9),
+        Figure("coverage of matching test queries", replay.coverage_matching, least=0.7),
+        Figure("disk, GB", info.disk_bytes / 1e9, most=4),
     ]
 
 
