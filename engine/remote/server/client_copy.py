@@ -41,8 +41,8 @@ from engine.tiers.shard import Shard
 _TIER1 = ("tier1/", ROUTES, RETIRED)
 _BESIDE_IT = (f"{RESIDUE}/", DELETED, SELECTION)
 _CHUNK = 2**18
-# A write changes a part or two. Parts grow with the corpus, so that they stay few.
-_SMALLEST_PART, _MOST_PARTS = 512, 256
+# A write costs a client the bytes of a part or two, and some time for each of the others.
+_SMALLEST_PART, _PART_BYTES, _FEWEST_PARTS, _MOST_PARTS = 512, 2**19, 16, 256
 
 Chunks = Callable[[], Iterable[bytes]]
 _Record = Callable[[int], bytes | memoryview]
@@ -116,10 +116,11 @@ class ClientCopy:
         return True
 
     def _parts(self, store: Store, members: BitMap) -> Iterator[Part]:
-        step = max(_SMALLEST_PART, 1 << (len(store) // _MOST_PARTS).bit_length())
+        manifest = self._generation.manifest
+        most = min(max(manifest.tier1.bytes // _PART_BYTES, _FEWEST_PARTS), _MOST_PARTS)
+        step = max(_SMALLEST_PART, 1 << (len(store) // most).bit_length())
         # Until Tier 1 is next written whole, an ordinal stands for the same document.
-        built_in = self._generation.manifest.tier1_built_in
-        fields = self._fields
+        built_in, fields = manifest.tier1_built_in, self._fields
         record: _Record = store.record if fields is None else partial(_cut_down, store, fields)
         for start in range(0, len(store), step):
             span = range(start, min(start + step, len(store)))
