@@ -37,7 +37,7 @@ test-lowest:
 
 # The benchmarks on real data read the folder that TIERSEARCH_DATA names.
 bench: $(READY)
-	status=0; for name in search features correction steady building solvers; do \
+	status=0; for name in search features correction steady building coverage solvers; do \
 		$(BIN)/python -m tests.benchmarks.$$name || status=1; \
 	done; exit $$status
 

@@ -124,6 +124,8 @@ class _Derived:
         self.digest = subject.digest
         self.index: InvertedIndex = part.inverted(subject.vocabulary.split())
         self.incidence = Incidence.of(self.index.match_sets(subject.candidates), part.documents)
+        self.order: Ints = np.arange(part.documents)
+        """The document that each item of `index` is. They start alike, and `_entries` reorders."""
         self.ledgers: dict[_Tariff, tuple[Ints, Ledger]] = {}
         self._interests: dict[str, Floats] = {}
         self._priced: tuple[_Tariff, Ints] | None = None
@@ -135,7 +137,9 @@ class _Derived:
         priced = self._priced
         if priced is None or priced[0] != _tariff(prices):
             if prices.digest not in self._interests:
-                self._interests[prices.digest] = prices.interest(self.index, part.weights)
+                interest = np.empty(part.documents)
+                interest[self.order] = prices.interest(self.index, part.weights[self.order])
+                self._interests[prices.digest] = interest
             charges = prices.of_documents(self._interests[prices.digest], part.weights)
             priced = self._priced = _tariff(prices), charges
         return priced[1]
@@ -188,17 +192,22 @@ def _marginal_costs(part: Postings, subject: _Subject, picks: Ints) -> Ints:
 
 def _entries(part: Postings, subject: _Subject, picks: Ints, clauses: Ragged) -> Ints:
     derived = _derive(part, subject)
-    entries = derived.incidence.entries(picks)
+    entries = derived.incidence.entries(picks)[derived.order]
     # With the last documents to enter Tier 1 numbered first, a clause's first match decides.
-    order = np.argsort(-entries, kind="stable")
-    firsts = derived.index.renumbered(order).first_matches(clauses)
+    order, names = np.argsort(-entries, kind="stable"), np.empty(part.documents, np.int32)
+    names[order] = np.arange(part.documents, dtype=np.int32)
+    part.memo.pop("derived", None)  # as with a ledger, a retry must not see it half done
+    derived.index.renumber(names)
+    derived.order = derived.order[order]
+    firsts = derived.index.first_matches(clauses)
+    part.memo["derived"] = derived
     return np.append(entries[order], 0)[firsts]
 
 
 def _escapes(part: Postings, subject: _Subject, picks: Ints, clauses: Ragged) -> Mask:
     derived = _derive(part, subject)
     outside = derived.incidence.entries(picks) > len(picks)
-    return derived.index.first_matches(clauses, outside) < part.documents
+    return derived.index.first_matches(clauses, outside[derived.order]) < part.documents
 
 
 def _outside(part: Postings, subject: _Subject, picks: Ints, steps: Ints) -> Outside:
@@ -207,9 +216,10 @@ def _outside(part: Postings, subject: _Subject, picks: Ints, steps: Ints) -> Out
     stages, bins = np.searchsorted(steps, derived.incidence.entries(picks)), len(steps) + 1
     postings = derived.index.postings
     if len(steps) == 1:
-        outside = postings.sums(stages)[:, None]
+        outside = postings.sums(stages[derived.order])[:, None]
     else:
-        outside = np.cumsum(postings.histograms(stages, bins)[:, :0:-1], axis=1)[:, ::-1]
+        entering = postings.histograms(stages[derived.order], bins)
+        outside = np.cumsum(entering[:, :0:-1], axis=1)[:, ::-1]
     sizes = None
     if part.sizes is not None:
         sizes = np.cumsum(np.bincount(stages, part.sizes, bins)[:-1]).astype(np.int64)

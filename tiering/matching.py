@@ -49,16 +49,12 @@ class InvertedIndex:
         _match(self.postings, clauses, self._plan(clauses, among), 1, firsts, sizes)
         return firsts.values
 
-    def renumbered(self, order: Ints) -> "InvertedIndex":
-        """Return the index in which item `order[i]` is called i."""
-        names = np.empty(self.items, np.int32)
-        names[order] = np.arange(self.items, dtype=np.int32)
-        old, new = self.postings, Ragged.allocate(self.postings.lengths)
-        for start, end in pairwise(np.unique(old.starts).tolist()):
-            row = new.values[start:end]
-            names.take(old.values[start:end], out=row, mode="clip")
+    def renumber(self, names: Ids) -> None:
+        """Call item i `names[i]`. A copy would double the largest array of a build."""
+        for start, end in pairwise(np.unique(self.postings.starts).tolist()):
+            row = self.postings.values[start:end]
+            row[:] = names.take(row, mode="clip")
             row.sort()
-        return InvertedIndex(new, self.items)
 
     def _count(self, clauses: Ragged, plan: "_Plan") -> Ints:
         sizes = np.zeros(clauses.rows, np.int64)

@@ -19,7 +19,7 @@ from tiering.ragged import Floats, Ints, Ragged
 _FLOOR = 0.1
 # Prices are integers, as weights are. This is about what a corpus of average documents costs.
 _WHOLE = 1 << 44
-_EDGES_AT_ONCE = 1 << 22
+_EDGES_AT_ONCE = 1 << 25
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from corpora import read_documents, read_queries
 from engine import Heuristics, TieredIndex, UsageError
 from tests.tiering.twins import lasting_interest, spent_interest
 from tui.cli import main
@@ -57,3 +58,30 @@ def test_a_query_with_several_branches_weighs_once_and_is_forecast_as_it_is_rout
         assert (train.queries, train.matching) == (4, 4)
         assert train.coverage_matching == replay.coverage_matching
     assert (train.coverage_matching, index.info().heuristics) == (1, Heuristics(1, False, False, 0))
+
+
+def test_selection_reads_the_log_through_synonyms(build):
+    documents = [{"name": name} for name in ("tv stand", "television stand", "cake stand", "rug")]
+    index = build(documents, ["tv stand"] * 3, 2, synonyms=[["tv", "television"]])
+    info, found = index.info(), index.search("television stand")
+    assert (found.tier, found.total, info.synonym_rules) == (1, 2, 1)
+    assert (info.train.queries, info.train.coverage_matching) == (3, 1)
+    index.retier(budget=1)
+    assert (index.search("tv stand").tier, index.info().train.coverage_matching) == (2, 0)
+
+
+def test_info_names_the_title_the_dates_and_the_split_fields(build, capsys):
+    document = {"name": "rug", "added": "2024-01-31", "tags": "red, wool"}
+    index = build([document], date_fields=["added"], split_fields=["tags"], synonyms="rug, mat")
+    assert main(["info", str(index.path)]) == 0
+    report = capsys.readouterr().out
+    assert all(part in report for part in ("title: name", "date: added", "split: tags", "1 rule"))
+
+
+def test_home_depots_searches_turn_the_usual_prices_down(real_data, build):
+    folder = real_data / "homedepot"
+    train, test = (read_queries([folder / f"searches-{part}.txt"]) for part in ("train", "test"))
+    index = build(read_documents([folder / "documents.jsonl.gz"]), train, 0.5)
+    assert index.info().heuristics.price_power <= 0
+    assert index.info().train.queries == 4_464
+    assert index.replay(test).coverage_matching >= 0.345
