@@ -63,7 +63,8 @@ def extract_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Extract
     for value in document.values():
         if type(value) not in _FLAT:
             _check_nesting(value)
-    texts, own = [], []
+    texts: list[tuple[str, int]] = []
+    own = []
     for name, value, weight in fields.searched(document):
         for text in (value,) if type(value) is str else texts_in(value):
             if name == fields.title and text:

@@ -340,3 +340,16 @@ def test_the_docs_commands_run_and_shards_evaluate_alike(scheduler, build, tmp_p
     judgements = {"blue": {4: 1, 5: 2, 99: 1}, "red zebra": {2: 1}}
     with TieredIndex.open("wiki", scheduler=scheduler) as index:
         assert index.evaluate(judgements, relax=1) == build(articles).evaluate(judgements, relax=1)
+
+
+def test_files_on_several_workers_settle_their_dates_and_take_updates(build, scheduler, tmp_path):
+    files = [tmp_path / name for name in ("a.csv", "b.csv", "changes.csv")]
+    files[0].write_text('id,name,on,tags\n1,oak,01/02/2024,"wood, seat"\n')
+    files[1].write_text("id,name,on,tags\n2,tin,31/01/2024,mug\n3,elm,,wood\n")
+    files[2].write_text("id,on\n3,02/03/2024\n2,\n")
+    kinds = {"date_fields": ["on"], "split_fields": ["tags"]}
+    index = build(read_documents(files[:2]), shards=3, scheduler=scheduler, **kinds)
+    assert index.update(read_documents(files[2])).replaced == 2
+    index.set_synonyms([["ash", "elm"]])
+    assert [hit.id for hit in index.search("on:2024-02..", sort="-on").hits] == ["3", "1"]
+    assert index.match_ids("ash tags:wood") == {"3"} and index.match_ids("tin") == {"2"}
