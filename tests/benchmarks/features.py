@@ -13,9 +13,18 @@ FACETS = ["brand", "category", "colour"]
 BOUNDS = {"Best Buy": (0.6, 0.8, 1.2), "Wikipedia": (1, 2, 3)}
 
 
+class Coloured(Generated):
+    def documents(self):
+        for product in super().documents():
+            _, comma, colour = product["name"].rpartition(", ")
+            yield product | {"colour": colour if comma else "Plain"}
+
+    distinct_documents = documents
+
+
 def benchmark(scratch):
     """`python -m tests.benchmarks.features Wiki` runs the corpora with that in their names."""
-    for number, data in enumerate([*evaluation_data(), Generated(200_000)]):
+    for number, data in enumerate([*evaluation_data(), Coloured(200_000)]):
         if "".join(sys.argv[1:]) in data.name:
             measure = pages if isinstance(data, Generated) else words
             for figure in measure(scratch / str(number), data):

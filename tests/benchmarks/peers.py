@@ -72,9 +72,9 @@ class PlainTantivy:
         return found.count, [searcher.doc(address).to_dict() for _, address in found.hits]
 
     def typed(self, text):
-        """The last word is unfinished. Its completions are not scored."""
+        """The last word is unfinished, and unscored. A regex query would be slower at that."""
         words, _, last = text.rpartition(" ")
-        start = Query.regex_query(self.schema, "terms", f"{last}.*")
+        start = Query.fuzzy_term_query(self.schema, "terms", last, distance=0, prefix=True)
         return self._fetched(self.searcher.search(self._query(terms_of(words), start), 10))
 
     def sorted(self, text="", filters=()):
