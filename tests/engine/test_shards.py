@@ -38,6 +38,7 @@ from tui.cli import main
 
 DOCUMENTS = random_documents(Random(0), 300)
 LOG = random_log(Random(1), 400)
+PLAIN = {"min_count": 1, "discount": False}  # leaves nothing to validate, in many round trips
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +55,7 @@ def scheduler(workers):
 
 @pytest.fixture
 def sharded(build, scheduler):
-    return build(DOCUMENTS, LOG, 0.4, shards=5, scheduler=scheduler, **FIELDS)
+    return build(DOCUMENTS, LOG, 0.4, shards=5, scheduler=scheduler, **FIELDS, **PLAIN)
 
 
 def commonest_clause(index):
@@ -71,7 +72,7 @@ def test_ties_hold_across_shards_that_cannot_agree_on_a_weight(sharded, build, m
 
 
 def test_shards_give_the_answers_of_a_single_index(sharded, build):
-    single, chance = build(DOCUMENTS, LOG, 0.4, **FIELDS), Random(2)
+    single, chance = build(DOCUMENTS, LOG, 0.4, **FIELDS, **PLAIN), Random(2)
     with TieredIndex.open(sharded.path, verify="always") as local:
         assert duel(local, Oracle(DOCUMENTS), chance, 100)[1] > 10
         for index, rounds in (local, 300), (sharded, 15):
@@ -216,7 +217,7 @@ def test_a_search_asks_each_worker_once_and_a_batch_hardly_more(sharded, workers
 
 
 def test_selection_sends_each_round_to_a_worker_once_for_all_its_shards(build, scheduler, sent):
-    build(DOCUMENTS, LOG, 0.4, shards=5, scheduler=scheduler, **FIELDS)
+    build(DOCUMENTS, LOG, 0.4, shards=5, scheduler=scheduler, **FIELDS, **PLAIN)
     assert sent and sent.count(sent[0]) * 2 == len(sent)
 
 
@@ -300,7 +301,7 @@ def test_a_worker_killed_during_a_search_costs_no_match(sharded, workers, sent):
 
 def test_a_worker_killed_during_a_build_costs_no_document(sharded, build, workers, scheduler):
     def build_again():
-        return build(DOCUMENTS, LOG, 0.4, shards=5, scheduler=scheduler, **FIELDS)
+        return build(DOCUMENTS, LOG, 0.4, shards=5, scheduler=scheduler, **FIELDS, **PLAIN)
 
     again = kill_a_busy_worker(workers, build_again, lambda at: workers.processing([at])[at])
     assert again.check().ok and again.export() == sharded.export()
