@@ -12,9 +12,8 @@ from engine.queries.tree import And, branches
 from engine.storage.generation import ROUTES, Generation, Routes
 from engine.storage.residue_file import Residue
 from engine.tiers.lexicon import Lexicon
+from engine.tiers.planner import Prepared
 from tiering.classifier import Classifier, Clause
-
-_MOST_KEPT_PARTS = 16
 
 logger = logging.getLogger("tiersearch")
 
@@ -41,7 +40,7 @@ class Router:
         else:
             self.chosen = Classifier.unpack(generation.load(ROUTES, Routes).chosen)
             self.stopped = set()
-        self._routes: dict[And, Route | None] = {}
+        self._routes: dict[Prepared, Route | None] = {}
         self.free_terms = generation.manifest.summary.free_terms
         self._lexicon = lexicon
         self._outside: dict[str, BitMap | None] = {}
@@ -56,20 +55,18 @@ class Router:
             if not earlier or earlier.is_whole:
                 self._drop_residue(error)
 
-    def route(self, query: And) -> Route | None:
+    def route(self, prepared: Prepared) -> Route | None:
         """None if Tier 2 must answer."""
         routes = self._routes
-        if (known := routes.get(query, _UNKNOWN)) is not _UNKNOWN:
+        if (known := routes.get(prepared, _UNKNOWN)) is not _UNKNOWN:
             return known
-        clauses, doubted = self._clauses(query), False
+        clauses, doubted = self._clauses(prepared.query), False
         for clause in clauses:
             if len(clause) == 1:
                 term = self._lexicon[clause[0]]
                 doubted |= term.count != term.in_tier1
         route = Route(clauses, doubted) if clauses else None
-        if len(query.required) <= _MOST_KEPT_PARTS:
-            remember(routes, query, route, CACHED_QUERIES)
-        return route
+        return remember(routes, prepared, route, CACHED_QUERIES) if prepared.is_kept else route
 
     def _clauses(self, query: And) -> list[Clause]:
         words = []

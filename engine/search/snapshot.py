@@ -5,8 +5,7 @@ from itertools import count
 from typing import Generic, TypeVar
 
 from engine.errors import StorageError, cause_of
-from engine.queries.request import Request
-from engine.routing.router import Route, Router
+from engine.routing.router import Router
 from engine.routing.v1 import RouterV1
 from engine.routing.verifier import Verifier, Verify
 from engine.search.whole_corpus import WholeCorpus
@@ -66,12 +65,6 @@ class Snapshot(Generic[Tier2]):
         self.tier1 = TantivyTier(shards, caller, self.planner, self.store)
         self.tier2 = open_tier2(self.planner)
         self.verifier = Verifier(verify, self.tier1, self.tier2, self.planner)
-
-    def route(self, request: Request) -> Route | None:
-        """None if Tier 2 must answer."""
-        if request.tier or not self.router or self.tier2.must_answer(request):
-            return None
-        return self.router.route(self.planner.prepare(request).query)
 
     def _verify_tier1(self, intact: set[_Identity]) -> None:
         """Every clause was complete when it was written, and is so while the bytes are the same."""

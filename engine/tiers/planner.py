@@ -25,7 +25,7 @@ _MOST_PAIRS = 5
 """Of a sentence, only the rarest pairs count. The others cost much and say little."""
 
 
-class Prepared(Struct, frozen=True, eq=False, gc=False):
+class Prepared(Struct, eq=False, gc=False):
     """A request's text, without its filters."""
 
     query: And
@@ -33,6 +33,7 @@ class Prepared(Struct, frozen=True, eq=False, gc=False):
     parsed: Parsed | None = None
     pairs: tuple[Fixed, ...] = ()
     """With `relax`, what near matches need as well."""
+    is_kept: bool = False
 
 
 class Planner:
@@ -40,19 +41,21 @@ class Planner:
         self.fields, self.lexicon, self.parser = fields, lexicon, Parser(fields)
         self.plan = Weigher(lexicon, LONGEST_START if fields.layout >= 3 else 0).plan
         self._has_titles = bool(fields.title)
-        self._prepared: dict[tuple[object, ...], Prepared] = {}
+        self._prepared: dict[object, Prepared] = {}
 
     def prepare(self, request: Request) -> Prepared:
         """A short text's is kept, so the router and each tier may ask for it."""
-        text = request.query
-        key = text, request.syntax, request.prefix, not request.relax
+        text, is_ranked = request.query, request.prefix or request.relax
+        is_usual = request.syntax and not is_ranked
+        key = text if is_usual else (text, request.syntax, request.prefix, not request.relax)
         if (prepared := self._prepared.get(key)) is None:
-            if request.prefix or request.relax or (terms := self.parser.words(text)) is None:
+            if is_ranked or (terms := self.parser.words(text)) is None:
                 prepared = self._ranked(structs.replace(request, filters=None))
             else:
                 query = And(tuple(dict.fromkeys(terms)))
                 prepared = Prepared(query, self._titled(self.plan(query), text))
             if len(text) <= _LONGEST_KEPT:
+                prepared.is_kept = True
                 remember(self._prepared, key, prepared, CACHED_QUERIES)
         return prepared
 

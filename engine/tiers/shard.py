@@ -60,10 +60,9 @@ class Shard:
                 return page
         elif type(plan) is Typing and order is None:
             return self._typing(plan, wanted)
-        query = self._compile(plan)
         if self._table is not None and order is None and 0 < wanted <= self._size:  # the usual case
             try:
-                found: Any = self._searcher.search(query, wanted)
+                found: Any = self._searcher.search(self._compiled[plan], wanted)
             except BaseException as error:
                 raise self._explained(error) from None
             table, keys, ordinals = self._table, [], []
@@ -72,6 +71,7 @@ class Shard:
                 ordinals.append(table[address.doc])
             return Page(found.count, keys, ordinals)
         # Unless ties already fall in ordinal order, the tie at the end must be fetched whole.
+        query = self._compile(plan)
         fetch = wanted if self._in_order else wanted + 1
         while True:
             total, hits = self._search(query, fetch, order)

@@ -1,6 +1,7 @@
 """The shards of one tier as one index, whether this process searches them or a cluster does."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from pyroaring import BitMap
@@ -27,13 +28,11 @@ class Caller:
 class Shards:
     def __init__(self, shards: list[Shard], caller: Caller, store: Store) -> None:
         self.shards, self.store, self._caller = shards, store, caller
-        self._only = shards[0] if len(shards) == 1 and type(caller) is Caller else None
-
-    def top(self, plan: Plan, wanted: int, order: Order | None = None) -> Page:
-        if self._only:
-            return self._only.top(plan, wanted, order)
-        pages = self.ask(Shard.top, plan, wanted, order)
-        return pages[0] if len(pages) == 1 else merge(pages, wanted, order, is_exact(plan))
+        is_direct = len(shards) == 1 and type(caller) is Caller
+        self.top: Callable[..., Page] = (
+            shards[0].top if is_direct else partial(_merged, shards, caller)
+        )
+        """The first matches of a plan."""
 
     def scores(self, plan: Plan, most: int, boost: Order | None = None) -> dict[int, float]:
         """By ordinal, for a plan with at most `most` matches."""
@@ -61,3 +60,10 @@ class Shards:
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         return self._caller.each(function, items)
+
+
+def _merged(
+    shards: list[Shard], caller: Caller, plan: Plan, wanted: int, order: Order | None = None
+) -> Page:
+    pages = caller.ask(shards, Shard.top, plan, wanted, order)
+    return pages[0] if len(pages) == 1 else merge(pages, wanted, order, is_exact(plan))

@@ -13,7 +13,7 @@ from engine.results import Hit, SearchResult
 from engine.tiers import sorting
 from engine.tiers.page import Order, Page, merge_counts
 from engine.tiers.plan import Plan
-from engine.tiers.planner import Planner
+from engine.tiers.planner import Planner, Prepared
 from engine.tiers.segments import ID, facet_column, sort_column
 from engine.tiers.shard import Shard
 from engine.tiers.shards import Caller, Shards
@@ -24,8 +24,15 @@ class TantivyTier(Shards):
         super().__init__(shards, caller, store)
         self.planner, self._fields = planner, planner.fields
 
-    def answer(self, request: Request) -> SearchResult:
-        page = self.page(self.planner.whole_plan(request), request)
+    def answer(self, request: Request, prepared: Prepared | None = None) -> SearchResult:
+        """`prepared` saves looking up what the caller has at hand."""
+        plan = (
+            prepared.plan if prepared and not request.filters else self.planner.whole_plan(request)
+        )
+        if request.sort or request.boost or request.offset or plan is NOTHING:
+            page = self.page(plan, request)
+        else:
+            page = self.top(plan, request.limit)
         if page.total < request.relax:
             return self.too_few(request, page)
         return self.result(request, page)
