@@ -24,6 +24,8 @@ from engine.storage.summary import Heuristics, Trial
 if TYPE_CHECKING:
     from engine.remote.client.connected_index import ConnectedIndex
 
+__version__ = "0.3.0"
+
 __all__ = [
     "BusyError",
     "Changes",

@@ -55,11 +55,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(words: list[str]) -> int:
     # Imported here, where Ctrl-C and an unsupported platform are caught.
-    from engine import TiersearchError
+    from engine import TiersearchError, __version__
     from tui.output import complain, notices
 
     parser = _Parser(prog="tiersearch", description="A two-tier search engine.", allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=_version(words))
+    parser.add_argument("--version", action="version", version=f"tiersearch {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -87,11 +87,3 @@ def _with_minuses_kept(words: list[str]) -> list[str]:
         f" {word}" if _NEGATED.match(word) and (words[0] == "search" or last == "--sort") else word
         for last, word in pairwise(["", *words])
     ]
-
-
-def _version(words: list[str]) -> str:
-    if "--version" not in words:
-        return ""  # looking it up would slow every start
-    from importlib.metadata import version
-
-    return f"tiersearch {version('tiersearch')}"
