@@ -45,9 +45,8 @@ class Lead(NamedTuple):
     mean: float
     error: float
 
-    @property
-    def is_clear(self) -> bool:
-        return self.mean > max(self.error, _LEAST_LEAD)
+    def is_clear(self, errors: int = 1) -> bool:
+        return self.mean > max(errors * self.error, _LEAST_LEAD)
 
 
 Compare = Callable[[Heuristics, Heuristics], Lead]
@@ -86,20 +85,21 @@ class Offer:
             best = _simpler(best, replace(best, discount=False), lead)
             best = _simpler(best, replace(best, double_matching=False), lead)
         best = self._regularised(best, lead)
-        return best if lead(best, plain).is_clear else plain
+        # The best of several trials often leads by one standard error through luck alone.
+        return best if lead(best, plain).is_clear(errors=2) else plain
 
     def _priced(self, best: Heuristics, lead: Compare) -> Heuristics:
         if self.prices is None:
             best = _simpler(best, replace(best, price_power=0.0), lead)
         if self.prices is not False:
             for power in _WEAK_POWER, _STRONG_POWER if best.price_power else _REVERSED_POWER:
-                if lead(other := replace(best, price_power=power), best).is_clear:
+                if lead(other := replace(best, price_power=power), best).is_clear():
                     return other
         return best
 
     def _regularised(self, best: Heuristics, lead: Compare) -> Heuristics:
         for _ in range(0 if self.fixed_count else _MOST_TRIPLINGS):
-            if not lead(other := replace(best, min_count=3 * best.min_count), best).is_clear:
+            if not lead(other := replace(best, min_count=3 * best.min_count), best).is_clear():
                 break
             best = other
         return best

@@ -86,6 +86,8 @@ class Log:
             offsets(lengths), (np.sort(floors + values) - floors).astype(np.int32)
         )
         branches = [len(key) for key in distinct]
+        if not all(branches):
+            raise ValueError("a query needs a branch: give one with no terms for an empty query")
         self._firsts = offsets(branches)[:-1]
         self._owners = np.repeat(np.arange(len(distinct)), branches)
         return numbers

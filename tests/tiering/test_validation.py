@@ -99,8 +99,18 @@ def test_gains_that_are_clear_only_together_are_kept_and_a_useless_heuristic_is_
         return 0.006 * h.discount + 0.006 * (h.price_power > 0)
 
     offer = Offer(2, fixed_count=False, discount=True, prices=None)
-    assert offer.choose(judged_by(worth, 0.01)) == Heuristics(2, discount=True, price_power=2)
-    assert offer.choose(judged_by(worth, 0.02)) == Heuristics(2)
+    assert offer.choose(judged_by(worth, 0.005)) == Heuristics(2, discount=True, price_power=2)
+    assert offer.choose(judged_by(worth, 0.007)) == Heuristics(2)
+
+
+def test_heuristics_that_are_all_alike_but_for_noise_are_seldom_chosen():
+    def chosen(seed):
+        def worth(heuristics):
+            return random.Random(f"{seed}{heuristics}").gauss(0, 0.01)
+
+        return Offer(2, False, True, None).choose(judged_by(worth, 0.01 * sqrt(2)))
+
+    assert sum(h != Heuristics(h.min_count) for h in map(chosen, range(400))) < 40
 
 
 @pytest.mark.parametrize("power", [-0.5, 0, 1, 2, 3])
