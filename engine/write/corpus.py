@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -93,7 +93,9 @@ class ShardedPostings:
     def outside(self, members: BitMap, terms: list[str]) -> dict[str, BitMap]:
         """For each of `terms`, in their order, the ordinals that hold it and are not `members`."""
         bitmaps = [BitMap() for _ in terms]
-        for positions, starts, values in self._map(_outside, members, " ".join(terms)):
+        pieces = list(chain.from_iterable(self._map(_outside, members, " ".join(terms))))
+        while pieces:
+            positions, starts, values = pieces.pop()
             ordinals, bounds = array("I", values.tobytes()), pairwise(starts.tolist())
             for position, (start, end) in zip(positions.tolist(), bounds, strict=True):
                 bitmaps[position].update(ordinals[start:end])
@@ -153,11 +155,11 @@ def _members(source: _Source, clauses: list[Clause]) -> BitMap:
     return pick(_owned(source), _load(source).members(clauses))
 
 
-def _outside(source: _Source, members: BitMap, terms: str) -> tuple[NDArray[Any], ...]:
+def _outside(source: _Source, members: BitMap, terms: str) -> list[tuple[NDArray[Any], ...]]:
     ordinals = np.array(_owned(source).to_array())
     outside = ~np.isin(ordinals, np.array(members.to_array()))
-    positions, (starts, values) = _load(source).bitmaps.among(outside, terms.split())
-    return positions, starts, ordinals[values]
+    pieces = _load(source).bitmaps.among(outside, terms.split())
+    return [(positions, starts, ordinals[values]) for positions, (starts, values) in pieces]
 
 
 def _forget(source: _Source) -> None:

@@ -64,6 +64,8 @@ def ingest(
         if keyed is not None:
             fields = fields.renamed(lambda name: keyed.field_name(name, head[0]))
         fields = fields.fitted_to(head[0])
+    elif head and isinstance(head[0], Mapping):
+        fields = fields.titled_by(head[0])  # for an index that was empty when it was upgraded
 
     if pieces:
         progress(_STEP, 0, None)

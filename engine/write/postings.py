@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from tiering.postings import Postings
 from tiering.ragged import Mask, Ragged, offsets
 
 _CHUNK_BYTES = 2**25
-_LEAST_ROOM = 2**10
+_LEAST_ROOM = _PIECE = 2**10
 _COMMON, _FEW = 0.002, 100
 _FNV_BASIS, _FNV_PRIME = 2166136261, 16777619
 _SPACE, _NEWLINE = 32, 10
@@ -73,16 +73,21 @@ class MatchSets(Mapping[str, BitMap]):
         counts = np.concatenate([np.array(ready, np.int64).reshape(-1, 2), rest])
         return list(self), counts[:, 0], counts[:, 1]
 
-    def among(self, texts: Mask, terms: list[str]) -> tuple[Ints, Ragged]:
-        """Return where the terms that are here stand in `terms`, and which `texts` hold each."""
+    def among(self, texts: Mask, terms: list[str]) -> Iterator[tuple[Ints, Ragged]]:
+        """Yield where the terms that are here stand in `terms`, and which `texts` hold each.
+
+        They come a piece at a time, since making one takes several times its size.
+        """
         allowed = BitMap(array("I", np.flatnonzero(texts).astype(np.uint32).tobytes()))
-        ready = [position for position, term in enumerate(terms) if term in self._ready]
-        found = [(self._ready[terms[position]] & allowed).to_array() for position in ready]
-        first = Ragged(offsets(list(map(len, found))), np.frombuffer(b"".join(found), np.int32))
-        rows = np.array([self._rows.get(term, -1) for term in terms], np.int64)
-        rest = self._rest.take(rows[rows >= 0]).filtered(texts)
-        positions = np.concatenate([np.array(ready, np.int64), np.flatnonzero(rows >= 0)])
-        return positions, Ragged.stack(first, rest)
+        for piece in _pieces(np.flatnonzero([term in self._ready for term in terms])):
+            found = [(self._ready[terms[at]] & allowed).to_array() for at in piece.tolist()]
+            values = np.frombuffer(b"".join(found), np.int32)
+            yield piece, Ragged(offsets(list(map(len, found))), values)
+        rows = np.fromiter(map(self._rows.get, terms, repeat(-1)), np.int64, len(terms))
+        for piece in _pieces(np.flatnonzero(rows >= 0)):
+            starts, values = self._rest.take(rows[piece])
+            kept = texts[values]
+            yield piece, Ragged(offsets(kept.astype(np.int64))[starts], values[kept])
 
 
 class ScannedPostings(Postings):
@@ -135,6 +140,10 @@ class _Table:
 
 def _padded(values: Ints, length: int, filler: int) -> Ints:
     return np.pad(values, (0, length - len(values)), constant_values=filler)
+
+
+def _pieces(values: Ints) -> Iterator[Ints]:
+    return (values[start : start + _PIECE] for start in range(0, len(values), _PIECE))
 
 
 def _chunks(texts: Iterable[str]) -> Iterator[list[bytes]]:

@@ -13,6 +13,7 @@ def test_a_scan_finds_the_postings_that_splitting_does(seed, monkeypatch):
     monkeypatch.setattr(postings, "_CHUNK_BYTES", 300)
     monkeypatch.setattr(postings, "_LEAST_ROOM", 1)
     monkeypatch.setattr(postings, "_FEW", seed % 2)
+    monkeypatch.setattr(postings, "_PIECE", 7)
     chance = Random(seed)
     words = [f"é{n}" * chance.choice([1, 1, 30]) for n in range(150)]
     documents = [chance.choices(words, k=chance.randint(0, 9)) for _ in range(seed * 40)]
@@ -26,7 +27,8 @@ def test_a_scan_finds_the_postings_that_splitting_does(seed, monkeypatch):
 
     even = BitMap(range(0, len(texts), 2))
     assert set(zip(*found.census(even), strict=True)) == set(zip(*twin.census(even), strict=True))
-    positions, rows = found.among(np.arange(len(texts)) % 2 == 0, words)
-    assert {words[n]: BitMap(row) for n, row in zip(positions, rows.tuples(), strict=True)} == {
-        term: bitmap & even for term, bitmap in twin.bitmaps.items()
-    }
+    assert {
+        words[n]: BitMap(row)
+        for positions, rows in found.among(np.arange(len(texts)) % 2 == 0, words)
+        for n, row in zip(positions, rows.tuples(), strict=True)
+    } == {term: bitmap & even for term, bitmap in twin.bitmaps.items()}
