@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from engine import SearchResult
+from engine import Info, SearchResult
+from engine.documents.paths import value_at
 from tui.entities import shortened
 
 ABSENT = "–"
@@ -45,10 +46,12 @@ def matches(result: SearchResult) -> str:
     return f"{full} and {near}" if result.near else full
 
 
-def title(document: dict[str, Any], id_field: str | None) -> tuple[str | None, str]:
+def title(document: dict[str, Any], info: Info) -> tuple[str | None, str]:
     """Return the field that best names a document, and the start of its text."""
+    if info.title_field and isinstance(text := value_at(document, info.title_field), str) and text:
+        return info.title_field, shortened(text, _TITLE_CHARACTERS)
     texts = {
-        k: v for k, v in document.items() if k != id_field and isinstance(v, str) and v.strip()
+        k: v for k, v in document.items() if k != info.id_field and isinstance(v, str) and v.strip()
     }
     named = (name for name in texts if str(name).lower() in ("title", "name"))
     name = next(named, next(iter(texts), None))

@@ -58,7 +58,7 @@ def declared(given: str, index: Reader) -> str:
     if _as_read(name, []) == name:
         return given
     info = index.info()
-    known = [*info.keyword_fields, *info.numeric_fields, *(info.text_fields or ())]
+    known = [*info.keyword_fields, *info.numeric_fields, *info.date_fields]
     return given.removesuffix(name) + _as_read(name, known)
 
 

@@ -304,3 +304,8 @@ def test_the_commands_in_the_docs_run(run, page):
     commands = documented_commands(page)
     # How long a search takes is not for a test to say.
     assert [main([w.replace("2ms", "600s") for w in words]) for words in commands] == [0, 0]
+
+
+def test_a_hit_is_named_by_the_declared_title(run):
+    run("build brands --docs products.csv --title brand")
+    assert run("search brands green").splitlines()[1].endswith("  Zed")

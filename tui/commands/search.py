@@ -124,7 +124,7 @@ def _print_hit(rank: int, hit: Hit, info: Info, *, whole: bool) -> None:
     for start, end in marks:
         passage.stylize("bold underline", start, end)
     line = Text.assemble(f"{rank:>3}. ", (f"{printable(hit.id)}  {hit.score:.2f}", "dim"))
-    name, title = figures.title(hit.document, info.id_field)
+    name, title = figures.title(hit.document, info)
     if not whole and snippet and snippet.field == name:
         line, passage = line + Text("  ") + passage, Text()
     elif not whole:

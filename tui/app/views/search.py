@@ -182,7 +182,7 @@ def _invitation(examples: dict[int, str]) -> Content:
 def _results(index: Reader, info: Info, query: str, hits: list[Hit]) -> list[Result]:
     results = []
     for rank, hit in enumerate(hits, 1):
-        name, title = figures.title(hit.document, info.id_field)
+        name, title = figures.title(hit.document, info)
         marks = index.highlight(query, title, prefix=True) if _is_searched(name, info) else []
         results.append(Result(rank, hit, marked(title or hit.id, marks)))
     return results
