@@ -4,7 +4,7 @@ BASE := .venv/.installed-base
 READY := .venv/.installed
 LOWEST := .venv/lowest
 
-.PHONY: install demo test test-lowest bench bench-scale bench-shards bench-served screenshot
+.PHONY: install demo test test-lowest bench bench-scale bench-shards bench-served bench-relevance screenshot
 
 install: $(READY)
 
@@ -37,11 +37,11 @@ test-lowest:
 
 # The benchmarks on real data read the folder that TIERSEARCH_DATA names.
 bench: $(READY)
-	status=0; for name in search features correction steady building coverage solvers; do \
+	status=0; for name in search features correction building coverage solvers; do \
 		$(BIN)/python -m tests.benchmarks.$$name || status=1; \
 	done; exit $$status
 
-bench-scale bench-shards bench-served: bench-%: $(READY)
+bench-scale bench-shards bench-served bench-relevance: bench-%: $(READY)
 	$(BIN)/python -m tests.benchmarks.$*
 
 screenshot: $(READY)

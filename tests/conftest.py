@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest.register_assert_rewrite("tests.engine.oracle")
+pytest.register_assert_rewrite("tests.engine.oracle", "tests.engine.shop_twin")
 
 settings.register_profile(
     "seeded",

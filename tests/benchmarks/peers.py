@@ -1,14 +1,13 @@
-"""One plain Tantivy index, SQLite FTS5 and PISA, each in its best ordinary form.
+"""One plain Tantivy index and SQLite FTS5, each in its best ordinary form.
 
 All are given tiersearch's terms, require every word, and hold one segment. A search returns the
-total and the top ten documents; PISA's, only their ids.
+total and the top ten documents.
 """
 
 import gzip
 import json
 import os
 import sqlite3
-from collections import Counter
 from pathlib import Path
 
 import msgspec
@@ -137,28 +136,6 @@ class SnippetTantivy:
         snippets = map(generator.snippet_from_doc, documents)
         passages = [(snippet.fragment(), snippet.highlighted()) for snippet in snippets]
         return found.count, [document.to_dict() for document in documents], passages
-
-
-class Pisa:
-    """Needs pyterrier-pisa, which no extra installs."""
-
-    def __init__(self, path, data):
-        from pyterrier_pisa import PisaIndex
-
-        index = PisaIndex(str(path), text_field="toks", stemmer="none", stops="none")
-        rows = enumerate(searchable(data))
-        index.toks_indexer(scale=1).index(
-            {"docno": str(row), "toks": Counter(terms.split())} for row, (_, terms) in rows
-        )
-        self._ranked = index.bm25(1.2, 0.75, 10, query_algorithm="ranked_and", toks_scale=1)
-
-    def batch(self, queries):
-        """Return a function that answers all these queries in one call."""
-        from pandas import DataFrame
-
-        terms = [dict.fromkeys(terms_of(query), 1) for query in queries]
-        frame = DataFrame({"qid": list(map(str, range(len(terms)))), "query_toks": terms})
-        return lambda: self._ranked(frame)
 
 
 class Fts5:

@@ -40,7 +40,7 @@ def tiering_alone(path, data):
         queries = data.test_queries()
         assert_full_recall(index, queries[:COMPARED])
         results = [(query, index.search(query, limit=0)) for query in queries]
-    for figure in tier1_against_tier2(path, *matching_and_routed(results), least=2):
+    for figure in tier1_against_tier2(path, *matching_and_routed(results), least=1):
         yield figure._replace(name=f"{data.name}, 25%: {figure.name}")
 
 

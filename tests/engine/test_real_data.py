@@ -1,6 +1,6 @@
 import pytest
 
-from corpora import read_documents, read_queries
+from corpora import read_documents, read_judgements, read_queries, read_topics
 from engine import TieredIndex
 from tests.engine.oracle import answer
 
@@ -27,3 +27,12 @@ def test_real_traffic_is_covered_with_tier2s_very_answers(
             assert abs(info.held_out.coverage_matching - replay.coverage_matching) <= 0.02
         for query in dict(read_queries([test])):
             assert answer(index.search(query)) == answer(index.search(query, tier=2)), query
+
+
+@pytest.mark.parametrize(("folder", "least"), [("icecat", 0.74), ("scifact", 0.695)])
+def test_a_search_box_finds_what_was_meant(real_data, build, folder, least):
+    data = real_data / folder
+    index = build(read_documents([data / "documents.jsonl.gz"]), language="en")
+    judged = read_judgements(data / "qrels.txt"), read_topics(data / "queries.tsv")
+    found = index.evaluate(*judged, syntax=False, relax=10)
+    assert found.ndcg >= least and found.empty < 0.01
