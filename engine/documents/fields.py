@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from msgspec import Struct, structs
@@ -178,6 +178,7 @@ def _keys(names: Iterable[Any]) -> list[str]:
     return [plain_text(name) for name in names if isinstance(name, str)]
 
 
+@lru_cache(maxsize=1024)
 def _column(kind: str, names: tuple[str, ...], name: str) -> str | None:
     """Tantivy's columns are numbered, since it rejects many names that users give."""
     folded = [each.casefold() for each in names]

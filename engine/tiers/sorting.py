@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from engine.queries.tree import OneOf, Range
 from engine.tiers.page import Order, Page
-from engine.tiers.plan import Every, Plan, Valued
+from engine.tiers.plan import Every, Favoured, Plan, Valued
 from engine.tiers.shards import Shards
 
 # Up to here, scoring every match again costs less than picking some out by their ids.
-_FEW_MATCHES = 64
+_FEW_MATCHES = 32
 
 
 def top(shards: Shards, plan: Plan, wanted: int, orders: Sequence[Order]) -> Page:
@@ -34,7 +34,7 @@ def top(shards: Shards, plan: Plan, wanted: int, orders: Sequence[Order]) -> Pag
 def scores(shards: Shards, plan: Plan, page: Page, boost: Order | None) -> list[float]:
     wanted = page.total
     if wanted > _FEW_MATCHES:
-        wanted, plan = len(page.ordinals), Every((plan, shards.among(page.ordinals)))
+        wanted, plan = len(page.ordinals), Favoured(shards.among(page.ordinals), (plan,))
     found = shards.scores(plan, wanted, boost)
     return [found.get(ordinal, 0.0) for ordinal in page.ordinals]
 

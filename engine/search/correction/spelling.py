@@ -91,8 +91,8 @@ def _words_from(evidence: Evidence, initial: str) -> dict[int, list[str]]:
     kept, corpus = evidence.by_initial, evidence.corpus
     if (by_length := kept.get(initial)) is None:
         by_length = defaultdict(list)
-        terms = (term for shard in corpus.shards for term, _ in shard.completions(initial))
-        for word in {term.rstrip(WRITTEN + PARTED) for term in terms}:
+        lists, marks = [shard.completions(initial) for shard in corpus.shards], WRITTEN + PARTED
+        for word in {term.rstrip(marks) for terms in lists for term, _ in terms}:
             by_length[len(word)].append(word)
         remember(kept, initial, by_length, _KEPT_INITIALS)
     return by_length
