@@ -35,6 +35,8 @@ class Analyzer(ABC):
     """Whether HTML and terminal codes are left out of the text."""
     keeps_written = False
     """Whether a word is indexed as it was written too, beside its stem."""
+    parts_numbers = False
+    """Whether `ps 4` finds PS4 as it is."""
 
     def __init__(self, language: str | None) -> None:
         self.language = language

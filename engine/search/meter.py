@@ -35,6 +35,8 @@ class Event(Struct, gc=False):
     total: int
     nanoseconds: int
     check: Check
+    relax: int = 0
+    """Such a search may need Tier 2 whatever the clauses are, so it says nothing of drift."""
 
 
 class TierStatistics(Struct, frozen=True):
@@ -61,7 +63,7 @@ class Statistics(Struct, frozen=True):
     """Tier 1 answers that failed a check, and one more while Tier 1 as a whole is unusable."""
     tiers: dict[int, TierStatistics]
     recent_coverage_matching: float | None
-    """Over the last 2,000 matching queries."""
+    """Over the last 2,000 matching queries without `relax`."""
     expected_coverage_matching: float | None
     drifted: bool
     """Recent coverage is under the expected by 5 points, and by more than chance explains."""
@@ -144,7 +146,7 @@ class Meter(ForkAware):
         misses, clauses, empty = self._misses, self._clauses, self._empty
         buckets, spent, matching = self._buckets, self._nanoseconds, self._matching
         for _ in range(len(self._pending)):
-            text, count, clause, total, nanoseconds, check = astuple(pop())
+            text, count, clause, total, nanoseconds, check, relax = astuple(pop())
             if clause is None:
                 tier = 1
                 misses[text] += count
@@ -157,7 +159,8 @@ class Meter(ForkAware):
                 self._checks[check] += count
             if total:
                 matching[tier] += count
-                remember((tier, count))
+                if not relax:
+                    remember((tier, count))
             else:
                 empty[text] += count
         self._misses = _trimmed(self._misses, _KEPT_MISSES)

@@ -22,7 +22,9 @@ _MOST_WORDS = 64
 """Of a longer query, the rarest."""
 _FLAGS = 24
 """Powers of two whose sums a 32-bit float holds exactly."""
-_PIECE = 0.5
+_SHORT = 3, 4
+_HELD, _PIECE = 0.2, 0.5
+"""Shares of the words' mean weight, and of a piece's own."""
 _HOPE = 0.4
 """The last score on a page is guessed to be this share of the best word's ceiling."""
 
@@ -50,7 +52,7 @@ class NearMatches:
         ]
         held = [plans[node] for node in telling or words if plans[node] is not NOTHING]
         self._scored = sorted(held, key=ceiling, reverse=True)[:_MOST_WORDS]
-        self._extras = *_pieces(planner, list(words), small), *prepared.pairs
+        self._extras = *_pieces(planner, list(words), small), *prepared.pairs, *_held(self._scored)
         self._extra = sum(map(ceiling, self._extras))
         self._exist = (
             (len(words) > 1 or self._kept_has_words)
@@ -111,6 +113,14 @@ class NearMatches:
             plan = Every((plan, *self._kept), self._excluded)
         plan = Favoured(plan, (*self._scored[needed:], *self._extras))
         return self._corpus.top(plan, wanted, self._boost)
+
+
+def _held(words: list[Plan]) -> list[Plan]:
+    """In a short query each word counts, or one rare word in a brief document would beat two."""
+    if len(words) not in _SHORT:
+        return []
+    score = _HELD * sum(map(ceiling, words)) / len(words)
+    return [Fixed(word, score) for word in words]
 
 
 def _pieces(planner: Planner, words: list[Node], small: frozenset[str]) -> Iterator[Plan]:

@@ -80,4 +80,5 @@ def _served(snapshot: AnySnapshot, model: Request, row: tuple[str, int]) -> Even
         result, check = search(snapshot, structs.replace(model, query=text))
     except UsageError:
         return None
-    return Event(text, count, result.clause, result.total, perf_counter_ns() - started, check)
+    elapsed = perf_counter_ns() - started
+    return Event(text, count, result.clause, result.total, elapsed, check, model.relax)

@@ -43,7 +43,8 @@ class Searcher(Generic[Tier2]):
             if result.total and (result.corrected or result.near == result.total):
                 self.meter.add_empty(request.query)
             text = result.corrected or request.query
-            self.count(snapshot, Event(text, 1, result.clause, result.total, elapsed, check))
+            event = Event(text, 1, result.clause, result.total, elapsed, check, request.relax)
+            self.count(snapshot, event)
         elif check is Check.FAILED:
             self.meter.add_check(check)
         return result

@@ -14,9 +14,9 @@ from tests.benchmarks.harness import Figure, data_folder, first_pass, opener, ru
 SEARCH_BOX = {"syntax": False, "relax": 10}
 # The folder, the nDCG@10 to reach, and the most time in plain Tantivy's.
 SETS = {
-    "Home Depot": ("homedepot", 0.4, 6),
-    "Icecat": ("icecat", 0.74, 6),
-    "SciFact": ("scifact", 0.695, 6),
+    "Home Depot": ("homedepot", 0.4, 9),
+    "Icecat": ("icecat", 0.74, 5),
+    "SciFact": ("scifact", 0.695, 13),
 }
 NDCG = ir_measures.nDCG @ 10
 

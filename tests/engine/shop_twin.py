@@ -76,8 +76,9 @@ class Shop(Oracle):
             and not (prefix and word == words[-1] and _begins(document, word))
         ]
 
-    def ranked(self, ids, words, relax):
-        """BM25 with the best of each word's synonyms, and 0.3 of the idf of neighbours."""
+    def ranked(self, full, near, words, relax):
+        """BM25 with the best of each word's synonyms, and what neighbours and held words earn."""
+        ids, weights = full + near, {}
         bags = {id_: tokens(document) for id_, document in self.documents.items()}
         mean = sum(map(len, bags.values())) / len(bags)
         holders = Counter(term for bag in bags.values() for term in set(bag))
@@ -86,11 +87,15 @@ class Shop(Oracle):
         for word in words:
             options = [o for o in SYNONYMS.get(word, [word]) if idf.keys() >= set(o.split())]
             weight = 2.2 * min((sum(map(idf.get, o.split())) for o in options), default=0)
+            weights |= {word: weight} if options else {}
             for id_ in ids:
                 times = max((_times(self.documents[id_], o) for o in options), default=0)
                 scores[id_] += (
                     weight * times / (times + 1.2 * (0.25 + 0.75 * len(bags[id_]) / mean))
                 )
+        for id_ in near if len(weights) in (3, 4) else ():
+            held = len(words) - len(self.missing(id_, words, False))
+            scores[id_] += 0.2 * held * sum(weights.values()) / len(weights)
         for one, two in pairwise(SYNONYMS.get(word, [word])[0] for word in words if relax):
             for id_ in ids:
                 if _times(self.documents[id_], f"{one} {two}"):
@@ -191,7 +196,7 @@ def _check(shop, result, words, case, *, filters, sort, facets, multiselect, rel
         lacks_whole_word = [bool(shop.missing(hit.id, words, False)) for hit in hits]
         assert lacks_whole_word == sorted(lacks_whole_word), case
     if words and not prefix:
-        expected = shop.ranked(full + some, words, relax)
+        expected = shop.ranked(full, some, words, relax)
         for hit in result.hits:
             is_title = hit.document["name"].replace(" ", "") == "".join(words)
             if is_title and hit.id in full:

@@ -110,6 +110,7 @@ def test_making_common_words_optional_changes_no_answer(build, monkeypatch):
 def test_a_search_that_needed_tier2_counts_as_its_own(tools):
     log = ["cordless drill", "drill"]
     assert [tools.replay(log, relax=n).coverage for n in (0, 1, 2, 4)] == [1, 1, 0.5, 0]
+    assert tools.stats().recent_coverage_matching == 1  # so relaxing is not taken for drift
 
 
 @pytest.mark.parametrize("relax", [-1, 1.5, "many"])

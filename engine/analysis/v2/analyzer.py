@@ -37,7 +37,7 @@ _MORE_PROBE = " Wi-Fi men’s PS4 1,299.50 3/8 C++ 🍕 informações réfrigér
 
 
 class AnalyzerV2(Analyzer):
-    reads_markup = keeps_written = True
+    reads_markup = keeps_written = parts_numbers = True
 
     def __init__(self, language: str | None) -> None:
         super().__init__(language)

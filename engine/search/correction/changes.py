@@ -76,10 +76,10 @@ def of_word(evidence: Evidence, word: Word, *, alone: bool) -> list[Change]:
 
 def of_neighbours(evidence: Evidence, words: list[Word]) -> list[Change]:
     """Join words that only spaces part: `rock smith`, and with an edit `battle feild`."""
-    shapes = [word.shape for word in words]
-    if "u" in shapes or any(a[-1] == b[0] == "0" for a, b in pairwise(shapes)):
+    seams = {one.shape[-1] + two.shape[0] for one, two in pairwise(words)}
+    if seams - {"aa", "a0", "0a"} or (evidence.parts_numbers and "aa" not in seams):
         return []
-    if all(_is_roman(word.text.lower()) for word in words):
+    if _is_roman(words[0].text.lower()) and all(_is_roman(word.text.lower()) for word in words):
         return []
     text, joins = "".join(word.text for word in words), len(words) - 1
     if len(text) > _LONGEST_WORD:

@@ -43,7 +43,7 @@ def correction(evidence: Evidence, request: Request) -> str | None:
         words.pop()
     lacking = sum(not evidence.found(word.text) for word in words)
     is_sentence = bool(request.relax) and len(words) > _LONGEST_TRIED
-    if lacking > MOST_LACKING:
+    if lacking > MOST_LACKING or (is_sentence and not lacking):
         return None
     fixed = request.syntax and fixed_parts(text, planner.parser.parse(text))
 

@@ -27,6 +27,7 @@ class Evidence:
         self.stems = bool(corpus.planner.fields.language)
         self._analyzer = corpus.planner.fields.analyzer
         self.keeps_written = self._analyzer.keeps_written
+        self.parts_numbers = self._analyzer.parts_numbers
         self.term = self._analyzer.stem
         self._with_synonyms = corpus.planner.parser.wording.with_synonyms
         self._found: dict[str, int] = {}

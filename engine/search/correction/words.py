@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct, structs
 
+from engine.analysis.v2.words import Table
 from engine.analysis.versions import fold
 from engine.queries.parser import Parser
 from engine.queries.tree import And, Node, Or, Phrase, branches
@@ -30,20 +31,22 @@ class Word(Struct, frozen=True, gc=False):
     """Its runs of letters, its numbers, and the signs between them: `x`, `-`, `box`, `360`."""
     shape: str
     """A character for each part."""
+    text: str
     required: bool = True
     """Whether every match must hold it, as it need not beside an OR."""
 
-    @property
-    def text(self) -> str:
-        return "".join(self.parts)
-
 
 def words_of(text: str) -> list[Word]:
-    shape, words = "".join(map(_shape, text)), []
+    shape, words = text.translate(_SHAPES), []
     for word in _WORD.finditer(shape):
+        typed = text[word.start() : word.end()]
+        if typed.isalpha():  # as most are
+            words.append(Word(*word.span(), (typed,), word[0][0], typed))
+            continue
         spans = [part.span() for part in _PART.finditer(shape, *word.span())]
         parts = tuple(text[start:end] for start, end in spans)
-        words.append(Word(*word.span(), parts, "".join(shape[start] for start, _ in spans)))
+        kinds = "".join(shape[start] for start, _ in spans)
+        words.append(Word(*word.span(), parts, kinds, typed))
     return words
 
 
@@ -90,3 +93,6 @@ def _shape(char: str) -> str:
     if kind == "L":
         return "u" if "\t" in fold(char * 2) or "\uac00" <= char <= "\ud7a3" else "a"
     return {"M": "m", "N": "0"}.get(kind, " ")
+
+
+_SHAPES = Table(_shape)
