@@ -105,7 +105,10 @@ class Fields(Struct, frozen=True):
         """Spell each name as the first document does, and recognise its id and title."""
         bare = {re.sub(r"[\W_]", "", name.casefold()): name for name in _keys(document)}
         usual = "id" if "id" in document else next((bare[n] for n in _ID_NAMES if n in bare), None)
-        return structs.replace(self, id=self.id or usual).titled_by(document).spelled_as(document)
+        own = structs.replace(self, id=self.id or usual).titled_by(document).spelled_as(document)
+        # Two names may have become one, and Tantivy panics at a repeated column.
+        kinds = "keyword", "numeric", "date", "split"
+        return structs.replace(own, **{k: tuple(dict.fromkeys(getattr(own, k))) for k in kinds})
 
     def titled_by(self, document: Mapping[str, Any]) -> "Fields":
         """Unless the title is settled, take a searched field with a usual name for it."""

@@ -228,3 +228,9 @@ def test_a_member_of_an_enum_stands_for_its_value(build):
 
 def test_algolias_id_is_an_id(build):
     assert build([{"name": "oak", "objectID": "x1"}]).match_ids("oak") == {"x1"}
+
+
+def test_a_field_declared_in_two_spellings_is_one_field(build):
+    twice = {"keyword_fields": ["Brand", "brand"], "date_fields": ["ON", "on"]}
+    index = build([{"brand": "Acme", "on": 2024}], **twice)
+    assert index.match_ids("brand:acme on:2024") == {"0"}
