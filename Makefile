@@ -4,7 +4,7 @@ BASE := .venv/.installed-base
 READY := .venv/.installed
 LOWEST := .venv/lowest
 
-.PHONY: install demo test test-lowest bench bench-scale bench-shards bench-served bench-relevance screenshot
+.PHONY: install demo test test-lowest bench bench-scale bench-shards bench-served bench-connected bench-relevance screenshot
 
 install: $(READY)
 
@@ -41,7 +41,7 @@ bench: $(READY)
 		$(BIN)/python -m tests.benchmarks.$$name || status=1; \
 	done; exit $$status
 
-bench-scale bench-shards bench-served bench-relevance: bench-%: $(READY)
+bench-scale bench-shards bench-served bench-connected bench-relevance: bench-%: $(READY)
 	$(BIN)/python -m tests.benchmarks.$*
 
 screenshot: $(READY)
