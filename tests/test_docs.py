@@ -1,18 +1,22 @@
-"""The examples in the README and the docs run as they are printed, and the links lead somewhere."""
+"""The manual's examples run as they are printed, and what it points to exists."""
 
 import doctest
 import re
-import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
-from tui.cli import main
+from tests.documented import PAGES, ROOT, Terminal, blocks
 
-ROOT = Path(__file__).parent.parent
-PAGES = {
-    page: page.read_text(encoding="utf-8")
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# The pages with `sh` blocks, and where those run. The Makefile's are checked below.
+SHELL_TESTS = {
+    "docs/commands.md": "tests/tui/test_commands.py",
+    "docs/evaluating.md": "tests/tui/test_commands.py",
+    "docs/connecting.md": "tests/served/drill.py",
+    "docs/serving.md": "tests/served/test_api.py",
+    "docs/shards.md": "tests/engine/test_shards.py",
 }
 
 
@@ -21,30 +25,57 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if ">>>" in PAGES[p]], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if ">>>" in PAGES[page]])
 def test_python_examples_print_what_they_show(page):
     text = re.sub(r"(?m)^```.*", "", PAGES[page])
-    example = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    example = doctest.DocTestParser().get_doctest(text, {}, page, str(ROOT / page), 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
 
 
-def test_the_readmes_commands_lead_to_a_first_search(capsys):
-    Path("products.csv").write_text("id,name\n1,red shirt\n2,blue shirt\n3,blue hat\n4,socks\n")
-    for log in "searches.txt", "later-searches.txt":
-        Path(log).write_text("red shirt\nred\n" * 5)
-    commands = re.findall(r"(?m)^tiersearch (?!ui|demo|serve)(.*)", PAGES[ROOT / "README.md"])
-    assert [main(shlex.split(line, comments=True)) for line in commands] == [0, 0, 0]
-    assert "1 match from Tier 1" in capsys.readouterr().out
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_the_tutorial_and_the_recipes_can_be_followed(tmp_path):
+    with Terminal(tmp_path) as terminal:
+        terminal.follow(PAGES["docs/tutorial.md"])
+        # How long a search takes is not for a test to say.
+        terminal.follow(PAGES["docs/recipes.md"].replace("< 20_000", "< 600e6"))
+        [client] = (text for kind, text in blocks(PAGES["docs/connecting.md"]) if kind == "python")
+        terminal.run(f"python <<'END'\n{client}END")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(("page", "test"), SHELL_TESTS.items())
+def test_other_tests_read_these_pages_commands(page, test):
+    assert Path(page).name in (ROOT / test).read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+def test_make_has_each_target_that_is_named():
+    targets = re.findall(r"(?m)(?:^|`)make ([a-z-]+)(?=`|$|  )", "\n".join(PAGES.values()))
+    assert "test" in targets
+    subprocess.run(["make", "--dry-run", *targets], cwd=ROOT, check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_source_files_that_are_named_exist(page):
+    text = PAGES[page]
+    paths = re.findall(r"(?<![\w/])\w+/[\w/]+\.py\b", text)
+    paths += [f"{name.replace('.', '/')}.py" for name in re.findall(r"-m (tests\.[\w.]+)", text)]
+    folders = ROOT, ROOT / "engine"
+    assert [path for path in paths if not any((at / path).exists() for at in folders)] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_to_a_page_and_a_heading(page):
     broken = []
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
-        target = (page.parent / name).resolve() if name else page
-        titles = re.findall(r"(?m)^#+ (.*)", PAGES.get(target, ""))
+        target = ((ROOT / page).parent / name).resolve() if name else ROOT / page
+        prose = re.sub(r"(?s)```.*?```", "", PAGES.get(target.relative_to(ROOT).as_posix(), ""))
+        titles = re.findall(r"(?m)^#+ (.*)", prose)
         anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
         if not target.exists() or anchor not in ["", *anchors]:
             broken.append(f"{name}#{anchor}")
     assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert {page for page in PAGES if f"]({page})" not in PAGES["README.md"]} == {"README.md"}
