@@ -1,10 +1,14 @@
+import gzip
 import json
+import shutil
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
 from corpora import Shop
+from tests.documented import documented_commands
 from tiering import SOLVERS
 from tui.cli import main
 
@@ -82,6 +86,17 @@ def test_plot_draws_the_papers_three_figures_and_leaves_json_alone(compare, tmp_
     assert sorted(path.name for path in folder.iterdir()) == FIGURES
     for name, label in zip(FIGURES, ["opt-pes", "the greedy rule", "flow-sgd"], strict=True):
         assert label in "".join(ElementTree.parse(folder / name).getroot().itertext())
+
+
+def test_the_methods_page_gives_a_command_that_runs(files, tmp_path, monkeypatch, capsys):
+    pytest.importorskip("matplotlib")
+    monkeypatch.chdir(tmp_path)
+    Path("articles-1.jsonl.gz").write_bytes(gzip.compress(Path(files["--docs"]).read_bytes()))
+    shutil.copy(files["--queries"], "queries-train.txt")
+    shutil.copy(files["--test-queries"], "queries-test.txt")
+    (command,) = documented_commands("method.md")
+    assert main([word.replace("$W", ".").replace("*", "1") for word in command]) == 0
+    assert "clause+residue" in capsys.readouterr().out
 
 
 def test_plot_without_matplotlib_names_the_extra(compare, tmp_path, monkeypatch):
