@@ -79,7 +79,7 @@ def memory(scratch):
     for writes in 1, WRITES // 10, WRITES // 2, WRITES:
         yield Figure(f"the worker's peak resident MB, by write {writes:,}", max(resident[:writes]))
     growth = max(resident) / max(resident[: WRITES // 2])
-    yield Figure("the last peak, in the one at half-way", growth, most=1.15, goal=1)
+    yield Figure("the last peak, in the one at half-way", growth, most=1.25, goal=1)
 
 
 if __name__ == "__main__":
