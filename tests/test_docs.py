@@ -4,17 +4,19 @@ import doctest
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from tests.documented import PAGES, ROOT, Terminal, blocks
 
-# The pages with `sh` blocks, and where those run. The Makefile's are checked below.
+# Other pages with `sh` blocks, and the tests that run those.
 SHELL_TESTS = {
     "docs/commands.md": "tests/tui/test_commands.py",
     "docs/evaluating.md": "tests/tui/test_commands.py",
     "docs/connecting.md": "tests/served/drill.py",
+    "docs/method.md": "tests/tui/test_compare.py",
     "docs/serving.md": "tests/served/test_api.py",
     "docs/shards.md": "tests/engine/test_shards.py",
 }
@@ -43,9 +45,27 @@ def test_the_tutorial_and_the_recipes_can_be_followed(tmp_path):
         terminal.run(f"python <<'END'\n{client}END")
 
 
-@pytest.mark.parametrize(("page", "test"), SHELL_TESTS.items())
-def test_other_tests_read_these_pages_commands(page, test):
-    assert Path(page).name in (ROOT / test).read_text(encoding="utf-8")
+def test_no_page_has_commands_that_no_test_reads():
+    pages = {page for page, text in PAGES.items() if "```sh" in text or "```console" in text}
+    here = "README.md", "docs/tutorial.md", "docs/recipes.md", "docs/contributing.md"
+    assert pages == {*here, *SHELL_TESTS}
+    for page, test in SHELL_TESTS.items():
+        assert Path(page).name in (ROOT / test).read_text(encoding="utf-8")
+
+
+def test_the_one_test_that_a_contributor_runs_is_there():
+    words = re.search(r"(?m)^\.venv/bin/(pytest .*)", PAGES["docs/contributing.md"])[1].split()
+    command = [sys.executable, "-m", *words, "--collect-only"]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("program", ["scheduler", "worker"])
+def test_dask_takes_the_flags_that_are_shown(program):
+    """They are not run, since they name fixed ports."""
+    command = pytest.importorskip(f"distributed.cli.dask_{program}").main
+    line = re.search(rf"(?m)^dask {program} (.*)", PAGES["docs/shards.md"].replace("\\\n", ""))
+    # Dask passes the flags that it does not know on to preloaded scripts.
+    assert command.make_context(program, line[1].split()).params["preload_argv"] == ()
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
