@@ -99,3 +99,16 @@ def test_links_lead_to_a_page_and_a_heading(page):
 
 def test_the_readme_leads_to_every_page():
     assert {page for page in PAGES if f"]({page})" not in PAGES["README.md"]} == {"README.md"}
+
+
+def test_the_readmes_figures_are_those_of_the_pages_that_it_links():
+    """A row without a link of its own takes its table's."""
+    section = PAGES["README.md"].partition("## Figures")[2].partition("\n## ")[0]
+    page, figures = None, []
+    for row in re.findall(r"(?m)^\|.*", section):
+        if link := re.search(r"\]\(([^)#]+)", row):
+            page = link[1]
+        figures += [(page, figure) for figure in re.findall(r"\d+\.\d+", row)]
+    assert figures
+    stale = [(at, n) for at, n in figures if n not in re.findall(r"\d+\.\d+", PAGES[at])]
+    assert stale == []
