@@ -15,7 +15,6 @@ from engine.queries.wording import Word
 from engine.tiers import bm25
 from engine.tiers.lexicon import Lexicon
 from engine.tiers.plan import Favoured, Fixed, Plan, Titled, Typing
-from engine.tiers.segments import LONGEST_START
 from engine.tiers.weigher import Weigher
 
 _LONGEST_KEPT = 200
@@ -39,7 +38,7 @@ class Prepared(Struct, eq=False, gc=False):
 class Planner:
     def __init__(self, fields: Fields, lexicon: Lexicon) -> None:
         self.fields, self.lexicon, self.parser = fields, lexicon, Parser(fields)
-        self.plan = Weigher(lexicon, LONGEST_START if fields.layout >= 3 else 0).plan
+        self.plan = Weigher(lexicon, has_starts=fields.layout >= 3).plan
         self._has_titles = bool(fields.title)
         self._prepared: dict[object, Prepared] = {}
 

@@ -21,8 +21,7 @@ TEXT, ORDINAL = "text", "ordinal"
 TITLE = "title"
 """From layout 3: the `title_key` of each document's title."""
 STARTS = "starts"
-"""From layout 3: the first letter, and the first two, of each term that a document has in TEXT."""
-LONGEST_START = 2
+"""From layout 3: how each term that a document has in TEXT begins."""
 BALLAST = 2**32 - 1
 """The ordinal of every ballast document, above any real one."""
 META = "meta.json"
@@ -43,6 +42,11 @@ class Segment(msgspec.Struct, frozen=True):
 
 class _Meta(msgspec.Struct):
     segments: list[Segment]
+
+
+def is_start(prefix: str) -> bool:
+    """One character, or two without a digit. Those with one are many, and have few completions."""
+    return len(prefix) == 1 or (len(prefix) == 2 and not re.search("[0-9]", prefix))
 
 
 def facet_column(keyword_column: str) -> str:

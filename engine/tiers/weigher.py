@@ -20,15 +20,15 @@ from engine.tiers.plan import (
     Term,
     Words,
 )
+from engine.tiers.segments import is_start
 
 _SCORED_COMPLETIONS = 16
 _rarity = attrgetter("count", "text")
 
 
 class Weigher:
-    def __init__(self, lexicon: Lexicon, initials: int) -> None:
-        """Prefixes of up to `initials` letters are indexed."""
-        self._lexicon, self._initials = lexicon, initials
+    def __init__(self, lexicon: Lexicon, has_starts: bool) -> None:
+        self._lexicon, self._has_starts = lexicon, has_starts
         self._prefixes: dict[str, Plan] = {}
 
     def plan(self, node: Node) -> Plan:
@@ -68,7 +68,7 @@ class Weigher:
             case Phrase(words):
                 terms = [lexicon[word] for word in words]
                 return lexicon.phrase(terms) if all(term.count for term in terms) else NOTHING
-            case Prefix(start) if len(start) <= self._initials:
+            case Prefix(start) if self._has_starts and is_start(start):
                 return Initials(start)
             case Prefix(start):
                 return self._prefixes.get(start) or self._prefix(start)

@@ -11,11 +11,11 @@ from engine.analysis.versions import GAP
 _BITS = 21
 """Of a character. A text's number and two characters fit in one integer, which sorts fast."""
 _CHARACTER = 2**_BITS - 1
-_SPACE = ord(" ")
+_SPACE, _ZERO = ord(" "), ord("0")
 
 
 def starts_of(texts: Sequence[str]) -> list[str]:
-    """For each analysed text, the distinct `term[:1]` and `term[:2]`, between spaces."""
+    """For each analysed text, its distinct starts, as `segments.is_start` defines them."""
     chars = np.frombuffer(" ".join(["", *texts, ""]).encode("utf-32-le"), "<u4")
     ink = chars > _SPACE
     at = np.flatnonzero(ink[1:] > ink[:-1]) + 1
@@ -23,7 +23,9 @@ def starts_of(texts: Sequence[str]) -> list[str]:
     ends = np.cumsum([0, *(len(text) + 1 for text in texts)])
     numbers = np.arange(len(texts) + 1) << 2 * _BITS
     owners = np.repeat(numbers[:-1], np.diff(np.searchsorted(at, ends)))
-    pairs = _distinct(owners | chars[at].astype(np.int64) << _BITS | chars[at + 1].clip(_SPACE))
+    first, second = chars[at], chars[at + 1].clip(_SPACE)
+    second[(first - _ZERO < 10) | (second - _ZERO < 10)] = _SPACE  # unsigned: digits alone pass
+    pairs = _distinct(owners | first.astype(np.int64) << _BITS | second)
     keys = _distinct(np.concatenate([pairs, pairs & ~_CHARACTER | _SPACE]))
     spelt = np.full((len(keys), 3), _SPACE, "<u4")
     spelt[:, 0], spelt[:, 1] = keys >> _BITS & _CHARACTER, keys & _CHARACTER

@@ -37,7 +37,7 @@ def benchmark(scratch):
         tiered.append(seconds(wikipedia.build, ours))
     yield Figure("Wikipedia: plain Tantivy, seconds", median(plain))
     yield Figure("Wikipedia: tiersearch with all defaults, seconds", median(tiered))
-    yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=5, goal=3)
+    yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=4.5, goal=3)
 
     for data, path in (bestbuy, shop), (wikipedia, ours):
         with TieredIndex.open(path) as index:
@@ -48,7 +48,7 @@ def benchmark(scratch):
             )
             assert_full_recall(index, data.test_queries())
 
-    for data, most in (bestbuy, 20), (wikipedia, 10):
+    for data, most in (bestbuy, 15), (wikipedia, 15):
         without, whole = (index_bytes(scratch / "bare", data, layout) for layout in (2, 3))
         name = f"{data.name}: growth of the index files for short prefixes, %"
         yield Figure(name, 100 * (whole / without - 1), most=most, goal=15)

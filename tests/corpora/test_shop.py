@@ -3,9 +3,8 @@ import sys
 from collections import Counter
 from itertools import islice
 
-from engine.text.analysis import fold
-
 from corpora import Shop
+from engine.analysis.versions import fold
 
 
 def test_the_seed_fixes_the_shop_in_any_process():

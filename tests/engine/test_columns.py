@@ -73,9 +73,9 @@ def test_the_starts_are_those_of_the_terms(build, language):
     expected = {}
     for document in documents:
         terms = set(entry_of("", document, fields_of(index)).text.split()) - {"|"}
-        for start in {term[:length] for term in terms for length in (1, 2)}:
+        for start in filter(segments.is_start, {term[:size] for term in terms for size in (1, 2)}):
             expected[start] = expected.get(start, 0) + 1
-    assert terms_of(index, segments.STARTS) == expected and len(expected) > 25
+    assert terms_of(index, segments.STARTS) == expected and len(expected) > 20
 
 
 @pytest.mark.parametrize(

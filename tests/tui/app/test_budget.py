@@ -41,7 +41,8 @@ async def test_retiering_to_the_budget_clicked_on_gives_the_coverage_shown(own_s
         budget = re.search(r"--budget (\d+)", ui.words("#readout"))[1]
         with TieredIndex.open(own_shop) as writer:
             after = writer.retier(budget=budget, min_count=None).after
-        assert after.coverage_matching == pytest.approx(promised.held_out, abs=0.03)
+        # Validation chooses its heuristics again for that budget, which may do better.
+        assert -0.03 < after.coverage_matching - promised.held_out < 0.05
         await ui.poll()
         assert f"Today {promised.share:.2%} {budget}" in ui.words("#readout")
 
