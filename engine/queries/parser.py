@@ -70,6 +70,9 @@ class Parser:
         parsed = Parsed(And(()), [], marked)
         tokens = self._with_runs(_paired(list(_TOKEN.finditer(marked))), operators, prefix)
         parsed.query = self._group(tokens, operators, parsed)
+        if any(operator in marked for operator in operators):
+            asked = set(_asked(parsed.query))
+            parsed.words = [word for word in parsed.words if asked.issuperset(_asked(word.node))]
         if not parsed.query.required and "*" in marked.split():
             parsed.query = And((EVERYTHING,), parsed.query.excluded)
         return parsed
@@ -124,6 +127,8 @@ class Parser:
                 break
             elif token[0] in operators:
                 items.append(token[0])
+                # It stays among the words only if the query turns out to ask for it.
+                parsed.words.append(Word(token[0], self._analyzer.stem(token[0].lower())))
                 continue
             else:
                 minus, before = bool(token["minus"]), len(parsed.words)
@@ -205,6 +210,15 @@ class Parser:
 
 def _every(words: list[Word]) -> And:
     return And(tuple(dict.fromkeys([word.node for word in words])))
+
+
+def _asked(node: Node) -> list[Node]:
+    """The leaves that are not excluded."""
+    match node:
+        case And(parts) | Or(parts):
+            return [leaf for part in parts for leaf in _asked(part)]
+        case _:
+            return [node]
 
 
 def _unwrap(node: And) -> Node:

@@ -2,6 +2,7 @@
 
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import pairwise
 
 from msgspec import structs
 
@@ -70,10 +71,15 @@ class WholeCorpus(TantivyTier):
 
 
 def _restore(hits: list[Hit], typed: str, corrected: str) -> None:
-    """Where a hit lacks a mended word, name the typed word that is most like it."""
+    """Where a hit lacks a mended word, name the typed word that is most like it.
+
+    The parts of a word that was split keep their own names, since a hit may hold some of them.
+    """
     old, new = typed.split(), corrected.split()
     gone = [word for word in old if word not in new]
-    named = {word for hit in hits for word in hit.missing if word in new and word not in old}
+    split = "".join(gone).casefold()
+    parts = {word for pair in pairwise(new) if "".join(pair).casefold() in split for word in pair}
+    named = {word for hit in hits for word in hit.missing}.intersection(new).difference(old, parts)
     was = {word: (get_close_matches(word, gone, 1, 0) or [word])[0] for word in named}
     for hit in hits if was else ():
         hit.missing = list(dict.fromkeys(was.get(word, word) for word in hit.missing))

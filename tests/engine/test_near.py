@@ -71,6 +71,21 @@ def test_filters_exclusions_and_phrases_are_never_relaxed(tools, query, expected
     assert set(ids(tools.search(query, relax=10))) == expected
 
 
+def test_what_follows_not_is_neither_missing_nor_makes_a_near_match(tools):
+    hits = tools.search("kettle saw NOT (drill press)", relax=10).hits
+    assert {hit.id: hit.missing for hit in hits} == {"1": ["kettle"], "4": ["saw"]}
+
+
+@pytest.mark.parametrize(("query", "word"), [("kettle OR", "OR"), ("NOT kettle", "NOT")])
+def test_an_operator_that_is_only_a_word_is_relaxed_like_one(tools, query, word):
+    assert [(hit.id, hit.missing) for hit in tools.search(query, relax=10).hits] == [("4", [word])]
+
+
+def test_of_a_word_that_was_split_a_hit_lacks_only_the_part(build):
+    hits = build(["上海图书馆", "红色连衣裙"]).search("红色图书馆", relax=1).hits
+    assert {hit.id: hit.missing for hit in hits} == {"0": ["红色"], "1": ["图书馆"]}
+
+
 def test_a_word_is_mended_although_the_query_still_has_no_full_match(tools):
     assert tools.search("cordles kettle", correct=True).corrected is None
     result = tools.search("cordles kettle", relax=1)
