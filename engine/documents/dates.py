@@ -52,7 +52,11 @@ def instant(readings: Readings, day_first: bool | None) -> float:
 
 def iso_text(seconds: float) -> str:
     """Midnight is written as its day."""
-    return datetime.fromtimestamp(seconds, UTC).isoformat().removesuffix("T00:00:00+00:00")
+    try:
+        moment = datetime.fromtimestamp(seconds, UTC)
+    except ValueError:  # datetime.max, which stands for "never", rounds up to the year 10000
+        moment = (datetime.max if seconds > 0 else datetime.min).replace(tzinfo=UTC)
+    return moment.isoformat().removesuffix("T00:00:00+00:00")
 
 
 def _read(value: Any) -> tuple[Readings, int] | None:

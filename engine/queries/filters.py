@@ -19,6 +19,7 @@ _Span = Callable[[Any], tuple[float, float] | None]
 """Gives the first and last number that a value stands for, as a date does for its whole day."""
 
 _COMPARISON = re.compile(r"([<>])(=?)(.*\d.*)")
+_RANGE_SIGN = re.compile(r"[<>]|\.\.")
 
 
 def plain_filters(filters: Any, fields: Fields) -> dict[str, Any]:
@@ -78,6 +79,8 @@ def unfiltered(query: And, column: str) -> And:
 def _plain(name: str, value: Any, fields: Fields) -> list[Any]:
     require_column(name, fields, "filter on")
     if fields.keyword_column(name):
+        if isinstance(value, Mapping):
+            raise UsageError(f"the filter on {name!r} takes a value or a list of them, not a dict")
         several = isinstance(value, Iterable) and not isinstance(value, str | Enum)
         return [_text(each) for each in (value if several else [value]) if each is not None]
     ends = value if isinstance(value, tuple | list) else (value, value)
@@ -85,6 +88,8 @@ def _plain(name: str, value: Any, fields: Fields) -> list[Any]:
         raise UsageError(f"the filter on {name!r} takes one value or (low, high)")
     if fields.numeric_column(name):
         return list(map(to_number, ends))
+    if any(_RANGE_SIGN.search(date_text(end)) for end in ends):  # a date's reader skips signs
+        raise UsageError(f"the filter on {name!r} takes a range as (low, high), with None for open")
     return [span_of(end) and date_text(end) for end in ends]
 
 

@@ -81,6 +81,8 @@ def _tier(tier: Any) -> int:
 
 
 def _sort(given: Any, declared: Fields) -> str | tuple[str, ...] | None:
+    if isinstance(given, dict):
+        raise UsageError("sort takes field names, and a minus descends, as in ['-price', 'name']")
     names = tuple(map("".join, _names("sort", given)))
     for name in (each.removeprefix("-") for each in names):
         require_column(name, declared, "sort by")

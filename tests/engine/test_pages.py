@@ -95,6 +95,27 @@ def test_a_wrong_value_is_refused_by_name(shop, query, options, cause):
         shop.search(query, **options)
 
 
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"filters": {"added": "2024-01-01.."}}, "low, high"),
+        ({"filters": {"added": ">2024-01-01"}}, "low, high"),
+        ({"filters": {"brand": {"not": "acme"}}}, "a value or a list"),
+        ({"sort": {"price": "desc"}}, "a minus descends"),
+    ],
+)
+def test_another_engines_way_to_ask_is_refused_and_not_misread(shop, options, remedy):
+    with pytest.raises(UsageError, match=remedy):
+        shop.search(**options)
+
+
+def test_a_range_reaches_both_ends_of_the_calendar(build):
+    ends = ["0001-01-01T00:00:00+05:00", datetime.max]
+    index = build([{"name": "offer", "until": end} for end in ends], date_fields=["until"])
+    low, high = index.search(facets=["until"]).ranges["until"]
+    assert (low, high) == ("0001-01-01", "9999-12-31T23:59:59.999999+00:00")
+
+
 def test_sorting_ignores_case_and_accents_and_goes_on_to_the_next_field(shop):
     assert ids(shop.search(sort="name")) == "bac7"
     assert ids(shop.search(sort=["-price", "-name"])) == "cba7"
