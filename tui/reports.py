@@ -113,7 +113,7 @@ def print_replay(replay: Replay, verify: str) -> None:
     if replay.drifted:
         _line(
             "Drift",
-            f"{share(replay.recent_coverage_matching)} lately, where the build expected "
+            f"{share(replay.recent_coverage_matching)} lately, where the build forecast "
             f"{share(replay.expected_coverage_matching)}; consider `tiersearch retier`",
         )
     say()

@@ -38,7 +38,7 @@ def drill(scratch, writes):
     (token := scratch / "token").write_text(TOKEN)
     shared, done = [monotonic()], threading.Event()
     with ExitStack() as stack:
-        writer = TieredIndex.build(scratch / "shop.index", edition(0), clauses=["near"])
+        writer = TieredIndex.build(scratch / "shop", edition(0), clauses=["near"])
         stack.enter_context(writer)
         homes = [_home(scratch, name) for name in ("prompt", "lagging")]
 
@@ -106,7 +106,7 @@ def _edition(client, word):
 
 def _home(scratch, name):
     (scratch / name / "replica").mkdir(parents=True)
-    (scratch / name / "shop.index").symlink_to(scratch / "shop.index")
+    (scratch / name / "shop").symlink_to(scratch / "shop")
     _copy(scratch / name)
     return scratch / name
 

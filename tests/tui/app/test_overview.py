@@ -20,7 +20,7 @@ async def test_every_figure_on_screen_is_the_engines(shop, traffic, screen):
             p50, p95, p99 = map(duration, (tier.p50_us, tier.p95_us, tier.p99_us))
             assert f"Tier {number} p50 {p50} p95 {p95} p99 {p99}" in ui.words("Latency")
         assert f"lately {share(stats.recent_coverage_matching)}" in ui.words("CoverageOverTime")
-        assert f"expected {share(stats.expected_coverage_matching)}" in ui.words("CoverageOverTime")
+        assert f"forecast {share(stats.expected_coverage_matching)}" in ui.words("CoverageOverTime")
         assert f"{stats.tiers[1].queries} verified, 0 mismatches" in ui.words("StatusLine")
         assert "Finished 400 of 400" in ui.words("StatusLine")
         assert not ui.app.query_one("#alarm").display

@@ -68,7 +68,7 @@ class CoverageOverTime(Panel):
         stats = reading.stats
         legend = plain(f"── lately {share(stats.recent_coverage_matching)}", COLOUR[1])
         if stats.expected_coverage_matching is not None:
-            legend += quiet(f"  ·· expected {share(stats.expected_coverage_matching)}")
+            legend += quiet(f"  ·· forecast {share(stats.expected_coverage_matching)}")
         self.border_subtitle = legend
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
