@@ -41,21 +41,25 @@ class Request(Struct, gc=False, omit_defaults=True):
             self.offset = whole_number("offset", self.offset, 0, limits.OFFSET)
         if self.tier is not None:
             self.tier = _tier(self.tier)
-        self.filters = plain_filters(self.filters, declared) if self.filters else None
+        if self.filters is not None:
+            self.filters = plain_filters(self.filters, declared) if self.filters else None
         if self.sort is not None:
             self.sort = _sort(self.sort, declared)
         if self.boost is not None:
             self.boost = str(self.boost)
             if declared.numeric_column(self.boost) is None:
                 raise declared.undeclared("boost by", self.boost, declared.numeric)
-        self.facets = _names("facets", self.facets) if self.facets else ()
-        for name in self.facets:
-            require_column(name, declared, "count the values of")
+        if type(self.facets) is not tuple or self.facets:
+            self.facets = _names("facets", self.facets or ())
+            for name in self.facets:
+                require_column(name, declared, "count the values of")
         if self.fields is not None:
             self.fields = _names("fields", self.fields)
-        self.snippets, self.syntax = bool(self.snippets), bool(self.syntax)
-        self.correct, self.prefix = bool(self.correct), bool(self.prefix)
-        self.multiselect = bool(self.multiselect)
+        is_plain = self.snippets is self.correct is self.prefix is self.multiselect is False
+        if not (is_plain and self.syntax is True):
+            self.snippets, self.syntax = bool(self.snippets), bool(self.syntax)
+            self.correct, self.prefix = bool(self.correct), bool(self.prefix)
+            self.multiselect = bool(self.multiselect)
         if type(self.relax) is not int or not 0 <= self.relax <= limits.LIMIT:
             relax = int(self.relax or 0) if isinstance(self.relax, bool | None) else self.relax
             self.relax = whole_number("relax", relax, 0, limits.LIMIT)

@@ -52,7 +52,7 @@ class Compiler(dict[Plan, Query]):
                 query = _boolean([(_MUST, query), (_SHOULD, title)])
             if plan.plan not in self:
                 return query
-        elif type(plan) in (Adjacent, Best, Completed):
+        elif _is_small(plan):
             query = self._compile(plan)
         else:
             return self._compile(plan)
@@ -134,6 +134,16 @@ class Compiler(dict[Plan, Query]):
                 return Query.exists_query(column)
             case _:
                 return Query.empty_query()
+
+
+def _is_small(plan: Plan) -> bool:
+    """Whether it is a word, in any of its spellings, or a few such."""
+    if type(plan) is Every:
+        parts = plan.required
+        return not plan.excluded and len(parts) <= MOST_WORDS and all(map(_is_small, parts))
+    if type(plan) is Either:
+        return len(plan.options) == 2 and all(type(o) in (Term, Adjacent) for o in plan.options)
+    return type(plan) in (Term, Adjacent, Best, Completed)
 
 
 def _in_pairs(occur: Occur, queries: list[Query]) -> Query:
