@@ -110,6 +110,8 @@ class Reader:
         self, query: str, text: str, *, syntax: bool = True, prefix: bool = False
     ) -> list[tuple[int, int]]:
         """Return the start and end of each place in `text` that matches a part of `query`."""
+        if not isinstance(text, str):
+            raise UsageError(f"the text to highlight is a str, not {type(text).__name__}")
         planner = self._current().planner
         request = Request(query, syntax=syntax, prefix=prefix).checked(planner.fields)
         return Highlighter(planner.prepare(request).query, planner.fields).spans(text)

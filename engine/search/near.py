@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, islice
+from itertools import islice
 
 from engine.limits import NEAR_MATCHES
 from engine.queries.request import Request
-from engine.queries.tree import NOTHING, And, Node, Or, branches
+from engine.queries.tree import NOTHING, And, Node, Or, Phrase, branches
 from engine.tiers.page import Page
-from engine.tiers.plan import Either, Every, Favoured, Fixed, Plan, ceiling, most_matches
+from engine.tiers.plan import Either, Every, Favoured, Fixed, Plan, Term, ceiling, most_matches
 from engine.tiers.planner import Planner
 from engine.tiers.tantivy_tier import TantivyTier
 
@@ -25,7 +25,7 @@ _FLAGS = 24
 _SHORT = 3, 4
 _HELD, _PIECE = 0.2, 0.5
 """Shares of the words' mean weight, and of a piece's own."""
-_HOPE = 0.4
+_HOPE = 0.8
 """The last score on a page is guessed to be this share of the best word's ceiling."""
 
 
@@ -53,7 +53,6 @@ class NearMatches:
         held = [plans[node] for node in telling or words if plans[node] is not NOTHING]
         self._scored = sorted(held, key=ceiling, reverse=True)[:_MOST_WORDS]
         self._extras = *_pieces(planner, list(words), small), *prepared.pairs, *_held(self._scored)
-        self._extra = sum(map(ceiling, self._extras))
         self._exist = (
             (len(words) > 1 or self._kept_has_words)
             and len(kept) < len(query.required)
@@ -94,11 +93,11 @@ class NearMatches:
 
     def _needed(self, score: float) -> int:
         """How many of the best words a document must hold one of, to reach a score."""
-        counts = accumulate(map(most_matches, self._scored))
-        ceilings = list(map(ceiling, self._scored))
-        for needed, count in enumerate(counts, 1):
-            rest = sum(ceilings[needed:]) + self._extra
-            if count >= NEAR_MATCHES + self._full and rest * 1.0001 < score:
+        rest, count = [*self._scored, *self._extras], 0.0
+        for needed, word in enumerate(self._scored, 1):
+            count += most_matches(word)
+            rest = [plan for plan in rest if not _takes(plan, word)]
+            if count >= NEAR_MATCHES + self._full and sum(map(ceiling, rest)) * 1.0001 < score:
                 return needed
         return len(self._scored)
 
@@ -113,6 +112,14 @@ class NearMatches:
             plan = Every((plan, *self._kept), self._excluded)
         plan = Favoured(plan, (*self._scored[needed:], *self._extras))
         return self._corpus.top(plan, wanted, self._boost)
+
+
+def _takes(plan: Plan, word: Plan) -> bool:
+    """Whether a plan gives nothing to a document that lacks a word."""
+    inner = plan.plan if type(plan) is Fixed else plan
+    return inner is word or (
+        type(inner) is Phrase and type(word) is Term and word.text in inner.terms
+    )
 
 
 def _held(words: list[Plan]) -> list[Plan]:

@@ -116,7 +116,7 @@ def test_making_common_words_optional_changes_no_answer(build, monkeypatch):
     index = build(random_documents(chance, 1500), **FIELDS)
     queries = [(" ".join(chance.sample(WORDS, 5)), chance.choice([3, 100])) for _ in range(60)]
     answers = []
-    for hope in 0, 0.4, 5:
+    for hope in 0, 0.8, 5:
         monkeypatch.setattr(near, "_HOPE", hope)
         answers.append([index.search(text, limit, relax=50).hits for text, limit in queries])
     assert answers[0] == answers[1] == answers[2] and all(answers[0])
