@@ -4,11 +4,13 @@ import errno
 import shutil
 import threading
 from collections import Counter
+from pkgutil import resolve_name
 
 import pytest
 
 from engine import TieredIndex
 from engine.remote.protocol import messages
+from engine.routing.verifier import Check
 from engine.search.recorder import recorded
 from tests.engine import damage
 from tests.served.helping import call, caught_up, eventually, hang_up
@@ -62,16 +64,26 @@ def test_a_correction_from_a_newer_generation_is_not_put_to_the_old_copy(
     assert (result.corrected, result.tier, result.total) == ("purple hat", 2, 1)
 
 
+@pytest.mark.parametrize(
+    ("step", "code"),
+    [
+        ("engine.remote.client.cache.Draft", errno.ENOSPC),
+        ("engine.storage.folder._locked", errno.EROFS),
+    ],
+    ids=["full", "read-only"],
+)
 def test_with_a_cache_that_cannot_be_written_it_asks_the_server_and_goes_on_reporting(
-    writer, worker, relay, connect, monkeypatch
+    writer, worker, relay, connect, monkeypatch, step, code
 ):
-    def refuse(*arguments):
-        raise OSError(errno.ENOSPC, "no writing")
+    def refuse(root, *arguments):
+        if root == running.path:
+            raise OSError(code, "no writing")
+        return real(root, *arguments)
 
     served = worker(writer.path, record=True)
     relay.upstream = served.url
-    running = connect(relay.url)
-    monkeypatch.setattr("engine.remote.client.cache.Draft", refuse)
+    running, real = connect(relay.url), resolve_name(step)
+    monkeypatch.setattr(step, refuse)
     writer.delete(1)
     assert "no writing" in eventually(lambda: running.stats().server_fault)
     for client in running, connect(relay.url):
@@ -140,3 +152,26 @@ def test_a_worker_that_has_not_yet_looked_does_not_take_a_client_back(
     client = connect(relay.url, refresh=60)
     relay.upstream = idle.url
     assert client.search("sock", tier=2).total == 0 and len(relay.calls("find")) == 1
+
+
+def test_checks_that_keep_coming_hide_no_write_and_stall_no_close(
+    writer, worker, connect, monkeypatch
+):
+    monkeypatch.setattr("engine.remote.client.refresher._CHECKING_SECONDS", 0.05)
+    client, done = connect(worker(writer.path).url), threading.Event()
+    closing = threading.Thread(target=client.close)
+
+    def check():
+        if not done.wait(0.005):
+            client._refresher.check_later(check)
+        return Check.NONE
+
+    client._refresher.check_later(check)
+    writer.delete(1)
+    try:
+        eventually(lambda: len(client) == 2)
+        closing.start()
+        closing.join(30)
+        assert not closing.is_alive()
+    finally:
+        done.set()

@@ -1,6 +1,7 @@
 """The thread that keeps a connected index: it follows the server, checks answers, and reports."""
 
 import logging
+import math
 import os
 import threading
 from collections import deque
@@ -31,7 +32,7 @@ from engine.search.snapshot import AnySnapshot
 
 _WAITING_CHECKS = 256
 _ATTEMPTS = 5
-_LEAVING_SECONDS = 1.0
+_CHECKING_SECONDS = _LEAVING_SECONDS = 1.0
 _SHORTEST_PAUSE_SECONDS = 0.01
 # After a failure, the wait for another attempt doubles.
 _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.1, 5.0
@@ -87,11 +88,16 @@ class Refresher(ForkAware):
         self._checks.append(compare)
         self._woken.set()
 
-    def finish_checks(self) -> None:
+    def finish_checks(self, seconds: float = math.inf) -> None:
+        """Those that are left after `seconds` wait, as they may come faster than they are done."""
         with self._checking:
+            until = monotonic() + seconds
             while self._checks:
                 compare = self._checks.popleft()
                 self._meter.add_check(Check.NONE if self.failures else compare())
+                if monotonic() > until:
+                    self._woken.set()
+                    break
 
     def catch_up(self) -> None:
         self._follow(self._follower.current())
@@ -109,7 +115,7 @@ class Refresher(ForkAware):
 
     def close(self) -> None:
         if self._running:
-            self.finish_checks()
+            self.finish_checks(_CHECKING_SECONDS)
             self._report()
         self._running = False
         self._woken.set()
@@ -124,7 +130,8 @@ class Refresher(ForkAware):
             if not self._running:
                 return
             try:
-                self.finish_checks()  # first, while the server still holds their generation
+                # First, while the server still holds their generation.
+                self.finish_checks(min(self._due - monotonic(), _CHECKING_SECONDS))
                 if monotonic() >= self._due:
                     self._due = monotonic() + pause(0, self._refresh, self._refresh)
                     try:
