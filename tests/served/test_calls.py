@@ -131,6 +131,24 @@ def test_the_timeout_bounds_a_reply_that_never_stops_trickling(peer, start):
         peer(chain([start], repeat(b"x")), timeout=0.1).call("/", None, bytes)
 
 
+@pytest.mark.parametrize("options", [{"limit": 2_500}, {"query": "acmee", "correct": True}])
+def test_the_timeout_bounds_all_the_calls_of_a_search_together(
+    connect, relay, monkeypatch, options
+):
+    client = connect(relay.url, refresh=600, timeout=100, verify="off")
+    send, deadlines = client._refresher.connection._wire.send, []
+
+    def note(target, body, deadline):
+        deadlines.append(deadline)
+        return send(target, body, deadline)
+
+    monkeypatch.setattr(client._refresher.connection._wire, "send", note)
+    client.search(tier=2, **options)
+    client.get(1)
+    *together, later = deadlines
+    assert len(together) > 1 and min(together) == max(together) < later
+
+
 def test_the_timeout_bounds_the_lookup_of_a_name(peer, monkeypatch, stack):
     connection, released = peer([], timeout=0.1), threading.Event()
     stack.callback(released.set)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from functools import partial
 from numbers import Real
 from pathlib import Path
+from time import monotonic
 from typing import Any, NoReturn, Self, get_args
 
 from msgspec import structs
@@ -15,17 +16,20 @@ from engine.errors import UsageError
 from engine.health import info as describing
 from engine.health.checks import CheckReport
 from engine.queries.log import Queries
+from engine.queries.request import Request
 from engine.reader import Reader
 from engine.remote.client.cache import Cache
-from engine.remote.client.connection import Connection, MovedOnError
+from engine.remote.client.connection import Connection, MovedOnError, search_began
 from engine.remote.client.refresher import Refresher
+from engine.remote.client.server_tier import ServerTier
 from engine.remote.client.snapshot import open_copy
 from engine.remote.client.statistics import ConnectedStatistics
 from engine.remote.protocol.messages import CopyFields
-from engine.results import Explanation
+from engine.results import Explanation, SearchResult
 from engine.routing.verifier import Verify
 from engine.search.replay import Replay
 from engine.search.searcher import Searcher
+from engine.search.snapshot import AnySnapshot
 from engine.settings import check_choice
 from engine.workers.workers import Workers
 
@@ -58,7 +62,7 @@ class ConnectedIndex(Reader):
             failing.callback(refresher.close)
             self._follower = refresher.open(partial(open_copy, verify=verify, refresher=refresher))
             failing.pop_all()
-        super().__init__(Searcher(self._follower, refresher.reporter), Workers(), self.url)
+        super().__init__(_Searcher(self._follower, refresher.reporter), Workers(), self.url)
         refresher.start(self._searcher.meter)
         # An index that was sent to a pool is dropped there, not closed.
         self._stop_keeping = weakref.finalize(self, refresher.close)
@@ -123,6 +127,17 @@ class ConnectedIndex(Reader):
         )
 
     update = delete = set_synonyms = retier = compact = upgrade = add
+
+
+class _Searcher(Searcher[ServerTier]):
+    def search(
+        self, request: Request, *, is_traffic: bool = True, snapshot: AnySnapshot | None = None
+    ) -> SearchResult:
+        began = search_began.set(monotonic())
+        try:
+            return super().search(request, is_traffic=is_traffic, snapshot=snapshot)
+        finally:
+            search_began.reset(began)
 
 
 def _path(given: str | os.PathLike[str] | None) -> Path | None:

@@ -5,6 +5,7 @@ import ssl
 import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
+from contextvars import ContextVar
 from email.utils import parsedate_to_datetime
 from itertools import count
 from pathlib import Path
@@ -29,6 +30,9 @@ _LONGEST_PAUSE_SECONDS, _LONGEST_ASKED_SECONDS = 1.0, 60.0
 # Behind a proxy, another attempt may reach another replica. So the first few follow at once.
 _TRIES_AT_ONCE, _TRIES_IF_BROKEN, _TRIES_IF_GONE, _TRIES_IF_STRANGE = 3, 2, 6, 10
 _uniform = SystemRandom().uniform  # forked workers must not draw the same pauses
+
+search_began: ContextVar[float] = ContextVar("search_began")
+"""Set during a search, so that all its calls share one `timeout`."""
 
 
 class CallError(UnavailableError):
@@ -75,7 +79,7 @@ class Connection(ForkAware):
 
     def call(self, path: str, message: Any, read: Callable[[bytes], Reply]) -> Reply:
         """All of it, with every attempt and pause, takes at most `timeout`."""
-        deadline = monotonic() + self.timeout
+        deadline = search_began.get(monotonic()) + self.timeout
         data = b"".join(
             self._body(self._accepted(path, message, deadline), _LARGEST_REPLY, deadline)
         )
