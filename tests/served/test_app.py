@@ -29,7 +29,7 @@ async def test_it_shows_what_is_held_and_spared_and_plays_on_through_an_outage(u
                 relay.before = hang_up
                 await ui.press("r")
                 banner = ui.words("#cautions")
-                assert "a copy" in banner and "1 other query got no answer" in banner
+                assert "The copy here is" in banner and "1 other query got no answer" in banner
                 assert "3 of 4" in ui.words("Shares")
                 for key in "2345":
                     await ui.press(key, "escape")

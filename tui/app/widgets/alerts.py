@@ -39,7 +39,7 @@ def _outage(reading: Reading) -> list[str]:
     stats = reading.connected
     if not stats or not stats.server_fault:
         return []
-    text = f"{stats.server_fault}. Tier 1 answers from a copy {age(stats.copy_age_seconds)} old"
+    text = f"{stats.server_fault}. The copy here is {age(stats.copy_age_seconds)} old"
     lost = counted(reading.unanswered, "other query", "other queries")
     return [f"{text}; {lost} got no answer." if reading.unanswered else f"{text}."]
 
