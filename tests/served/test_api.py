@@ -37,7 +37,7 @@ def timeless(result):
         ("", "", {}),
         (
             "--limit 3 --offset 2 --tier 2",
-            "limit=3&offset=2&tier=2",
+            "limit=3&offset=2.0&tier=2",
             {"limit": 3, "offset": 2, "tier": 2},
         ),
         (

@@ -21,7 +21,7 @@ IGNORED = "_"
 
 _OTHER_NAMES = {"q": "query", "facet": "facets"}
 _TRUTHS = {"true": True, "on": True, "1": True, "false": False, "0": False}  # a tick box sends `on`
-_NUMBER = re.compile(r"-?[0-9]{1,20}")
+_NUMBER = re.compile(r"(-?[0-9]{1,20})(?:\.0+)?")
 _MOST_NAMES = 1_000
 
 
@@ -91,8 +91,8 @@ def _read(name: str, text: str | None) -> Any:
         return True
     if not text:
         return ""
-    if int in kinds and _NUMBER.fullmatch(text):
-        return int(text)
+    if int in kinds and (number := _NUMBER.fullmatch(text)):
+        return int(number[1])
     if bool in kinds:
         return _TRUTHS.get(text.lower(), text)
     return parse_json(text, name) if dict in kinds else text
