@@ -28,7 +28,6 @@ class ServedIndex:
     """What Tier 2 answers for a client is not counted as traffic: the client reports its own."""
 
     def __init__(self, root: Path, verify: Verify, record: bool, scheduler: str | None) -> None:
-        self.path = root
         with ExitStack() as failing:
             self._workers = failing.enter_context(closing(connect(scheduler)))
             self._follower = Follower(
