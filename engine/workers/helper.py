@@ -46,6 +46,12 @@ class Helper:
         self._sent += 1
         return self._sent
 
+    def dismiss(self) -> None:
+        """Let it end after the calls sent so far, and so give back its memory."""
+        if self._child and self._child.stdin:
+            with suppress(BrokenPipeError):
+                self._child.stdin.close()
+
     def backlog(self) -> int:
         """The calls that have not finished."""
         if self._child:
@@ -93,7 +99,7 @@ def _serve(parent: int) -> None:
             function(*arguments)
             os.write(sys.stdout.fileno(), _DONE)
     except (EOFError, pickle.UnpicklingError, BrokenPipeError):
-        sys.exit(1)  # the parent has died
+        sys.exit(1)  # the parent has died, or has no more calls
     except OSError as error:
         print(error, end="")
         sys.exit(1)

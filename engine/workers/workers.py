@@ -41,6 +41,7 @@ class Workers:
             return
         with Helper() as helper:
             call = helper.send(_call_each, function, calls)
+            helper.dismiss()
             yield
             helper.wait(call)
 
