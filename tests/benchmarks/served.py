@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from urllib.parse import urlencode
@@ -191,6 +192,10 @@ def overload(server, scratch):
 def earlier_release(data, scratch):
     """Yield its checkout and the URL of its server, on an index that it built."""
     checkout = Path(os.environ.get("TIERSEARCH_EARLIER") or scratch / "earlier").absolute()
+    if lacking := [name for name in ("starlette", "urllib3", "uvicorn") if not find_spec(name)]:
+        say(f"Skipped the comparisons: the earlier release needs {', '.join(lacking)}.")
+        yield None
+        return
     if not os.environ.get("TIERSEARCH_EARLIER"):
         archive = scratch / "earlier.tar"
         if subprocess.run(["git", "-C", HERE, "archive", "-o", archive, RELEASE]).returncode:
