@@ -181,7 +181,7 @@ def _keys(names: Iterable[Any]) -> list[str]:
     return [plain_text(name) for name in names if isinstance(name, str)]
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=128)
 def _column(kind: str, names: tuple[str, ...], name: str) -> str | None:
     """Tantivy's columns are numbered, since it rejects many names that users give."""
     folded = [each.casefold() for each in names]

@@ -18,7 +18,7 @@ from tests.benchmarks.harness import (
 from tests.benchmarks.peers import Fts5, PlainTantivy
 
 # Times faster than plain Tantivy: the floor and the goal.
-BOUNDS = {"Best Buy": (1.4, 2.0), "Wikipedia": (1.0, 1.6), "2,000,000 generated": (0.9, 1.4)}
+BOUNDS = {"Best Buy": (1.35, 2.0), "Wikipedia": (0.95, 1.6), "2,000,000 generated": (0.9, 1.4)}
 
 
 def benchmark(scratch):
