@@ -4,6 +4,7 @@ import copy
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 from operator import index
 from typing import Any, Self
 
@@ -51,16 +52,19 @@ class Log:
         *,
         ordered: bool,
     ) -> Self:
-        """Each of `queries` is one or more branches, and `sequence` holds positions among them.
+        """Each of `queries` is some branches, and `sequence` holds positions among them.
 
         A query matches what any branch does, and is covered when all are. It weighs once.
+        One with no branch is left out.
         """
         log = cls.__new__(cls)
-        log._order(log._number(queries)[np.array(sequence, np.int64)], counts, ordered)
+        numbers = log._number(queries)[np.array(sequence, np.int64)]
+        kept = numbers >= 0
+        log._order(numbers[kept], list(compress(counts, kept)), ordered)
         return log
 
     def _number(self, queries: Iterable[Iterable[Iterable[str]]]) -> Ids:
-        """Lay the distinct queries out, and return the number that each of `queries` has."""
+        """Lay the distinct queries out, and return the number that each of `queries` has, or -1."""
         ids: dict[str, int] = {}
 
         def packed(terms: Iterable[str]) -> bytes:
@@ -70,7 +74,8 @@ class Log:
 
         distinct: dict[tuple[bytes, ...], int] = {}
         keys = (tuple(map(packed, branches)) for branches in queries)
-        numbers = np.fromiter((distinct.setdefault(key, len(distinct)) for key in keys), np.int32)
+        found = (distinct.setdefault(key, len(distinct)) if key else -1 for key in keys)
+        numbers = np.fromiter(found, np.int32)
         for term in ids:
             if not isinstance(term, str) or term.split() != [term]:
                 raise ValueError(f"a term is text without white space, not {term!r}: analyse it")
@@ -86,8 +91,6 @@ class Log:
             offsets(lengths), (np.sort(floors + values) - floors).astype(np.int32)
         )
         branches = [len(key) for key in distinct]
-        if not all(branches):
-            raise ValueError("a query needs a branch: give one with no terms for an empty query")
         self._firsts = offsets(branches)[:-1]
         self._owners = np.repeat(np.arange(len(distinct)), branches)
         return numbers

@@ -73,8 +73,9 @@ class Ragged(NamedTuple):
         return [tuple(values[start:end]) for start, end in pairwise(self.starts.tolist())]
 
     def take(self, rows: Ints | Mask) -> "Ragged":
-        lengths = self.lengths[rows]
-        return Ragged(offsets(lengths), self.values[spans(self.starts[:-1][rows], lengths)])
+        firsts = self.starts[:-1][rows]
+        lengths = self.starts[1:][rows] - firsts
+        return Ragged(offsets(lengths), self.values[spans(firsts, lengths)])
 
     def filtered(self, kept: Mask) -> "Ragged":
         """Leave out of every row the values that are not `kept`."""

@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
@@ -48,15 +47,10 @@ class QueryLog(Struct):
         """Return the term sets to learn from, and the number of queries that pass a limit."""
         from tiering import Log
 
-        queries = [_branches(parser, text) for text in self.texts]
-        sequence, counts = self.sequence, self.counts
-        if not all(queries):
-            places = [0, *accumulate(map(bool, queries))]
-            counts = [count for at, count in zip(sequence, counts, strict=True) if queries[at]]
-            sequence = [places[at] for at in sequence if queries[at]]
-        if skipped := sum(self.counts) - sum(counts):
+        queries = (_branches(parser, text) for text in self.texts)
+        log = Log.of_branches(queries, self.sequence, self.counts, ordered=self.ordered)
+        if skipped := sum(self.counts) - log.total:
             logger.warning("logged queries skipped for being too long: %s", f"{skipped:,}")
-        log = Log.of_branches(filter(None, queries), sequence, counts, ordered=self.ordered)
         return log, skipped
 
 

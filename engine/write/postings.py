@@ -11,8 +11,9 @@ from pyroaring import BitMap
 
 from engine.analysis.versions import GAP
 from tiering.compiled import kernel
+from tiering.matching import InvertedIndex
 from tiering.postings import Postings
-from tiering.ragged import Mask, Ragged, offsets
+from tiering.ragged import Mask, Ragged, offsets, spans
 
 _CHUNK_BYTES = 2**25
 _LEAST_ROOM = _PIECE = 2**10
@@ -26,32 +27,34 @@ Ints = NDArray[Any]
 class MatchSets(Mapping[str, BitMap]):
     """Numbers the texts from 0, and maps each term to the texts that hold it.
 
-    The `wanted` terms have their bitmaps ready. With `others`, the rest of the vocabulary is here
-    too. Most of those terms are rare, so they lie in one flat array, which takes far less.
+    It has the `wanted` terms and, with `others`, the rest of the vocabulary. Common terms have
+    their bitmaps ready. The rare ones lie in one flat array, which takes far less.
     """
 
     def __init__(self, texts: Iterable[str], wanted: Sequence[str], *, others: bool) -> None:
         table = _Table(wanted)
-        bitmaps = {term: BitMap() for term in range(len(wanted))}
-        rest, self._texts = [], 0
+        bitmaps: dict[int, BitMap] = {}
+        rest = array("i"), array("i")  # a list of pieces would leave as many holes in the heap
+        self._texts = 0
         for chunk in _chunks(texts):
             pairs = table.scan(_joined(chunk), self._texts, others)
-            if not self._texts:  # a term that is common here takes less as a bitmap, too
+            if not self._texts:  # the first chunk stands for all
                 common = np.flatnonzero(np.bincount(pairs[0]) > len(chunk) * _COMMON + _FEW)
-                bitmaps |= {term: BitMap() for term in common.tolist()}
+                bitmaps = {term: BitMap() for term in common.tolist()}
             has_bitmap = np.zeros(len(table), bool)
             has_bitmap[list(bitmaps)] = True
             is_ready = has_bitmap[pairs[0]]
-            rest.append(pairs.compress(~is_ready, axis=1))
-            starts, values = _grouped([pairs.compress(is_ready, axis=1)], len(table))
+            for kept, row in zip(rest, pairs, strict=True):
+                kept.frombytes(row[~is_ready].tobytes())
+            starts, values = _grouped(pairs.compress(is_ready, axis=1), len(table))
             documents, held = array("I", values.tobytes()), np.flatnonzero(np.diff(starts))
             for term, start, end in np.stack([held, starts[held], starts[held + 1]], 1).tolist():
                 bitmaps[term].update(documents[start:end])
             self._texts += len(chunk)
-        names = table.terms()
-        self._ready = {names[n]: each for n, each in bitmaps.items() if each and names[n] != GAP}
-        self._rows = {term: n for n, term in enumerate(names) if n not in bitmaps and term != GAP}
-        self._rest = _grouped(rest, len(table))
+        self._rest, names = _grouped(rest, len(table)), table.terms()
+        rare = np.flatnonzero(self._rest.lengths).tolist()
+        self._ready = {names[n]: each for n, each in bitmaps.items() if names[n] != GAP}
+        self._rows = {names[n]: n for n in rare if names[n] != GAP}
 
     def __getitem__(self, term: str) -> BitMap:
         if term in self._ready:
@@ -63,6 +66,20 @@ class MatchSets(Mapping[str, BitMap]):
 
     def __len__(self) -> int:
         return len(self._ready) + len(self._rows)
+
+    def flat(self, terms: Sequence[str]) -> Ragged:
+        """A row of texts for each of `terms`, with no bitmap made on the way."""
+        rows = np.fromiter(map(self._rows.get, terms, repeat(-1)), np.int64, len(terms))
+        ready = {at: self._ready[term] for at, term in enumerate(terms) if term in self._ready}
+        lengths = np.append(self._rest.lengths, 0)[rows]
+        lengths[list(ready)] = list(map(len, ready.values()))
+        flat = Ragged.allocate(lengths)
+        for at, bitmap in ready.items():
+            flat.row(at)[:] = np.frombuffer(bitmap.to_array(), np.int32)
+        for piece in _pieces(np.flatnonzero(rows >= 0)):
+            places = spans(flat.starts[piece], lengths[piece])
+            flat.values[places] = self._rest.take(rows[piece]).values
+        return flat
 
     def census(self, among: BitMap) -> tuple[list[str], Ints, Ints]:
         mask = np.zeros(self._texts, np.int64)
@@ -91,12 +108,15 @@ class MatchSets(Mapping[str, BitMap]):
 
 
 class ScannedPostings(Postings):
-    """Counts all its terms without making a bitmap of each."""
+    """Counts and lays out its terms without making a bitmap of each."""
 
     bitmaps: MatchSets
 
     def census(self, among: BitMap) -> tuple[list[str], Ints, Ints]:
         return self.bitmaps.census(among)
+
+    def inverted(self, vocabulary: Sequence[str]) -> InvertedIndex:
+        return InvertedIndex(self.bitmaps.flat(vocabulary), self.documents)
 
 
 class _Table:
@@ -161,15 +181,11 @@ def _joined(lines: list[bytes]) -> Ints:
     return np.frombuffer(b"\n".join([*lines, b""]), np.uint8)
 
 
-def _grouped(runs: list[Ints], terms: int) -> Ragged:
-    """A counting sort of runs of pairs by term, which keeps each term's documents in order."""
-    counts = np.zeros(terms, np.int64)
-    for owners, _ in runs:
-        counts += np.bincount(owners, minlength=terms)
-    grouped = Ragged.allocate(counts)
-    cursors = grouped.starts.copy()
-    for owners, documents in runs:
-        _group(owners, documents, cursors, grouped.values)
+def _grouped(pairs: Iterable[Any], terms: int) -> Ragged:
+    """A counting sort of a row of terms and a row of documents, which keeps the latter in order."""
+    owners, documents = map(np.asarray, pairs)
+    grouped = Ragged.allocate(np.bincount(owners, minlength=terms))
+    _group(owners, documents, grouped.starts.copy(), grouped.values)
     return grouped
 
 

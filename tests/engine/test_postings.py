@@ -25,6 +25,9 @@ def test_a_scan_finds_the_postings_that_splitting_does(seed, monkeypatch):
     found = postings.MatchSets(texts, wanted, others=True)
     assert dict(found) == twin.bitmaps
 
+    asked = [*chance.sample(words, 60), "absent"]
+    assert found.flat(asked).tuples() == twin.inverted(asked).postings.tuples()
+
     even = BitMap(range(0, len(texts), 2))
     assert set(zip(*found.census(even), strict=True)) == set(zip(*twin.census(even), strict=True))
     assert {

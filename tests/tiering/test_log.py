@@ -45,6 +45,12 @@ def test_the_five_folds_hold_out_each_search_once(ordered):
     assert all(300 < part.total < 420 for part in held)
 
 
+def test_a_query_with_no_branch_is_left_out():
+    log = Log.of_branches([[], [["red"]], [[]]], [0, 1, 2, 0, 1], [1, 2, 4, 8, 16], ordered=True)
+    assert log.spell(log.queries) == [("red",), ()]
+    assert log.counts.tolist() == [18, 4]
+
+
 @pytest.mark.parametrize(
     ("query", "message"),
     [
