@@ -60,7 +60,7 @@ def measure(path, divisor):
         assert_full_recall(index, islice(dict.fromkeys(test), 0, None, len(test) // COMPARED))
     return [
         Figure("build, minutes", minutes, most=12, goal=7.8),
-        Figure("peak memory, GB", peak / 1e9, most=7.5, goal=4.9),
+        Figure("peak memory, GB", peak / 1e9, most=6.2, goal=4.9),
         Figure("one selection, seconds", info.selection_seconds, most=45, goal=10),
         Figure("peak with mapped files, GB", resident / 1e9, most=9),
         Figure("candidate clauses", info.candidates),
