@@ -37,7 +37,7 @@ def benchmark(scratch):
         tiered.append(seconds(wikipedia.build, ours))
     yield Figure("Wikipedia: plain Tantivy, seconds", median(plain))
     yield Figure("Wikipedia: tiersearch with all defaults, seconds", median(tiered))
-    yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=5.5, goal=3)
+    yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=5, goal=3)
 
     for data, path in (bestbuy, shop), (wikipedia, ours):
         with TieredIndex.open(path) as index:

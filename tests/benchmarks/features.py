@@ -85,9 +85,9 @@ def pages(path, data):
         return lambda page: search(*page, *more)
 
     openers = opener(path, sort="-price"), lambda: PlainTantivy(folder).sorted
-    yield from compared("a sorted page", openers, queries, 0.55, 1)
+    yield from compared("a sorted page", openers, queries, 0.65, 1)
     openers = lambda: ours(sort="-price"), lambda: theirs("sorted")
-    yield from compared("browsing a category by price", openers, browsed, 0.6, 1)
+    yield from compared("browsing a category by price", openers, browsed, 0.7, 1)
     openers = lambda: ours(facets=FACETS, multiselect=True), lambda: theirs("faceted", FACETS)
     yield from compared("three multi-select facets", openers, ticked, 0.45, 1)
 
