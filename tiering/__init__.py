@@ -1,5 +1,8 @@
 """The mathematics of tiering (Yun et al., 2020): mine clauses, select them, measure coverage.
 
+A *clause* is a set of terms. Tier 1 is the documents that hold a chosen clause, and a query that
+holds one is *covered*, since all its matches lie in Tier 1. Start from `learn`.
+
 Names load on first use, because routing a query needs the classifier and none of the numerics.
 """
 
@@ -39,29 +42,22 @@ __all__ = [
     "residue_terms",
 ]
 
-_MODULES = {
-    "MINERS": "names",
-    "SOLVERS": "names",
-    "Classifier": "classifier",
-    "Clause": "classifier",
-    "Coverage": "coverage",
-    "CurvePoint": "learning",
-    "Heuristics": "heuristics",
-    "Log": "log",
-    "Partitioned": "postings",
-    "Postings": "postings",
-    "Residue": "residue",
-    "Tiering": "learning",
-    "Trial": "heuristics",
-    "compare_methods": "experiments.methods",
-    "compare_solvers": "experiments.solvers",
-    "evaluate": "coverage",
-    "learn": "learning",
-    "residue_terms": "residue",
+_NAMES_BY_MODULE = {
+    "classifier": ("Classifier", "Clause"),
+    "coverage": ("Coverage", "evaluate"),
+    "experiments.methods": ("compare_methods",),
+    "experiments.solvers": ("compare_solvers",),
+    "heuristics": ("Heuristics", "Trial"),
+    "learning": ("CurvePoint", "Tiering", "learn"),
+    "log": ("Log",),
+    "names": ("MINERS", "SOLVERS"),
+    "postings": ("Partitioned", "Postings"),
+    "residue": ("Residue", "residue_terms"),
 }
 
 
 def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    for module, names in _NAMES_BY_MODULE.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -13,12 +13,12 @@ _EPOCHS = 100
 
 
 def popularity(matches: Ragged, counts: Ints, weights: Ints, budget: int) -> Mask:
-    """Take the documents that match the most traffic."""
+    """Return a mask of the documents that match the most traffic, up to the budget."""
     return _top(matches.transposed(len(weights)).sums(counts), weights, budget)
 
 
 def flow_max(matches: Ragged, counts: Ints, weights: Ints, budget: int) -> Mask:
-    """Take the documents whose most frequent query is the most frequent."""
+    """Return a mask of the documents that match the most frequent queries, up to the budget."""
     return _top(-matches.transposed(len(weights)).minima(-counts, 0), weights, budget)
 
 
@@ -59,6 +59,7 @@ def inside(matches: Ragged, tier1: Mask) -> Mask:
 
 
 def _top(scores: Ints, weights: Ints, budget: int) -> Mask:
+    """Return a mask of the highest-scoring documents that fit the budget."""
     order = np.argsort(-scores, kind="stable")
     tier1 = np.zeros(len(weights), np.bool_)
     tier1[order[(np.cumsum(weights[order]) <= budget) & (scores[order] > 0)]] = True
@@ -79,22 +80,22 @@ def _multiplier(levels: Floats, sizes: Floats, budget: int) -> float:
 def _raise_lowest(
     matches: Ragged, queries: Ints, steps: Floats, sizes: Floats, levels: Floats
 ) -> None:
-    """Pour each query's step into its matches like water.
+    """For each query, raise its lowest matches to a common level, by the query's step in all.
 
     This is the implicit form of the gradient step. The explicit one lifts a single document, and
     would need as many passes as a query has matches.
     """
     for query in queries:
         documents = matches.values[matches.starts[query] : matches.starts[query + 1]]
-        surface = np.inf
+        level = np.inf
         while True:
-            volume, area = steps[query], 0.0
+            total, size = steps[query], 0.0
             for document in documents:
-                if levels[document] <= surface:
-                    volume += levels[document] * sizes[document]
-                    area += sizes[document]
-            if area == 0 or volume / area >= surface:
+                if levels[document] <= level:
+                    total += levels[document] * sizes[document]
+                    size += sizes[document]
+            if size == 0 or total / size >= level:
                 break
-            surface = volume / area
+            level = total / size
         for document in documents:
-            levels[document] = max(levels[document], surface)
+            levels[document] = max(levels[document], level)

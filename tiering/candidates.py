@@ -1,4 +1,4 @@
-"""Which clauses to offer the solver, when the user has set no minimum count."""
+"""Limits the candidate clauses that the solver is given, when the user set no minimum count."""
 
 import numpy as np
 from pyroaring import BitMap
@@ -28,11 +28,12 @@ def least_count(log: Log, subclauses: Subclauses) -> int:
 
 
 def trim(log: Log, corpus: Corpus, candidates: Ragged) -> Ragged:
-    """Keep the longer clauses' match sets, together, about as small as the single terms'.
+    """Drop the broadest candidates of several terms, to save memory.
 
-    The clauses dropped are those with the most documents for each query of `log`, such as "of the".
-    They fill most of the incidence, yet one could be chosen only when nearly all of its documents
-    are in Tier 1 already, and then it is about to be a free clause.
+    What remains of them matches about as many documents, in all, as the single terms do. The
+    clauses dropped are those with the most documents for each query of `log`, such as "of the". One
+    could be chosen only when nearly all its documents are in Tier 1 already, and then it is about
+    to be a free clause.
     """
     sizes = np.sum(corpus.apply(_estimate_sizes, log.vocabulary, candidates), axis=0)
     seen = log.seen(log.inverted.match_sets(candidates), log.counts)
@@ -49,6 +50,4 @@ def _estimate_sizes(part: Postings, vocabulary: list[str], clauses: Ragged) -> I
     stride = min(32, 1 + part.documents // 4096)
     sample = BitMap(range(0, part.documents, stride))
     bitmaps = {term: sample & bitmap for term in vocabulary if (bitmap := part.bitmaps.get(term))}
-    return (
-        Postings(bitmaps, part.documents).inverted(vocabulary).match_sets(clauses).lengths * stride
-    )
+    return Postings(bitmaps, part.documents).inverted(vocabulary).count_matches(clauses) * stride

@@ -1,4 +1,7 @@
-"""The subset index behind both of the paper's classifiers: does a set of terms hold a clause?"""
+"""Finds the clauses that a query or a document holds.
+
+This serves both of the paper's classifiers.
+"""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import combinations
@@ -16,15 +19,15 @@ _SHORT = 5
 
 
 class Classifier:
-    """A set-trie of clauses.
+    """A set of `clauses`, each a collection of terms, that can be searched for subsets of a query.
 
-    A lookup enters only the nodes whose path lies inside the given terms, and at each one scans
-    the smaller of its children and the terms. Long queries and whole documents therefore cost
-    their length times the nodes entered, never their number of subsets.
+    It is a set-trie. A lookup enters only the nodes whose path lies inside the given terms, so a
+    long query or a whole document costs its length times the nodes entered, never its number of
+    subsets.
 
-    The branch under each first term stays one string until a lookup needs it, so loading a
-    packed classifier builds no trie. Nor does `find` on a short query, which looks its few subsets
-    up in a set of all the clauses.
+    The branch under each first term stays one string until a lookup needs it, so loading a packed
+    classifier builds no trie. Nor does `find` on a short query, which looks its few subsets up in a
+    set of all the clauses.
     """
 
     def __init__(self, clauses: Iterable[Iterable[str]] = ()) -> None:
@@ -39,6 +42,7 @@ class Classifier:
 
     @classmethod
     def unpack(cls, packed: Mapping[str, str]) -> Self:
+        """Return the classifier that `pack` gave this mapping for."""
         classifier = cls()
         classifier._load(packed)
         return classifier
@@ -55,7 +59,7 @@ class Classifier:
         return sum(tails.count("\n") + 1 for tails in self._packed.values())
 
     def find(self, terms: Collection[str]) -> Clause | None:
-        """Return the first clause that `find_all` would, or None."""
+        """Return the shortest clause inside `terms` (the first in sorted order), or None."""
         if len(terms) > _SHORT:
             return next(self.find_all(terms), None)
         # The second test of each pair is for a caller's "term" that holds a space.
@@ -76,7 +80,7 @@ class Classifier:
         nodes = []
         for term in sorted(wanted):
             if term in packed:
-                node = branches.get(term) or self._grow(term)
+                node = branches.get(term) or self._build_branch(term)
                 if _END in node:
                     yield node[_END]
                 nodes.append(node)
@@ -100,7 +104,8 @@ class Classifier:
         for tail in self._packed[first].split("\n"):
             yield (first, *tail.split())
 
-    def _grow(self, first: str) -> _Node:
+    def _build_branch(self, first: str) -> _Node:
+        """Build and keep the trie's branch for the clauses that start with `first`."""
         branch: _Node = {}
         for clause in self._starting_with(first):
             node = branch

@@ -1,4 +1,4 @@
-"""How hot loops are compiled.
+"""Compiles hot loops with Numba, and guards the cache of compiled code.
 
 Numba's cache notices a change only in a kernel's own file, so a kernel calls no kernel of another.
 """
@@ -19,7 +19,7 @@ CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 
 
 def kernel(function: F) -> F:
-    """Compile on first use. Kernels release the GIL, so plain threads run them side by side."""
+    """Decorate a function to be compiled on first use. It releases the GIL while it runs."""
     try:
         compiled = numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:  # no folder can hold the cache, as in a read-only container
@@ -31,7 +31,7 @@ def kernel(function: F) -> F:
 
 
 class _CheckedFiles:
-    """A kernel's cache files, where any damage costs a compilation and nothing more.
+    """Adds a checksum to a kernel's cache files, so that damage only costs a compilation.
 
     Numba does not sync them, so a crash can leave them empty, and it runs whatever code they hold.
     It has no public hook here, which is why pyproject.toml bounds its version.

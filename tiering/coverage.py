@@ -13,15 +13,19 @@ from tiering.ragged import Ints, Mask, Ragged
 
 @dataclass(frozen=True)
 class Coverage:
-    """The share of a log's traffic that is kept from Tier 2."""
+    """The share of a log's traffic that Tier 1 answers.
+
+    Attributes:
+        all: The share among all queries, from 0 to 1.
+        matching: The share among queries with at least one match; 0 if there is none.
+        queries: The traffic that `all` was measured on.
+        matching_queries: The traffic that `matching` was measured on.
+    """
 
     all: float
     matching: float
-    """The share among queries with at least one match; 0 if there is none."""
     queries: int
-    """The traffic that `all` was measured on."""
     matching_queries: int = field(default=0, compare=False)
-    """The traffic that `matching` was measured on."""
 
 
 def evaluate(
@@ -33,11 +37,14 @@ def evaluate(
     free_terms: bool = False,
     residue_terms: Iterable[str] | None = None,
 ) -> Coverage:
-    """Measure the traffic that holds one of `clauses`, which define Tier 1, or of `free_clauses`.
+    """Return the share of `log` that the Tier 1 of `clauses` would answer.
 
-    With `free_terms`, any single term whose documents are all in Tier 1 routes too. With
-    `residue_terms` it does as well, and so do any of those terms that no outside document holds
-    together. The corpus must have the postings of the log's terms and of the clauses' terms.
+    A query is covered if it holds one of `clauses` or of `free_clauses`. With `free_terms`, it is
+    also covered if it holds a term whose documents are all in Tier 1. `residue_terms` implies that,
+    and also covers a query if no document outside Tier 1 holds all of its terms that are among
+    them.
+
+    `corpus` must have the postings of the log's terms and of the clauses' terms.
     """
     chosen = _checked(clauses)
     routing = log.encode([*chosen, *_checked(free_clauses)])
@@ -55,7 +62,10 @@ def evaluate(
 
 
 def measure(log: Log, counts: Ints, covered: Mask, matching: Mask) -> Coverage:
-    """Weigh the queries whose branches are all covered. One that matches is enough."""
+    """Return the coverage of `counts`, given which rows of `log` are covered and which match.
+
+    A query is covered if all its branches are, and it matches if any of them does.
+    """
     covered, matching = log.across(np.minimum, covered), log.across(np.maximum, matching)
     counts = log.once(counts)
     total, matches = int(counts.sum()), int(counts[matching].sum())

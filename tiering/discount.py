@@ -1,8 +1,8 @@
-"""How much of a clause's past traffic to expect again.
+"""Smoothing: estimates how much of a clause's past traffic will come again.
 
 A clause seen n times was, on average, lucky to be seen that often. Good and Turing's estimate of
 its count in as much new traffic is (n + 1) N(n + 1) / N(n), where N(n) clauses were seen n times.
-From n = 2 up that is close to n less a constant, which is pooled here over several n.
+From n = 2 up that is close to n less a constant, the *discount*, which is pooled over several n.
 
 The discounted share, (n - discount) / n, is the chance that a clause covers each of its queries.
 """
@@ -24,6 +24,8 @@ _PRIOR_CLAUSES, _PRIOR_DISCOUNT = 10, 0.5
 
 @dataclass(frozen=True)
 class Discount:
+    """The amounts to subtract from clauses' counts."""
+
     once: float
     """What a clause seen once loses."""
     more: float
@@ -50,10 +52,10 @@ class Discount:
 
 
 def persistence(lengths: Ints, seen: Ints, seen_once: Ints) -> Floats:
-    """Estimate how far clauses will keep the company that they kept in the log.
+    """Estimate the share of each clause's future queries that will repeat its logged ones.
 
     `seen_once` is a clause's traffic from queries that occur once. In that share, its future
     queries will be new ones, with other terms beside it. So choosing it should leave those terms
-    some of their gain, and the more so the fewer words of the query it pins down.
+    some of their gain, and more so the shorter the clause is.
     """
     return lengths / (lengths + seen_once / np.maximum(seen, 1))

@@ -1,4 +1,7 @@
-"""How some traffic would fare at every step of a selection, under each of the three routers."""
+"""Forecasts the coverage of some traffic at every step of a selection.
+
+A query may be routed by chosen clauses alone, by mined free clauses too, or by a residue.
+"""
 
 from dataclasses import dataclass
 
@@ -16,7 +19,7 @@ _ANCHORS = (0, 0.005, 0.015, 0.04, 0.08, 0.14, 0.22, 0.32, 0.45, 0.6, 0.8, 1)
 
 @dataclass(frozen=True)
 class Forecast:
-    """Step n has made n picks."""
+    """The size of Tier 1 and its coverage after each number of picks, from 0. Each is a *step*."""
 
     spent: Ints
     """The size of Tier 1 at each step."""
@@ -33,54 +36,63 @@ class Forecast:
         return int(np.searchsorted(self.spent, budget, side="right")) - 1
 
     def coverage(self, budget: int) -> Coverage:
+        """Return the coverage at the last step within `budget`."""
         return measure(self.log, self.counts, self.entries <= self.step(budget), self.matching)
 
 
 @dataclass(frozen=True)
 class Router:
-    """Chosen clauses route. So may free clauses, which a residue proves or else are mined.
+    """A model of the engine's router, by which a selection's coverage is forecast.
 
-    What it knows of those comes from the traffic `taught`, and it is tried on that `judged`.
+    It learns its free clauses or its residue from the `training` counts, and is measured on the
+    `test` counts.
     """
 
     selector: Selector
     free_clauses: bool
     vocabulary: Vocabulary | None
-    """Of the residue, if there is one."""
+    """The terms that the residue may keep, or None if there is no residue."""
 
     def forecast(
-        self, selection: Selection, judged: Ints, taught: Ints, budget: int | None
+        self, selection: Selection, test: Ints, training: Ints, budget: int | None
     ) -> Forecast:
+        """Forecast the coverage of `test` at every step. It is exact at `budget`."""
         selector = self.selector
         if self.vocabulary:
-            return _by_residue(selector, selection, judged, taught, self.vocabulary, budget)
+            return _by_residue(selector, selection, test, training, self.vocabulary, budget)
         if self.free_clauses:
-            return by_free_clauses(selector, selection, judged, taught)[0]
-        return _forecast(selector, selection, judged, selector.queries.entries(selection.picks))
+            return by_free_clauses(selector, selection, test, training)[0]
+        return _forecast(selector, selection, test, selector.queries.entries(selection.picks))
 
-    def serves(self, picks: Ints, judged: Ints, taught: Ints) -> Mask:
-        """Tell which of the judged queries are covered at the last step alone. That is quicker."""
+    def serves(self, picks: Ints, test: Ints, training: Ints) -> Mask:
+        """Tell which `test` queries are covered after all `picks`.
+
+        This is quicker than `forecast`.
+        """
         selector, step = self.selector, len(picks)
         covered = selector.queries.entries(picks) <= step
-        wanted = (judged > 0) & ~covered
+        wanted = (test > 0) & ~covered
         if self.vocabulary:
-            (kept,) = _kept_terms(selector, picks, np.array([step]), taught, self.vocabulary)
+            (kept,) = _kept_terms(selector, picks, np.array([step]), training, self.vocabulary)
             asked = selector.log.queries.take(wanted).filtered(kept)
-            covered[wanted] = (asked.lengths > 0) & ~selector.oracle.escapes(picks, asked)
+            covered[wanted] = (asked.lengths > 0) & ~selector.oracle.match_outside(picks, asked)
         elif self.free_clauses:
             subclauses = selector.subclauses
-            free = subclauses.known(taught) & (subclauses.seen(judged * wanted) > 0)
-            free[free] = ~selector.oracle.escapes(picks, subclauses.clauses.take(free))
+            free = subclauses.known(training) & (subclauses.seen(test * wanted) > 0)
+            free[free] = ~selector.oracle.match_outside(picks, subclauses.clauses.take(free))
             covered |= subclauses.queries.clauses.sums(free.astype(np.int64)) > 0
         return selector.log.across(np.minimum, covered)
 
 
 def by_free_clauses(
-    selector: Selector, selection: Selection, counts: Ints, taught: Ints
+    selector: Selector, selection: Selection, counts: Ints, training: Ints
 ) -> tuple[Forecast, Ints]:
-    """Mine them from the traffic `taught`. Also return the step from which each one is free."""
+    """Forecast the coverage of `counts`, with free clauses mined from `training`.
+
+    Also return the step from which each mined clause is free.
+    """
     picks, never, subclauses = selection.picks, len(selection.picks) + 1, selector.subclauses
-    tried = subclauses.known(taught) & (subclauses.seen(counts) > 0)
+    tried = subclauses.known(training) & (subclauses.seen(counts) > 0)
     free = np.full(len(tried), never, np.int64)
     free[tried] = selector.oracle.entries(picks, subclauses.clauses.take(tried))
     entries = np.minimum(
@@ -93,14 +105,15 @@ def _by_residue(
     selector: Selector,
     selection: Selection,
     counts: Ints,
-    taught: Ints,
+    training: Ints,
     vocabulary: Vocabulary,
     budget: int | None,
 ) -> Forecast:
-    """Keep the bitmaps that the traffic `taught` asks for.
+    """Forecast the coverage of `counts`, with a residue that is chosen for `training`.
 
-    Which those are changes with Tier 1. They are chosen at the budget and at a few other steps,
-    where coverage is exact, and the curve between two of those blends their routers.
+    Which bitmaps are worth keeping changes with Tier 1. They are chosen at the budget and at a few
+    other steps, the *anchors*, where coverage is exact. Between two anchors the curve blends
+    theirs.
     """
     spent, weights = offsets(selection.costs), counts * selector.matching
     sizes = [round(share * int(spent[-1])) for share in _ANCHORS]
@@ -108,7 +121,7 @@ def _by_residue(
     steps = np.searchsorted(spent, sizes, side="right") - 1
     anchors, exact = np.unique(steps), int(steps[-1])
 
-    kept = _kept_terms(selector, selection.picks, anchors, taught, vocabulary)
+    kept = _kept_terms(selector, selection.picks, anchors, training, vocabulary)
     wanted = [(counts if anchor == exact else weights) > 0 for anchor in anchors]
     entries = _entries(selector, selection.picks, anchors, kept, wanted)
     curve = np.zeros(len(spent))
@@ -123,11 +136,11 @@ def _by_residue(
 
 
 def _kept_terms(
-    selector: Selector, picks: Ints, anchors: Ints, taught: Ints, vocabulary: Vocabulary
+    selector: Selector, picks: Ints, anchors: Ints, training: Ints, vocabulary: Vocabulary
 ) -> list[Mask]:
-    """For each anchor, the terms with a bitmap, or with no outside document to need one for."""
+    """For each anchor, mark the terms that have a bitmap or have no document outside Tier 1."""
     outside = selector.oracle.outside(picks, anchors)
-    demand = vocabulary.demand(selector.log, taught, outside.frequencies)
+    demand = vocabulary.demand(selector.log, training, outside.frequencies)
     masks = []
     for column in range(len(anchors)):
         postings = outside.postings[:, column]
@@ -166,5 +179,6 @@ def _forecast(selector: Selector, selection: Selection, counts: Ints, entries: I
 
 
 def _curve(log: Log, entries: Ints, weights: Ints, steps: int) -> Floats:
+    """Return the share of `weights` covered at each step, given the step at which each row is."""
     entries, weights = log.across(np.maximum, entries), log.once(weights)
     return np.cumsum(np.bincount(entries, weights, steps)[:steps]) / max(int(weights.sum()), 1)

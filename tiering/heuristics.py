@@ -1,6 +1,7 @@
-"""The guesses about future queries that a selection may make, and the rule that picks among them.
+"""The optional heuristics of a selection, and the rule that chooses among them.
 
-Each one raises coverage on some logs and lowers it on others, so none is taken on trust.
+Each is a guess about future queries, which raises coverage on some logs and lowers it on others. So
+each is tried on held-out queries first.
 """
 
 from collections.abc import Callable
@@ -15,37 +16,47 @@ _LEAST_LEAD = 0.002
 
 @dataclass(frozen=True)
 class Heuristics:
-    """With all but the minimum count left out, this is the paper's selection."""
+    """The settings of one selection. With only `min_count` set, it is the paper's method.
+
+    Attributes:
+        min_count: How often the log must hold a clause for it to be a candidate.
+        discount: Smoothing: whether the gains of rare clauses are trusted less.
+        double_matching: Query weights: whether a query that matches a document counts twice.
+        price_power: Document bias: how strongly documents that the log matched are preferred or,
+            below 0, avoided. 0 is off.
+    """
 
     min_count: int = 1
     discount: bool = False
-    """Whether the gains of rare clauses are trusted less."""
     double_matching: bool = False
-    """Whether a query that matches a document weighs twice one that does not."""
     price_power: float = 0.0
-    """How far documents that the log matched are favoured: not at all at 0, and shunned below."""
 
 
 @dataclass(frozen=True)
 class Trial:
-    """How some heuristics fared on queries that they had not seen. All trials meet the same."""
+    """The coverage that some heuristics reached on held-out queries, the same for every trial.
+
+    Attributes:
+        heuristics: What was tried.
+        coverage: The share of the held-out matching queries that Tier 1 would answer.
+        error: The standard error of its difference from the first trial's coverage.
+        queries: The matching traffic that it was judged on.
+    """
 
     heuristics: Heuristics
     coverage: float
-    """Among matching queries."""
     error: float
-    """The standard error of its difference from the first trial's coverage."""
     queries: int
-    """The matching traffic that it was judged on."""
 
 
 class Lead(NamedTuple):
-    """How much more of the same queries one selection covers than another."""
+    """How much more of the same queries one selection covers than another, with its error."""
 
     mean: float
     error: float
 
     def is_clear(self, errors: int = 1) -> bool:
+        """Tell whether the lead exceeds `errors` standard errors, and is large enough to matter."""
         return self.mean > max(errors * self.error, _LEAST_LEAD)
 
 
@@ -53,42 +64,50 @@ Compare = Callable[[Heuristics, Heuristics], Lead]
 
 
 @dataclass(frozen=True)
-class Offer:
-    """What the user's switches leave to validation."""
+class HeuristicChoices:
+    """The heuristics that the user's options allow validation to choose from."""
 
     min_count: int
     fixed_count: bool
     discount: bool
     prices: bool | None
-    """None if they may be on or off."""
+    """Whether the document bias is on. None leaves that to validation."""
 
     @property
     def plainest(self) -> Heuristics:
+        """The allowed settings with the fewest heuristics."""
         return Heuristics(self.min_count, price_power=_USUAL_POWER if self.prices else 0.0)
 
     @property
     def untested(self) -> Heuristics:
-        """For a log too short to judge by. It needs discounts most, and prices can lose most."""
+        """The settings for a log that is too short to validate on.
+
+        Such a log needs smoothing most, and the document bias could do it the most harm.
+        """
         return replace(self.plainest, discount=self.discount, double_matching=self.discount)
 
     @property
     def fullest(self) -> Heuristics:
+        """The allowed settings with every heuristic on."""
         return replace(self.untested, price_power=0.0 if self.prices is False else _USUAL_POWER)
 
     def choose(self, lead: Compare) -> Heuristics:
-        """Drop each heuristic that adds nothing to the rest, which must then clearly beat none.
+        """Return the best settings, where `lead(a, b)` says how far `a` is ahead of `b`.
 
-        They are not added one by one, since gains too small to show alone can be clear together.
+        Start with every heuristic and drop each that adds nothing. What remains must clearly beat
+        the plainest settings. They are not added one by one, since gains too small to show alone
+        can be clear together.
         """
-        plain, best = self._regularised(self.plainest, lead), self._priced(self.fullest, lead)
+        plain, best = self._tune_min_count(self.plainest, lead), self._tune_bias(self.fullest, lead)
         if self.discount:
             best = _simpler(best, replace(best, discount=False), lead)
             best = _simpler(best, replace(best, double_matching=False), lead)
-        best = self._regularised(best, lead)
+        best = self._tune_min_count(best, lead)
         # The best of several trials often leads by one standard error through luck alone.
         return best if lead(best, plain).is_clear(errors=2) else plain
 
-    def _priced(self, best: Heuristics, lead: Compare) -> Heuristics:
+    def _tune_bias(self, best: Heuristics, lead: Compare) -> Heuristics:
+        """Return `best` with the strength of document bias that does best."""
         if self.prices is None:
             best = _simpler(best, replace(best, price_power=0.0), lead)
         if self.prices is not False:
@@ -97,7 +116,8 @@ class Offer:
                     return other
         return best
 
-    def _regularised(self, best: Heuristics, lead: Compare) -> Heuristics:
+    def _tune_min_count(self, best: Heuristics, lead: Compare) -> Heuristics:
+        """Return `best` with its minimum count tripled for as long as that clearly helps."""
         for _ in range(0 if self.fixed_count else _MOST_TRIPLINGS):
             if not lead(other := replace(best, min_count=3 * best.min_count), best).is_clear():
                 break

@@ -1,4 +1,4 @@
-"""From a log and a corpus to a tiering: mine, validate, select again on everything, report."""
+"""Learns a tiering from a log and a corpus: mine clauses, validate, and select."""
 
 from dataclasses import dataclass, field, replace
 
@@ -8,7 +8,7 @@ from tiering.candidates import least_count, trim
 from tiering.classifier import Clause
 from tiering.coverage import Coverage
 from tiering.forecast import Forecast, Router, by_free_clauses
-from tiering.heuristics import Heuristics, Offer, Trial
+from tiering.heuristics import HeuristicChoices, Heuristics, Trial
 from tiering.log import Log
 from tiering.mining import MINE
 from tiering.names import MINERS, SAME_PICKS, SOLVERS
@@ -32,7 +32,13 @@ _SAMPLED_TERMS = 20_000
 
 @dataclass(frozen=True)
 class CurvePoint:
-    """Coverage among matching queries when Tier 1 may hold `share` of the corpus."""
+    """The coverage of matching queries at another budget.
+
+    Attributes:
+        share: The share of the corpus that Tier 1 may hold.
+        train: The coverage of the training log.
+        held_out: The coverage of queries kept out of the selection. None if the log was too short.
+    """
 
     share: float
     train: float
@@ -41,37 +47,46 @@ class CurvePoint:
 
 @dataclass(frozen=True)
 class Tiering:
-    """A selection of clauses, and the evidence for it."""
+    """The result of `learn`: the chosen clauses, and their measured coverage.
+
+    Attributes:
+        clauses: In the order chosen. Tier 1 is the documents that hold one of them.
+        gains: The share of training traffic that each clause covers and no earlier one does.
+        costs: What each clause adds to Tier 1, in the budget's unit.
+        free_clauses: Minimal clauses of two or more terms whose matches happen to lie inside Tier
+            1. Single terms of that kind are not listed, but count in every coverage here. A residue
+            takes the place of this list.
+        budget: The budget that was given, or else the one that was chosen.
+        min_count: How often the log had to hold a clause. Smoothing may exempt single terms.
+        candidates: How many clauses the solver could choose from.
+        train: The coverage of the log that the clauses were learnt from.
+        held_out: The coverage of the latest queries, for a selection made from the earlier ones
+            alone. None if the log was too short.
+        curve: The coverage at other budgets.
+        modelled_cost: A matching query's cost against an untiered index, if cost follows size.
+        pays: Whether the modelled saving is at least a tenth.
+        selection_seconds: The solver's time for the final selection.
+        heuristics: What the selection was made with.
+        trials: What validation compared to choose those, the plainest first.
+        held_out_clauses: The clauses that `held_out` was measured with.
+    """
 
     clauses: list[Clause]
-    """In the order chosen. Tier 1 is the documents that hold one of them."""
     gains: list[float]
-    """The share of training traffic that each clause covers and no earlier one does."""
     costs: list[int]
-    """What each clause adds to Tier 1, in the budget's unit."""
     free_clauses: list[Clause]
-    """Minimal clauses of two or more terms whose matches happen to lie inside Tier 1.
-
-    Single terms of that kind are not listed, but they count in every coverage here.
-    A residue takes the place of this list.
-    """
     budget: int
     min_count: int
-    """When it was chosen by validation and gains are discounted, single terms are exempt."""
     candidates: int
     train: Coverage
     held_out: Coverage | None
-    """Measured on the latest queries, for a selection made from the earlier ones alone."""
     curve: list[CurvePoint]
     modelled_cost: float
-    """A matching query's cost against an untiered index, if cost follows an index's size."""
     pays: bool
-    """Whether the modelled saving is at least a tenth."""
     selection_seconds: float
     heuristics: Heuristics = field(default_factory=Heuristics)
-    """What the selection was made with."""
     trials: list[Trial] = field(default_factory=list)
-    """What validation compared to choose those, the plainest first."""
+    held_out_clauses: list[Clause] = field(default_factory=list)
 
 
 def learn(
@@ -89,16 +104,20 @@ def learn(
     residue: bool = False,
     prices: bool | None = None,
 ) -> Tiering:
-    """Select the clauses that cover the most traffic with a Tier 1 of at most `budget`.
+    """Select the clauses that cover the most of `log` with a Tier 1 of at most `budget`.
 
-    The budget is in documents, or in the corpus's weights. Without one, it is the size at which
-    the modelled cost of a query is least. That, a missing `min_count` and each heuristic are judged
-    on queries held out of the log. `discount=False` bars the heuristics, and with `free_clauses`
-    off too, this is the paper's method. `prices` sets that one heuristic on or off regardless.
+    `budget` counts documents of `corpus`, or their weights. Without one, it is the size at which
+    the modelled cost of a query is least. `solver` is one of `SOLVERS`, and `miner` one of
+    `MINERS`. A candidate clause has at most `max_length` terms, and occurs at least `min_count`
+    times in the log. `progress` is called as `progress(step, done, total)`.
 
-    With `residue`, free clauses are not listed, but left for a `Residue` to prove. Tier 1 is then
-    chosen for that router, and every coverage is its own, with the bitmaps of `residue_terms`.
-    The corpus should have all its terms.
+    `free_clauses` also routes by unchosen clauses whose matches all lie in Tier 1. With `residue`
+    they are not listed, but left for a `Residue` to prove with the bitmaps of `residue_terms`. Tier
+    1 is then chosen and measured for that router, and the corpus should have all its terms.
+
+    A missing budget, a missing `min_count` and each heuristic are chosen on queries held out of the
+    log. `discount=False` turns the heuristics off; with `free_clauses=False` too, this is the
+    paper's method. `prices` forces one heuristic, the document bias, on or off.
     """
     check_options(
         budget=budget, solver=solver, miner=miner, min_count=min_count, max_length=max_length
@@ -125,20 +144,19 @@ def learn(
     terms = vocabulary.terms if vocabulary else log.vocabulary
     if prices is None and not (vocabulary and discount and solver in SAME_PICKS):
         prices = False
-    offer = Offer(least, min_count is not None, discount, prices)
+    choices = HeuristicChoices(least, min_count is not None, discount, prices)
     selector = Selector(corpus, candidates, subclauses, terms, rare_terms=rare_terms)
     try:
-        learner = _Learner(
-            log, selector, Router(selector, free_clauses, vocabulary), solver, report
-        )
-        return learner.learn(offer, None if budget is None else int(budget))
+        router = Router(selector, free_clauses, vocabulary)
+        learner = _Learner(log, selector, router, solver, report)
+        return learner.learn(choices, None if budget is None else int(budget))
     finally:
         selector.oracle.release()
 
 
 @dataclass(frozen=True)
 class _Path:
-    """A selection that runs on past its budget, as it fares on some traffic."""
+    """A selection that runs on past its budget, with its forecast for some traffic."""
 
     budget: int
     selection: Selection
@@ -147,51 +165,61 @@ class _Path:
 
 @dataclass(frozen=True)
 class _Learner:
+    """The steps of `learn` that follow mining."""
+
     log: Log
     selector: Selector
     router: Router
     solver: str
     report: Progress
 
-    def learn(self, offer: Offer, budget: int | None) -> Tiering:
+    def learn(self, choices: HeuristicChoices, budget: int | None) -> Tiering:
+        """Choose the heuristics and any missing budget on held-out queries, and then select."""
         selector = self.selector
         whole, latest = selector.evidence(self.log.counts), self.log.split()[1].counts
         if self.log.total < LEAST_TO_HOLD_OUT or not latest[selector.matching].any():
-            # Nothing can be judged on unseen queries, so take the log at its word.
+            # Nothing can be tested on unseen queries, so take the log at its word.
             if budget is None:
-                budget = self._path(whole, whole.counts, offer.untested, None).budget
-            return self._refit(whole, offer.untested, budget, None)
+                budget = self._path(whole, whole.counts, choices.untested, None).budget
+            return self._refit(whole, choices.untested, budget, None)
 
         self.report("Validating", 0, None)
         earlier = selector.evidence(whole.counts - latest)
         # Heuristics are compared at one budget. If that is open, the likeliest of them sets it.
         path = None
         if (size := budget) is None:
-            path = self._path(earlier, latest, offer.fullest, None)
+            path = self._path(earlier, latest, choices.fullest, None)
             size = path.budget
-        validation = Validation(self.router, earlier, size, offer.plainest, self.report)
-        chosen = offer.choose(validation.lead)
-        if path is None or chosen != offer.fullest:
+        validation = Validation(self.router, earlier, size, choices.plainest, self.report)
+        chosen = choices.choose(validation.lead)
+        if path is None or chosen != choices.fullest:
             path = self._path(earlier, latest, chosen, budget)
 
         held_out = path.forecast
         if self.solver not in SAME_PICKS:
-            held_out = self._path(earlier, latest, chosen, path.budget, self.solver).forecast
+            path = self._path(earlier, latest, chosen, path.budget, self.solver)
+            held_out = path.forecast
         elif budget is None and self.router.vocabulary:  # this budget's residue is yet to be tried
             held_out = self.router.forecast(path.selection, latest, earlier.counts, path.budget)
-        return replace(self._refit(whole, chosen, path.budget, held_out), trials=validation.trials)
+        picks = path.selection.picks[: held_out.step(path.budget)]
+        return replace(
+            self._refit(whole, chosen, path.budget, held_out),
+            trials=validation.trials,
+            held_out_clauses=self.log.spell(selector.candidates.take(picks)),
+        )
 
     def _path(
         self,
-        taught: Evidence,
-        judged: Ints,
+        training: Evidence,
+        test: Ints,
         heuristics: Heuristics,
         budget: int | None,
         solver: str = SOLVERS[0],
     ) -> _Path:
+        """Select on `training` and forecast `test`. Without a budget, take the cheapest one."""
         limit = UNLIMITED if budget is None else budget
-        selection = self.selector.select(taught, heuristics, limit, solver, beyond=True)
-        forecast = self.router.forecast(selection, judged, taught.counts, budget)
+        selection = self.selector.select(training, heuristics, limit, solver, beyond=True)
+        forecast = self.router.forecast(selection, test, training.counts, budget)
         if budget is None:
             costs = self._modelled_costs(forecast.curve, forecast.spent)
             budget = int(forecast.spent[costs.argmin()])
@@ -200,6 +228,7 @@ class _Learner:
     def _refit(
         self, whole: Evidence, heuristics: Heuristics, budget: int, held_out: Forecast | None
     ) -> Tiering:
+        """Make the final selection, on the whole log, and measure it."""
         log, selector, counts = self.log, self.selector, whole.counts
         self.report("Selecting clauses", 0, None)
         selection = selector.select(whole, heuristics, budget, self.solver, beyond=True)

@@ -25,12 +25,14 @@ _GROUPED = 0.9
 
 
 class Log:
-    """Traffic to learn from or to measure on.
+    """A query log, to learn from or to measure on.
 
-    `queries` yields `(terms, count)` and is read once. With `ordered`, the oldest comes first.
-    A query with no terms is traffic that matches nothing and cannot be covered.
+    The argument `queries` yields `(terms, count)`, and is read once. `ordered` says that the oldest
+    comes first. A query with no terms is traffic that matches nothing and cannot be covered.
 
-    `queries` then has a row of term ids for each *branch* of each distinct query. Most have one.
+    A query with alternatives, such as two spellings, has a *branch* for each. The attribute
+    `queries` has a row for each branch of each distinct query, which holds positions in
+    `vocabulary`.
     """
 
     def __init__(self, queries: Iterable[tuple[Iterable[str], int]], *, ordered: bool = True):
@@ -42,6 +44,7 @@ class Log:
                 yield [terms]
 
         self._order(self._number(branches()), repeats, ordered)
+        self._given = np.arange(len(repeats), dtype=np.int32)
 
     @classmethod
     def of_branches(
@@ -52,14 +55,17 @@ class Log:
         *,
         ordered: bool,
     ) -> Self:
-        """Each of `queries` is some branches, and `sequence` holds positions among them.
+        """Make a log of queries that may have several branches, each a collection of terms.
 
-        A query matches what any branch does, and is covered when all are. It weighs once.
-        One with no branch is left out.
+        `sequence` lists positions in `queries`, in the order searched, and `counts` says how often
+        each of those occurred. A query matches what any branch does, is covered when all are, and
+        counts once. One with no branch is left out.
         """
         log = cls.__new__(cls)
-        numbers = log._number(queries)[np.array(sequence, np.int64)]
+        given = np.array(sequence, np.int32)
+        numbers = log._number(queries)[given]
         kept = numbers >= 0
+        log._given = given[kept]
         log._order(numbers[kept], list(compress(counts, kept)), ordered)
         return log
 
@@ -103,6 +109,7 @@ class Log:
 
     @property
     def total(self) -> int:
+        """The number of searches, repeats included."""
         return int(self._repeats.sum())
 
     @property
@@ -117,15 +124,21 @@ class Log:
         traffic = np.bincount(self._sequence, self._repeats, len(self._firsts))
         return traffic.astype(np.int64)[self._owners]
 
+    @property
+    def given_counts(self) -> Ints:
+        """The traffic of each query, by its position among those that the log was made from."""
+        return np.bincount(self._given, self._repeats).astype(np.int64)
+
     @cached_property
     def inverted(self) -> InvertedIndex:
+        """An index from each term to the rows of `queries` that hold it."""
         return InvertedIndex(self.queries.transposed(len(self.vocabulary)), self.queries.rows)
 
     def split(self, fold: int = 0) -> tuple[Self, Self]:
-        """Part the rest of the traffic from the latest fifth, or from the `fold`-th before that.
+        """Return the log without its latest fifth, and that fifth. `fold` picks an earlier fifth.
 
-        Without an order the fifths are seeded. Both parts keep this log's `vocabulary` and
-        `queries`, so some of their counts are zero.
+        A log with no order is split at random, with a fixed seed. Both parts keep this log's
+        `vocabulary` and `queries`, so some of their counts are zero.
         """
         if self._ordered:
             ends = np.cumsum(self._repeats)
@@ -140,13 +153,13 @@ class Log:
         return self._with(self._repeats - held), self._with(held)
 
     def once(self, counts: Ints) -> Ints:
-        """Leave each query's count on its first branch alone, so that they add up to traffic."""
+        """Zero all but the first branch of each query, so that `counts` add up to traffic."""
         single = np.zeros_like(counts)
         single[self._firsts] = counts[self._firsts]
         return single
 
     def across(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
-        """Give each row what `combine` makes of the values of all its query's branches."""
+        """Return, for each row, `values` reduced by `combine` over all its query's branches."""
         combined: NDArray[Any] = combine.reduceat(values, self._firsts)[self._owners]
         return combined
 
@@ -157,6 +170,7 @@ class Log:
         return sums
 
     def spell(self, clauses: Ragged) -> list[Clause]:
+        """Turn rows of term ids back into terms."""
         return [tuple([self.vocabulary[term] for term in row]) for row in clauses.tuples()]
 
     def encode(self, clauses: Iterable[Clause]) -> Ragged:
@@ -168,9 +182,11 @@ class Log:
     def _with(self, repeats: Ints) -> Self:
         part = copy.copy(self)
         part._sequence, part._repeats = self._sequence[repeats > 0], repeats[repeats > 0]
+        part._given = self._given[repeats > 0]
         return part
 
     def _is_grouped(self) -> bool:
+        """Tell whether repeats are adjacent, which shows that the order is not that of time."""
         repeated = self.total - len(self._firsts)
         runs = 1 + int(np.count_nonzero(np.diff(self._sequence)))
         return repeated > 0 and self.total - runs >= _GROUPED * repeated

@@ -23,6 +23,7 @@ class InvertedIndex:
     items: int
 
     def match_sets(self, clauses: Ragged) -> Ragged:
+        """Return a row for each clause, with the items that hold all its terms."""
         clauses = clauses.writable()
         plan = self._plan(clauses)
         sizes = self._count(clauses, plan)
@@ -31,13 +32,17 @@ class InvertedIndex:
         return matches
 
     def padded_match_sets(self, clauses: Ragged, most: Ints) -> Ragged:
-        """Spare the count where each clause's `most` matches are known. `items` fills the rest."""
+        """Return match sets in rows of the lengths `most`, which saves counting them first.
+
+        Any room left in a row is filled with the value `items`.
+        """
         clauses, matches = clauses.writable(), Ragged.allocate(most)
         matches.values[:] = self.items
         _match(self.postings, clauses, self._plan(clauses), self.items, matches, most.copy())
         return matches
 
     def count_matches(self, clauses: Ragged) -> Ints:
+        """Count the items that hold each clause."""
         clauses = clauses.writable()
         return self._count(clauses, self._plan(clauses))
 
@@ -50,7 +55,7 @@ class InvertedIndex:
         return firsts.values
 
     def renumber(self, names: Ids) -> None:
-        """Call item i `names[i]`. A copy would double the largest array of a build."""
+        """Rename item i to `names[i]`, in place: a copy would double a build's largest array."""
         for start, end in pairwise(np.unique(self.postings.starts).tolist()):
             row = self.postings.values[start:end]
             row[:] = names.take(row, mode="clip")
@@ -84,10 +89,11 @@ class InvertedIndex:
 
 
 class _Plan(NamedTuple):
-    """Scan each clause's rarest term and test the next rarest, which rejects most, by one bit.
+    """How to match each clause: scan its rarest term, and test the next rarest in a bitset.
 
-    Clauses that share that second term come together in `order`, and share row 0 of `bits` for it
-    unless it has a row of its own. A clause too short to have such a term has -1 in its place.
+    That second term rejects most items. Clauses that share it come together in `order`, and share
+    row 0 of `bits` for it unless it has a row of its own. A clause too short to have such a term
+    has -1 in its place.
     """
 
     order: Ints

@@ -1,4 +1,4 @@
-"""Frequent clauses of a log. Every miner lists them shorter first, then in alphabetical order."""
+"""Mines the frequent clauses of a log, which are listed shorter first and then alphabetically."""
 
 import warnings
 from collections.abc import Callable
@@ -19,7 +19,10 @@ _MOST_DENSE_BYTES = 1 << 30
 
 
 def apriori(log: Log, min_count: int, max_length: int) -> Ragged:
-    """Grow each occurrence of a frequent clause by the later terms of its query, all at once."""
+    """Return the clauses of up to `max_length` terms that occur at least `min_count` times.
+
+    Each pass extends every occurrence of a frequent clause by the later terms of its query.
+    """
     counts, terms = log.counts, len(log.vocabulary)
     queries, lengths = log.queries, log.queries.lengths
     owner = np.repeat(np.arange(queries.rows), lengths)
@@ -49,7 +52,10 @@ def apriori(log: Log, min_count: int, max_length: int) -> Ragged:
 
 
 def fpgrowth(log: Log, min_count: int, max_length: int) -> Ragged:
-    """Mine as the paper does. mlxtend needs a dense matrix, with a row for every repeat."""
+    """Return the same clauses as `apriori`, by FP-growth, as the paper does.
+
+    mlxtend needs a dense matrix with a row for every repeat of a query, so a large log is refused.
+    """
     counts = log.counts
     singles = apriori(log, min_count, 1)
     short = (log.queries.lengths <= LONG_QUERY) & (log.queries.lengths > 1)

@@ -1,4 +1,4 @@
-"""The names of the choices on offer, default first. Importing them loads no algorithm."""
+"""The names of the solvers and the miners, the default first. This module imports nothing."""
 
 SOLVERS = ("incremental", "greedy", "lazy", "opt-pes", "isk1", "isk2", "agnostic")
 SAME_PICKS = SOLVERS[:4]

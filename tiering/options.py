@@ -1,4 +1,4 @@
-"""Refuse options that make no sense, before any work is done."""
+"""Validates the options of a selection, before any work is done."""
 
 from numbers import Integral
 
@@ -13,6 +13,7 @@ def check_options(
     solver: str = SOLVERS[0],
     miner: str = MINERS[0],
 ) -> None:
+    """Raise `ValueError` for an unknown solver or miner, or a number out of range."""
     for kind, name, names in ("solver", solver, SOLVERS), ("miner", miner, MINERS):
         if name not in names:
             raise ValueError(f"there is no {kind} {name!r}: choose one of {', '.join(names)}")
@@ -24,6 +25,7 @@ def check_options(
 
 
 def check_prices(prices: bool | None, solver: str) -> None:
+    """Raise `ValueError` if the document bias is forced on for a solver that cannot use it."""
     if prices and solver not in SAME_PICKS:
         raise ValueError(
             f"{solver} cannot use prices: turn them off, or use {', '.join(SAME_PICKS)}"
@@ -31,6 +33,7 @@ def check_prices(prices: bool | None, solver: str) -> None:
 
 
 def check_time_limit(seconds: float | None) -> None:
+    """Raise `ValueError` unless `seconds` is None or above 0."""
     if seconds is not None and not seconds > 0:
         raise ValueError(f"the time limit must be more than 0 seconds, not {seconds:g}")
 

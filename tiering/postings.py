@@ -1,4 +1,4 @@
-"""The documents, as selection sees them: postings in this process, or in parts elsewhere."""
+"""The corpus that clauses are selected for: postings in this process, or in parts elsewhere."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,11 +15,11 @@ T = TypeVar("T")
 
 
 class Postings:
-    """For each term, the documents that hold it, numbered from 0. A missing term has none.
+    """A corpus of `documents` documents, numbered from 0. `bitmaps` gives each term's documents.
 
-    A budget counts documents, or their `weights` (such as bytes) where those are given.
-    `sizes` are the bytes that each document would take in Tier 1, its part of the index included.
-    They limit the residue, which without them keeps every bitmap.
+    A missing term has none. A budget counts documents, or their `weights` (such as bytes) where
+    those are given. `sizes` are the bytes that each document would take in Tier 1, its part of the
+    index included. They limit the residue, which without them keeps every bitmap.
     """
 
     def __init__(
@@ -98,7 +98,7 @@ class Postings:
         return InvertedIndex(postings, self.documents)
 
     def apply(self, function: Callable[..., T], *args: object) -> list[T]:
-        """Act as a corpus of one part."""
+        """Return `[function(self, *args)]`, as a `Partitioned` corpus of one part would."""
         return [function(self, *args)]
 
 
@@ -106,9 +106,12 @@ class Postings:
 class Partitioned:
     """A corpus in disjoint parts that may live in other processes.
 
-    `apply(function, *args)` must return `[function(part, *args) for part in parts]`, where each
-    part is a `Postings`. Functions and arguments can be pickled, and need no state to survive
-    between calls. Only terms and figures come back, never documents.
+    Only terms and figures come back from the parts, never documents.
+
+    Attributes:
+        apply: Called as `apply(function, *args)`, it must return `[function(part, *args) for part
+            in parts]`, where each part is a `Postings`. Functions and arguments can be pickled, and
+            need no state to survive between calls.
     """
 
     apply: Callable[..., Sequence[Any]]

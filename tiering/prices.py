@@ -1,8 +1,8 @@
-"""What a document should cost the greedy rule, when a residue will route.
+"""The document bias: a price for each document, which the greedy rule pays instead of its weight.
 
-Then any query whose matches lie inside Tier 1 is covered, and most such queries are new ones that
-no gain foresees. On most logs they tend to match the documents that narrow queries matched before.
-So the rule is charged less for those, though the budget still counts every document at its weight.
+With a residue, any query whose matches lie inside Tier 1 is covered, and most such queries are new
+ones that no gain foresees. On most logs they tend to match the documents that narrow queries
+matched before. So the rule pays less for those, though the budget still counts them in full.
 """
 
 import hashlib
@@ -38,20 +38,25 @@ class Prices:
 
     @cached_property
     def digest(self) -> str:
-        """Of what interest depends on, which `strength` is not."""
+        """A hash of the queries and their counts of matches, under which interest is cached."""
         arrays = *self.queries, self.matches
         return hashlib.sha256(b"\n".join(array.tobytes() for array in arrays)).hexdigest()
 
     def of_cheap(self, weight: int) -> int:
-        """The price of this much weight in the first picks, ten times off the mean interest."""
+        """Estimate the price of `weight` in the first picks, which take the cheapest documents.
+
+        Their interest is taken to differ tenfold from the mean.
+        """
         return int(weight * _WHOLE / self.size / 10 ** abs(self.strength))
 
     def of_documents(self, interest: Floats, weights: Ints) -> Ints:
+        """Return each document's price, as an integer."""
         prices = weights * (_WHOLE / self.size) / (interest + _FLOOR) ** self.strength
         rounded: Ints = np.ceil(prices).astype(np.int64)
         return rounded
 
     def interest(self, index: InvertedIndex, weights: Ints) -> Floats:
+        """Return the interest of each document in `index`, relative to the corpus's mean."""
         shares = ((1 << 20) / np.sqrt(self.matches)).astype(np.int64)
         interest = np.zeros(index.items + 1, np.int64)
         batches = np.flatnonzero(np.diff(np.cumsum(self.matches) // _EDGES_AT_ONCE)) + 1

@@ -22,6 +22,7 @@ class Incidence(NamedTuple):
 
     @classmethod
     def of(cls, match_sets: Ragged, items: int) -> "Incidence":
+        """Build both directions from each clause's match set, among `items` items."""
         return cls(match_sets, match_sets.transposed(items))
 
     def entries(self, picks: Ints) -> Ints:
@@ -35,9 +36,10 @@ class Incidence(NamedTuple):
 
 @dataclass(frozen=True)
 class Objective:
-    """The expected traffic covered, if each clause covers each of its queries by its own chance.
+    """The function to maximise: the traffic that the chosen clauses are expected to cover.
 
-    With chances of 1 this is the paper's f. A chance of 0 bars a clause.
+    A clause covers each of its queries with the probability in `chances`. With chances of 1 this is
+    the paper's f. A chance of 0 bars a clause.
     """
 
     queries: Incidence

@@ -1,4 +1,4 @@
-"""How long work tells its caller where it has got to."""
+"""The type of the callback by which a long operation reports its progress."""
 
 from collections.abc import Callable
 

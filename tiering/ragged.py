@@ -24,13 +24,17 @@ _BLOCK = 1 << 12
 
 
 class Ragged(NamedTuple):
-    """Row i is `values[starts[i]:starts[i + 1]]`. It is a tuple so that kernels can take it."""
+    """A list of rows of different lengths. Row i is `values[starts[i]:starts[i + 1]]`.
+
+    It is a tuple so that compiled kernels can take it.
+    """
 
     starts: Ints
     values: Ids
 
     @classmethod
     def of(cls, rows: Iterable[Iterable[int]]) -> "Ragged":
+        """Build one from Python rows, each of which is sorted."""
         ordered = [sorted(row) for row in rows]
         return cls(offsets([len(row) for row in ordered]), np.fromiter(chain(*ordered), np.int32))
 
@@ -50,29 +54,38 @@ class Ragged(NamedTuple):
 
     @classmethod
     def stack(cls, *blocks: "Ragged") -> "Ragged":
+        """Join the rows of several into one."""
         lengths = np.concatenate([block.lengths for block in blocks])
         return cls(offsets(lengths), np.concatenate([block.values for block in blocks]))
 
     @property
     def rows(self) -> int:
+        """The number of rows."""
         return len(self.starts) - 1
 
     @property
     def lengths(self) -> Ints:
+        """The length of each row."""
         return np.diff(self.starts)
 
     def row(self, index: int) -> Ids:
+        """Return one row, as a view that can be written to."""
         return self.values[self.starts[index] : self.starts[index + 1]]
 
     def writable(self) -> "Ragged":
-        """Arrays off the wire can be read-only, for which Numba would compile each kernel again."""
+        """Return the rows in writable arrays, copied if need be.
+
+        Arrays off the wire can be read-only, for which Numba would compile each kernel again.
+        """
         return Ragged(np.require(self.starts, None, "W"), np.require(self.values, None, "W"))
 
     def tuples(self) -> list[tuple[int, ...]]:
+        """Return the rows as Python tuples."""
         values = self.values.tolist()
         return [tuple(values[start:end]) for start, end in pairwise(self.starts.tolist())]
 
     def take(self, rows: Ints | Mask) -> "Ragged":
+        """Return the rows at the given positions, or those that a mask selects."""
         firsts = self.starts[:-1][rows]
         lengths = self.starts[1:][rows] - firsts
         return Ragged(offsets(lengths), self.values[spans(firsts, lengths)])
@@ -105,14 +118,13 @@ class Ragged(NamedTuple):
         return minima
 
     def firsts(self, rows: Ints, columns: int) -> Ints:
-        """Find where, from 1, each value first occurs among `rows`; past them if it never does."""
+        """For each value below `columns`, find the first of `rows` that holds it, counting from 1.
+
+        A value that none holds gets `len(rows) + 1`.
+        """
         firsts = np.full(columns, len(rows) + 1, np.int64)
         _mark_rows(self, np.array(rows, np.int64), firsts)
         return firsts
-
-    def drain(self, rows: Ints, table: Ints) -> int:
-        """Set `table[value]` to 0 for each value of `rows`, and return how much that took away."""
-        return _drain_rows(self, rows, table)
 
     def transposed(self, columns: int) -> "Ragged":
         """List, for each value below `columns`, the rows that hold it."""
@@ -166,17 +178,6 @@ def _mark_rows(ragged: Ragged, rows: Ints, firsts: Ints) -> None:
         row = rows[place - 1]
         for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             firsts[np.uint32(values[at])] = place
-
-
-@kernel
-def _drain_rows(ragged: Ragged, rows: Ints, table: Ints) -> int:
-    starts, values = ragged
-    total = 0
-    for row in rows:
-        for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            total += table[np.uint32(values[at])]
-            table[np.uint32(values[at])] = 0
-    return total
 
 
 @kernel

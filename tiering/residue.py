@@ -1,7 +1,8 @@
-"""The residue: for some terms, the documents outside Tier 1 that hold them.
+"""The residue: for some terms, a bitmap of the documents outside Tier 1 that hold the term.
 
-If the bitmaps of a query's terms do not meet, no outside document matches it. A term without a
-bitmap stands for every document, so any choice of terms is safe, and a better one covers more.
+If the bitmaps of a query's terms have no document in common, then no document outside Tier 1
+matches the query. A term without a bitmap stands for every document, so any choice of terms is
+safe, and a better choice covers more.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -30,15 +31,22 @@ _EMPTY_INDEX_BYTES = 2_000
 
 
 class Residue:
-    """The whole router, in memory: `clauses` define Tier 1, and `terms` have their bitmaps kept."""
+    """A router, in memory, for the Tier 1 that `clauses` define in `corpus`.
+
+    It keeps the bitmaps of `terms`, which `residue_terms` can choose.
+    """
 
     def __init__(
         self, corpus: Postings, clauses: Iterable[Iterable[str]], terms: Iterable[str]
     ) -> None:
         self._chosen = Classifier(clauses)
         tier1 = corpus.members(self._chosen)
-        self._open = {term for term, bitmap in corpus.bitmaps.items() if not bitmap <= tier1}
-        self._bitmaps = {term: corpus.bitmaps[term] - tier1 for term in terms if term in self._open}
+        self._occur_outside = {
+            term for term, bitmap in corpus.bitmaps.items() if not bitmap <= tier1
+        }
+        self._bitmaps = {
+            term: corpus.bitmaps[term] - tier1 for term in terms if term in self._occur_outside
+        }
 
     def find(self, terms: Collection[str]) -> Clause | None:
         """Return some of `terms` whose matches all lie inside Tier 1, or None if none is proved."""
@@ -46,7 +54,7 @@ class Residue:
             return clause
         ordered = sorted(set(terms))
         for term in ordered:
-            if term not in self._open:
+            if term not in self._occur_outside:
                 return (term,)
         kept = tuple(term for term in ordered if term in self._bitmaps)
         if len(kept) > 1 and not BitMap.intersection(*map(self._bitmaps.__getitem__, kept)):
@@ -60,13 +68,15 @@ class Vocabulary:
 
     terms: list[str]
     stands_for: Ints
-    """More than 1 for a term that was sampled from many."""
+    """How many of the corpus's terms each represents: more than 1 if it was sampled."""
     lengths: Ints
-    lots: Ints
-    """Break ties. Their order would favour the terms of held-out queries."""
+    """Each term's length in bytes."""
+    hashes: Ints
+    """These break ties, since the terms' own order would favour those of held-out queries."""
 
     @classmethod
     def of(cls, log: Log, others: list[str], stride: int = 1) -> Self:
+        """Take the log's terms, and `others`, each of which stands for `stride` terms."""
         terms = log.vocabulary + others
         encoded = _encoded(" ".join(terms))
         return cls(
@@ -84,11 +94,12 @@ class Vocabulary:
         return cls.of(log, sorted(others), stride)
 
     def demand(self, log: Log, counts: Ints, frequencies: Ints) -> Floats:
-        """Estimate the share of traffic that will bring each term in a new query of several terms.
+        """Estimate, for each term, the share of traffic that will be new queries that need its
+        bitmap.
 
-        A query that keeps coming needs no bitmap, since it earns a clause. So each counts once.
-        The terms never seen share what those seen once had, as Good and Turing have it. A term's
-        part of that, which the others get too, grows with the root of its number of documents.
+        A query that keeps coming earns a clause and needs no bitmap, so each distinct query counts
+        once. The terms never seen share the demand of those seen once (Good-Turing), in proportion
+        to the square root of their number of documents. Terms that were seen get that share too.
         """
         seen = np.zeros(len(self.terms), np.int64)
         log.queries.spread(((counts > 0) & (log.queries.lengths > 1)).astype(np.int64), seen)
@@ -105,8 +116,8 @@ class Vocabulary:
         """
         sizes = stored_bytes(self.lengths, outside, documents)
         order = np.flatnonzero(outside)
-        # A lot moves a ratio by under a millionth. One key sorts many times as fast as two.
-        order = order[np.argsort((demand / sizes * (self.lots * 2.0**-52 - 1))[order])]
+        # A hash moves a ratio by under a millionth. One key sorts many times as fast as two.
+        order = order[np.argsort((demand / sizes * (self.hashes * 2.0**-52 - 1))[order])]
         if tier1_bytes is None:
             return order
         tier1_bytes += _EMPTY_INDEX_BYTES
@@ -117,7 +128,7 @@ class Vocabulary:
 
 
 def stored_bytes(lengths: Ints, outside: Ints, documents: int) -> Ints:
-    """Bound what each bitmap takes on disk, with its term and its part of the directory."""
+    """Return an upper bound on each bitmap's bytes on disk, with its term and directory entry."""
     containers = np.minimum(outside, -(-documents // (1 << 16)))
     bitmap = 24 + 8 * containers + np.minimum(2 * outside, 8192 * containers)
     sizes: Ints = lengths + 8 + np.where(outside <= _MOST_LISTED, 4 * outside, bitmap)
@@ -125,7 +136,10 @@ def stored_bytes(lengths: Ints, outside: Ints, documents: int) -> Ints:
 
 
 def residue_terms(log: Log, corpus: Corpus, clauses: list[Clause]) -> list[str]:
-    """Choose the terms whose bitmaps to keep for the Tier 1 of `clauses`, the best first."""
+    """Return the terms whose bitmaps are worth keeping, the best first.
+
+    `clauses` define Tier 1 in `corpus`, and `log` shows which terms queries use.
+    """
     surveys: Sequence[_Survey] = corpus.apply(_survey, clauses)
     ids = {term: number for number, term in enumerate(log.vocabulary)}
     others: list[str] = []
@@ -156,6 +170,8 @@ def residue_terms(log: Log, corpus: Corpus, clauses: list[Clause]) -> list[str]:
 
 @dataclass(frozen=True)
 class _Survey:
+    """One part's terms, with their counts of documents in all and outside Tier 1."""
+
     terms: str  # one string pickles much faster than a list of them
     frequencies: Ints
     outside: Ints
@@ -175,7 +191,10 @@ def _count_terms(part: Postings) -> int:
 
 
 def _sample_terms(part: Postings, stride: int) -> list[str]:
-    """Every part draws the same terms, by a hash that owes nothing to the one that breaks ties."""
+    """Return one term in `stride`, chosen by a hash so that every part draws the same ones.
+
+    It hashes each term backwards, to be independent of the hash that breaks ties.
+    """
     backwards = _encoded(" ".join(part.bitmaps)[::-1])
     hashes = np.fromiter(map(crc32, backwards), np.int64, len(backwards))
     drawn = b" ".join(compress(backwards, (hashes % stride == 0).tolist()))

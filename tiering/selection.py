@@ -1,4 +1,4 @@
-"""Clause selection on one log and corpus, prepared once for the several that validation makes."""
+"""Selects clauses. The costly preparation is done once, and shared by validation's many trials."""
 
 import time
 from collections import deque
@@ -28,12 +28,14 @@ _PARTS = 60
 
 @dataclass(frozen=True)
 class Evidence:
-    """What some of the log's traffic says of the candidates, under any heuristics."""
+    """The statistics of the candidates in some part of the log's traffic."""
 
     counts: Ints
+    """The traffic of each of the log's rows."""
     seen: Ints
+    """The traffic that holds each candidate."""
     chances: Floats
-    """That a candidate covers each of its queries, when gains are discounted."""
+    """With smoothing, the chance that a candidate covers each of its queries."""
     novelty: float
     """The share of the matching traffic that came from one-off queries."""
 
@@ -48,10 +50,11 @@ class Selection:
 
 
 class Selector:
-    """Candidates come from the whole log, but a selection sees only the evidence it is given.
+    """Selects among fixed candidates, for any part of the log, any heuristics and any budget.
 
+    Candidates come from the whole log, but a selection sees only the evidence that it is given.
     `terms` are the log's vocabulary, and any others that the oracle will be asked about. With
-    `rare_terms`, discounted gains admit any single term that was seen at all.
+    `rare_terms`, smoothing admits any single term that was seen at all.
     """
 
     def __init__(
@@ -68,7 +71,7 @@ class Selector:
         self._rare_terms = rare_terms
         self.queries = Incidence.of(log.inverted.match_sets(candidates), log.queries.rows)
         self.oracle = CostOracle(corpus, terms, candidates)
-        self._matching_rows = self.oracle.matching(log.queries)
+        self._matching_rows = self.oracle.match_outside(np.empty(0, np.int64), log.queries)
         self.matching = log.across(np.maximum, self._matching_rows)
         # A branch without a match is cheap to cover, so it leaves its share to those with one.
         sharing = self._matching_rows == self.matching
@@ -76,6 +79,7 @@ class Selector:
         self._parts = np.maximum(parts * sharing // log.across(np.add, sharing.astype(np.int64)), 1)
 
     def evidence(self, counts: Ints) -> Evidence:
+        """Gather the candidates' statistics from `counts`, the traffic of each row."""
         log, lengths = self.log, self.candidates.lengths
         seen = log.seen(self.queries.items, counts)
         of_terms, of_longer = self.subclauses.discounts(counts)
@@ -86,6 +90,7 @@ class Selector:
         return Evidence(counts, seen, chances * persistence(lengths, seen, seen_once), novelty)
 
     def objective(self, evidence: Evidence, heuristics: Heuristics) -> Objective:
+        """Return the function to maximise under `heuristics`."""
         exempt = (self.candidates.lengths == 1) & (self._rare_terms and heuristics.discount)
         admitted = evidence.seen >= np.where(exempt, 1, heuristics.min_count)
         # A query that matches nothing costs little in either tier, but says what people ask about.
@@ -96,7 +101,10 @@ class Selector:
     def select(
         self, evidence: Evidence, heuristics: Heuristics, budget: int, solver: str, *, beyond: bool
     ) -> Selection:
-        """With `beyond`, the default solver goes on past the budget, to draw a curve."""
+        """Run `solver`, and return its picks without those that add nothing.
+
+        With `beyond`, the default solver goes on past the budget, to draw a curve.
+        """
         objective, prices = self.objective(evidence, heuristics), self._prices(evidence, heuristics)
         started, budget = time.perf_counter(), min(budget, self.oracle.size)
         beyond &= solver == "incremental"  # the others are too slow
@@ -112,7 +120,10 @@ class Selector:
         return Selection(picks[useful], costs[useful], seconds)
 
     def _prices(self, evidence: Evidence, heuristics: Heuristics) -> Prices | None:
-        """Where queries repeat, gains say all. So prices count by the share of one-off queries."""
+        """Return the documents' prices, or None if there is no document bias.
+
+        Their strength follows the share of one-off queries, since gains already foresee the others.
+        """
         if not (strength := heuristics.price_power * evidence.novelty):
             return None
         rows = (self._matches > 0) & (evidence.counts > 0)
@@ -121,7 +132,7 @@ class Selector:
 
     @cached_property
     def _matches(self) -> Ints:
-        """Of each query in an even sample, and 0 for the rest."""
+        """The number of matches of each query in an even sample, and 0 for the rest."""
         rows = np.flatnonzero(self._matching_rows)
         rows = rows[:: 1 + len(rows) // _MOST_FOR_PRICES]
         matches = np.zeros(self.log.queries.rows, np.int64)
@@ -166,11 +177,12 @@ def _last(solutions: Iterator[Ints]) -> Ints:
 def _until_past(
     budget: int, solutions: Iterator[Ints], match_sets: Ragged, weights: Ints
 ) -> Iterator[Ints]:
-    """For a solver whose solutions each add to the last."""
-    left, done = weights.copy(), 0
+    """Pass on a solver's growing solutions, and stop after the first that exceeds `budget`."""
+    left, done, least_left = weights.copy(), 0, weights.sum() - budget
     for picks in solutions:
         yield picks
-        budget -= match_sets.drain(picks[done:], left)
+        for pick in picks[done:]:
+            left[match_sets.row(pick)] = 0
         done = len(picks)
-        if budget < 0:
+        if left.sum() < least_left:
             return

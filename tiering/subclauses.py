@@ -1,4 +1,4 @@
-"""Every short clause inside a logged query: the evidence for discounts and mined free clauses."""
+"""Lists every short clause inside a logged query, for smoothing and for mining free clauses."""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -21,6 +21,8 @@ _MOST_OCCURRENCES = 30_000_000
 
 @dataclass(frozen=True)
 class Subclauses:
+    """The clauses seen in `log` at least `min_count` times, and the queries that hold each."""
+
     log: Log
     clauses: Ragged
     """All single terms in the order of their ids, then the longer clauses."""
@@ -29,12 +31,14 @@ class Subclauses:
 
     @classmethod
     def of(cls, log: Log, max_length: int) -> Self:
+        """Mine the clauses of up to `max_length` terms. A huge log omits those seen once."""
         min_count = 1 if occurrences(log, max_length) <= _MOST_OCCURRENCES else 2
         clauses = with_all_terms(log, apriori(log, min_count, max_length))
         queries = Incidence.of(log.inverted.match_sets(clauses), log.queries.rows)
         return cls(log, clauses, queries, min_count)
 
     def seen(self, counts: Ints) -> Ints:
+        """Return the traffic, out of `counts`, that holds each clause."""
         return self.log.seen(self.queries.items, counts)
 
     def discounts(self, counts: Ints) -> tuple[Discount, Discount]:
@@ -43,9 +47,9 @@ class Subclauses:
         return Discount.estimate(seen[single]), Discount.estimate(seen[~single])
 
     def known(self, counts: Ints) -> Mask:
-        """Tell which may become free clauses, to a router that has seen only this traffic.
+        """Tell which clauses a router that has seen only `counts` would try as free clauses.
 
-        Single terms always may: the router tests those itself, as queries bring them.
+        It tries every single term, since it tests those as queries bring them.
         """
         seen = self.seen(counts)
         known: Mask = self.clauses.lengths == 1

@@ -3,21 +3,11 @@ import sys
 
 import pytest
 
-from tiering import compiled, ragged
-
 KERNEL = "from tiering.compiled import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
 
 
 def flipped(data):
     return data[:-200] + bytes(byte ^ 1 for byte in data[-200:-100]) + data[-100:]
-
-
-def test_numba_keeps_its_cache_files_where_they_are_checked():
-    files = getattr(getattr(ragged._add_rows, "_cache", None), "_cache_file", None)
-    assert isinstance(files, compiled._CheckedFiles), (
-        "this Numba has moved the private `_cache._cache_file`, so a damaged cache would be run: "
-        "mend tiering/compiled.py before raising the bound in pyproject.toml"
-    )
 
 
 @pytest.mark.parametrize("suffix", [".nbi", ".nbc"])

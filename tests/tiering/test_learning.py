@@ -9,7 +9,7 @@ import pytest
 from tests.tiering import twins
 from tests.tiering.twins import holds, large_case, log_of, random_case
 from tiering import SOLVERS, Log, Postings, candidates, evaluate, learn
-from tiering.heuristics import Offer
+from tiering.heuristics import HeuristicChoices
 from tiering.names import SAME_PICKS
 
 PURE = {"free_clauses": False, "discount": False}
@@ -82,7 +82,7 @@ def test_coverage_is_what_a_router_would_serve_and_no_routed_query_loses_a_match
 @pytest.mark.parametrize("switches", [PURE, {"discount": False}, {}])
 @pytest.mark.parametrize("seed", range(2))
 def test_held_out_coverage_owes_nothing_to_the_held_out_queries(seed, switches, monkeypatch):
-    monkeypatch.setattr(Offer, "choose", lambda offer, lead: offer.fullest)
+    monkeypatch.setattr(HeuristicChoices, "choose", lambda offer, lead: offer.fullest)
     case = large_case(seed)
     options = {"budget": case.budget, "min_count": 2, **switches}
     earlier = learn(log_of(case.queries[:480]), case.corpus, **options)

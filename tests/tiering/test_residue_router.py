@@ -18,7 +18,7 @@ from tiering import (
     residue,
     residue_terms,
 )
-from tiering.heuristics import Offer
+from tiering.heuristics import HeuristicChoices
 from tiering.names import SAME_PICKS
 
 
@@ -66,7 +66,7 @@ def test_without_sizes_every_query_inside_tier_1_is_covered():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_forecast_owes_nothing_to_the_held_out_queries(seed, monkeypatch):
-    monkeypatch.setattr(Offer, "choose", lambda offer, lead: offer.fullest)
+    monkeypatch.setattr(HeuristicChoices, "choose", lambda offer, lead: offer.fullest)
     case = large_case(seed)
     corpus, options = sized(case), {"budget": case.budget, "min_count": 2, "residue": True}
     earlier = learn(log_of(case.queries[:480]), corpus, **options)
@@ -153,7 +153,7 @@ def test_a_clause_too_large_for_the_budget_does_not_leave_it_empty():
 
 @pytest.mark.parametrize("seed", range(2))
 def test_parts_choose_about_as_well_and_judge_exactly_as_the_whole(seed, monkeypatch):
-    monkeypatch.setattr(Offer, "choose", lambda offer, lead: offer.fullest)
+    monkeypatch.setattr(HeuristicChoices, "choose", lambda offer, lead: offer.fullest)
     case, unseen = large_case(seed), log_of(large_case(seed + 50).queries)
     options = {"budget": case.budget, "min_count": 2, "residue": True}
     whole = learn(case.log, sized(case), **options)

@@ -136,11 +136,11 @@ def test_the_discounted_objective_is_expected_coverage_and_still_submodular(seed
     objective, solution = problem.objective, plain.Solution(problem)
     everything = np.arange(len(objective.chances))
     missed = objective.traffic().astype(float)
-    gains = [solution.chances * solution.reach(everything)]
+    gains = [solution.chances * solution.traffic_left(everything)]
     for pick in random.Random(seed).sample(everything.tolist(), 15):
         solution.add(pick)
         missed[objective.queries.items.row(pick)] *= 1 - objective.chances[pick]
-        gains.append(solution.chances * solution.reach(everything))
+        gains.append(solution.chances * solution.traffic_left(everything))
     assert solution.traffic == pytest.approx(missed, abs=15)  # each pick rounds once
     assert all(((later >= 0) & (later <= earlier)).all() for earlier, later in pairwise(gains))
 
@@ -152,7 +152,7 @@ def test_bounds_hold_for_every_candidate_after_every_pick(solver, monkeypatch):
     def checked(solution, clause):
         taken = add(solution, clause)
         for bounds, truth in (
-            (solution.reach_bounds, solution.queries.sums(solution.traffic)),
+            (solution.traffic_bounds, solution.queries.sums(solution.traffic)),
             (solution.cost_bounds, solution.documents.sums(solution.weights)),
         ):
             assert ((bounds.low <= truth) & (truth <= bounds.high)).all()

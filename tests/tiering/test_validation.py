@@ -5,7 +5,7 @@ import pytest
 
 from tests.tiering.twins import large_case, lasting_interest, log_of, partitioned, spent_interest
 from tiering import Heuristics, Log, Postings, evaluate, learn, residue_terms, validation
-from tiering.heuristics import Lead, Offer
+from tiering.heuristics import HeuristicChoices, Lead
 
 
 def learnt(generated, budget, **options):
@@ -65,7 +65,7 @@ def test_a_trial_is_what_five_separate_selections_would_serve(residue, monkeypat
     trials = learn(case.log, corpus, **options).trials
     assert trials[0].heuristics == Heuristics(2) and trials[0].error == 0
     for trial in trials[0], trials[-1]:
-        monkeypatch.setattr(Offer, "choose", lambda *_, chosen=trial.heuristics: chosen)
+        monkeypatch.setattr(HeuristicChoices, "choose", lambda *_, chosen=trial.heuristics: chosen)
         served = judged = 0
         for start in range(0, 600, 120):
             taught = log_of(case.queries[:start] + case.queries[start + 120 :])
@@ -98,7 +98,7 @@ def test_gains_that_are_clear_only_together_are_kept_and_a_useless_heuristic_is_
     def worth(h):
         return 0.006 * h.discount + 0.006 * (h.price_power > 0)
 
-    offer = Offer(2, fixed_count=False, discount=True, prices=None)
+    offer = HeuristicChoices(2, fixed_count=False, discount=True, prices=None)
     assert offer.choose(judged_by(worth, 0.005)) == Heuristics(2, discount=True, price_power=2)
     assert offer.choose(judged_by(worth, 0.007)) == Heuristics(2)
 
@@ -108,7 +108,7 @@ def test_heuristics_that_are_all_alike_but_for_noise_are_seldom_chosen():
         def worth(heuristics):
             return random.Random(f"{seed}{heuristics}").gauss(0, 0.01)
 
-        return Offer(2, False, True, None).choose(judged_by(worth, 0.01 * sqrt(2)))
+        return HeuristicChoices(2, False, True, None).choose(judged_by(worth, 0.01 * sqrt(2)))
 
     assert sum(h != Heuristics(h.min_count) for h in map(chosen, range(400))) < 40
 
@@ -118,7 +118,7 @@ def test_the_best_power_and_count_are_found(power):
     def worth(h):
         return -abs(h.price_power - power) - abs(h.min_count - 6)
 
-    chosen = Offer(2, False, True, None).choose(judged_by(worth, 0.01))
+    chosen = HeuristicChoices(2, False, True, None).choose(judged_by(worth, 0.01))
     assert chosen == Heuristics(6, price_power=power)
 
 

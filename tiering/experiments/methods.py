@@ -1,4 +1,4 @@
-"""Which way of tiering covers the most traffic that it has not seen?"""
+"""The paper's first experiment: which method of tiering covers the most unseen traffic?"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,16 +25,24 @@ _REGULARISED = "flow-sgd", "clause", "clause+free", "clause+residue"
 
 @dataclass(frozen=True)
 class MethodResult:
-    """One way of tiering, fitted to a training log under one regularisation."""
+    """The coverage that one method reached.
+
+    Attributes:
+        method: Its name, as `compare_methods` lists them.
+        min_count: The minimum count that it used, or None if it has none.
+        share: Tier 1's share of the corpus, in the budget's unit.
+        train: Its coverage of the training log.
+        test: Its coverage of the test log.
+        ceiling: The test queries whose matches lie inside this Tier 1, which a perfect router would
+            cover.
+    """
 
     method: str
     min_count: int | None
     share: float
-    """Tier 1's share of the corpus, in the budget's unit."""
     train: Coverage
     test: Coverage
     ceiling: Coverage
-    """The test queries whose matches lie inside this Tier 1: what a perfect router would cover."""
 
 
 def compare_methods(
@@ -47,11 +55,15 @@ def compare_methods(
     max_length: int = 3,
     progress: Progress | None = None,
 ) -> list[MethodResult]:
-    """Fit each method to `train`, once for each regularisation, and measure it on both logs.
+    """Fit each method to `train` within `budget`, and measure it on `train` and on `test`.
+
+    Methods that have a minimum count run once for each of `min_counts`. Clauses have at most
+    `max_length` terms. `corpus` must have the postings of both logs' terms, and should have all.
+    `progress` is called as `progress(step, done, total)`.
 
     `clause` is the paper's method. `clause+free` adds mined free clauses, and `clause+residue` a
     residue in their place. `default` is what a build does: `learn` with a residue and nothing else
-    set. The corpus must have the postings of both logs' terms, and should have all.
+    set. The other three choose whole queries.
     """
     for least in (None, *min_counts):
         check_options(budget=budget, min_count=least, max_length=max_length)
@@ -69,7 +81,7 @@ def compare_methods(
 
 
 class _Bench:
-    """The match sets of both logs, which every method is measured against."""
+    """Runs one method at a time, and holds the match sets of both logs, which all of them need."""
 
     def __init__(self, train: Log, test: Log, corpus: Postings, budget: int, max_length: int):
         self.train, self.test, self.corpus = train, test, corpus

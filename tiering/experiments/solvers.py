@@ -1,4 +1,4 @@
-"""Which solver reaches the best selection soonest?"""
+"""The paper's second experiment: which solver reaches the best selection soonest?"""
 
 import time
 from collections.abc import Sequence
@@ -22,22 +22,38 @@ PARALLEL = ("greedy", "opt-pes")
 
 @dataclass(frozen=True, slots=True)
 class SolverStep:
+    """A partial solution.
+
+    Attributes:
+        clauses: The number of its clauses.
+        coverage: The paper's objective: the share of all training traffic that holds a clause.
+        cost: The size of its Tier 1, in the budget's unit.
+        seconds: The time that the solver had taken so far.
+    """
+
     clauses: int
     coverage: float
-    """The paper's objective: the share of all training traffic that holds a chosen clause."""
     cost: int
     seconds: float
 
 
 @dataclass(frozen=True)
 class SolverRun:
+    """One timed run of a solver.
+
+    Attributes:
+        solver: Its name.
+        threads: The number of threads that it could use.
+        finished: False if the time limit stopped it.
+        seconds: The time that it took.
+        path: From the empty selection on, a step for each clause, or for each round of ISK.
+    """
+
     solver: str
     threads: int
     finished: bool
-    """False if the time limit stopped it."""
     seconds: float
     path: list[SolverStep]
-    """From the empty selection on: a step for each clause, or for each round of ISK."""
 
 
 def compare_solvers(
@@ -51,9 +67,12 @@ def compare_solvers(
     time_limit: float | None = None,
     progress: Progress | None = None,
 ) -> list[SolverRun]:
-    """Time each solver on the paper's objective: on one thread, and on all if it can use them.
+    """Time each of `solvers` on the paper's objective, for `log` and `corpus` at `budget`.
 
-    Mining, matching the candidates and compiling are done first, and are in nobody's time.
+    Each runs on one thread, and again on all cores if it can use them. Candidates have at most
+    `max_length` terms and occur at least `min_count` times. A run stops after `time_limit` seconds.
+    `progress` is called as `progress(step, done, total)`. Mining, matching and compiling are done
+    first, and are not timed.
     """
     for solver in solvers:
         check_options(budget=budget, solver=solver, min_count=min_count, max_length=max_length)
@@ -74,6 +93,7 @@ def compare_solvers(
 def paper_problem(
     log: Log, corpus: Postings, budget: int, min_count: int, max_length: int
 ) -> Problem:
+    """Return the selection problem as the paper states it, with no heuristics."""
     candidates = apriori(log, min_count, max_length)
     queries = Incidence.of(log.inverted.match_sets(candidates), log.queries.rows)
     match_sets = corpus.inverted(log.vocabulary).match_sets(candidates)
@@ -83,7 +103,7 @@ def paper_problem(
 
 
 def solve(problem: Problem, solver: str, time_limit: float | None) -> SolverRun:
-    """Run a solver against the clock. Its path is measured afterwards, in nobody's time."""
+    """Run and time a solver. Its path is measured afterwards, outside that time."""
     solutions, times, finished = [np.empty(0, np.int64)], [0.0], True
     started = time.perf_counter()
     for picks in SOLVE[solver](problem):

@@ -1,8 +1,8 @@
 """Solvers for the paper's problem, behind one interface. Each compiles only when it is first run.
 
 `incremental`, `greedy`, `lazy` and `opt-pes` make the same picks, by one rule: of the clauses that
-gain something and fit, take the one with the highest gain per cost. No cost is the highest of all.
-On a tie take the earlier candidate, which is the shorter, and then the first in the alphabet.
+gain something and fit, take the one with the highest gain per cost. A clause that adds no document
+is always taken first. A tie goes to the shorter clause, and then to the first in the alphabet.
 """
 
 from functools import partial

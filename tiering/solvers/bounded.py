@@ -1,7 +1,7 @@
-"""The paper's Algorithms 1 and 2: greedy, sparing the clauses whose bounds show they cannot win.
+"""The paper's Algorithms 1 and 2: greedy selection that skips clauses whose bounds cannot win.
 
-A gain or cost once computed is an upper bound ever after. It stays a lower bound if each pick's own
-gain or cost is taken off it, and that must be done for every candidate, examined or not.
+A gain or cost, once computed, is an upper bound ever after. It stays a lower bound if each pick's
+own gain or cost is taken off it, which must be done for every candidate, examined or not.
 """
 
 import heapq
@@ -24,37 +24,42 @@ class Bounds(NamedTuple):
 
     @classmethod
     def exact(cls, values: Ints) -> "Bounds":
+        """Return bounds that both equal `values`."""
         return cls(values.copy(), values.copy())
 
     def loose(self, clauses: Ints) -> Ints:
+        """Return those of `clauses` whose value is not known exactly."""
         return clauses[self.low[clauses] < self.high[clauses]]
 
     def tighten(self, clauses: Ints, values: Ints) -> None:
+        """Record the exact `values` of `clauses`."""
         self.low[clauses] = self.high[clauses] = values
 
     def loosen(self, taken: int) -> None:
-        """Allow for a pick that took this much, of which any clause may have shared all."""
+        """Lower every lower bound by what a pick has `taken`, since any clause may share it."""
         if taken:
             np.maximum(self.low - taken, 0, out=self.low)
 
 
 class BoundedSolution(Solution):
+    """A `Solution` that also keeps bounds on each candidate's traffic and cost."""
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.reach_bounds = Bounds.exact(self.queries.sums(self.traffic))
+        self.traffic_bounds = Bounds.exact(self.queries.sums(self.traffic))
         self.cost_bounds = Bounds.exact(self.documents.sums(self.weights))
 
     def add(self, clause: int) -> tuple[int, int]:
         taken, cost = super().add(clause)
-        self.reach_bounds.loosen(taken)
+        self.traffic_bounds.loosen(taken)
         self.cost_bounds.loosen(cost)
         return taken, cost
 
 
 def lazy(problem: Problem) -> Iterator[Ints]:
-    """Tighten the most optimistic clause, one at a time, until one leads with exact figures."""
+    """Algorithm 1: recompute the most optimistic clause, until one leads with exact figures."""
     solution = BoundedSolution(problem)
-    queries = solution.queries, solution.traffic, solution.reach_bounds
+    queries = solution.queries, solution.traffic, solution.traffic_bounds
     documents = solution.documents, solution.weights, solution.cost_bounds
     while (best := _lazy_pick(queries, documents, solution.chances, solution.room)) >= 0:
         solution.add(best)
@@ -62,14 +67,14 @@ def lazy(problem: Problem) -> Iterator[Ints]:
 
 
 def opt_pes(problem: Problem) -> Iterator[Ints]:
-    """Tighten, on all cores, every clause that might beat the best that is certain."""
+    """Algorithm 2: recompute, on all cores, each clause that might beat the surest one."""
     solution = BoundedSolution(problem)
-    reach, cost = solution.reach_bounds, solution.cost_bounds
+    traffic, cost = solution.traffic_bounds, solution.cost_bounds
     while True:
-        contenders = _contenders(reach, cost, solution.chances, solution.room)
-        reach.tighten(loose := reach.loose(contenders), solution.reach(loose))
+        contenders = _contenders(traffic, cost, solution.chances, solution.room)
+        traffic.tighten(loose := traffic.loose(contenders), solution.traffic_left(loose))
         cost.tighten(loose := cost.loose(contenders), solution.costs(loose))
-        best = solution.best(contenders, reach.high[contenders], cost.high[contenders])
+        best = solution.best(contenders, traffic.high[contenders], cost.high[contenders])
         if best is None:
             return
         solution.add(best)
@@ -81,20 +86,20 @@ _Side = tuple[Ragged, Ints, Bounds]
 
 @kernel
 def _lazy_pick(queries: _Side, documents: _Side, chances: Floats, room: int) -> int:
-    reach, low_cost = queries[2].high, documents[2].low
+    traffic, low_cost = queries[2].high, documents[2].low
     # Lower bounds have all moved since the last pick, so the heap is built anew.
     heap = [
-        (-_ratio(chances[clause] * reach[clause], low_cost[clause]), clause)
+        (-_ratio(chances[clause] * traffic[clause], low_cost[clause]), clause)
         for clause in range(len(chances))
-        if chances[clause] * reach[clause] > 0 and low_cost[clause] <= room
+        if chances[clause] * traffic[clause] > 0 and low_cost[clause] <= room
     ]
     heapq.heapify(heap)
     while heap:
         clause = heapq.heappop(heap)[1]
         _tighten(queries, clause)
         _tighten(documents, clause)
-        if reach[clause] > 0 and low_cost[clause] <= room:
-            entry = -_ratio(chances[clause] * reach[clause], low_cost[clause]), clause
+        if traffic[clause] > 0 and low_cost[clause] <= room:
+            entry = -_ratio(chances[clause] * traffic[clause], low_cost[clause]), clause
             if not heap or entry < heap[0]:
                 return clause
             heapq.heappush(heap, entry)
@@ -112,17 +117,20 @@ def _tighten(side: _Side, clause: int) -> None:
 
 
 @kernel
-def _contenders(reach: Bounds, cost: Bounds, chances: Floats, room: int) -> Ints:
-    (low_reach, high_reach), (low_cost, high_cost) = reach, cost
-    certain = 0.0
+def _contenders(traffic: Bounds, cost: Bounds, chances: Floats, room: int) -> Ints:
+    """Return the clauses whose optimistic ratio reaches the best pessimistic one."""
+    (low_traffic, high_traffic), (low_cost, high_cost) = traffic, cost
+    pessimistic = 0.0
     for clause in range(len(chances)):
         if high_cost[clause] <= room:  # a clause that may not fit guarantees nothing
-            certain = max(certain, _ratio(chances[clause] * low_reach[clause], high_cost[clause]))
+            pessimistic = max(
+                pessimistic, _ratio(chances[clause] * low_traffic[clause], high_cost[clause])
+            )
     contenders, count = np.empty(len(chances), np.int64), 0
     for clause in range(len(chances)):
-        hope = _ratio(chances[clause] * high_reach[clause], low_cost[clause])
+        optimistic = _ratio(chances[clause] * high_traffic[clause], low_cost[clause])
         contenders[count] = clause  # kept or not without a branch, which would be unpredictable
-        count += (hope > 0) & (hope >= certain) & (low_cost[clause] <= room)
+        count += (optimistic > 0) & (optimistic >= pessimistic) & (low_cost[clause] <= room)
     return contenders[:count]
 
 

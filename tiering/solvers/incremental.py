@@ -18,7 +18,10 @@ _OUT = -1.0
 
 
 class Ledger(NamedTuple):
-    """The weight of each item that is not yet covered, and its sum over each clause's items."""
+    """The uncovered weight `left` in each item, and its `sums` over each clause's items.
+
+    For queries those sums are the clauses' gains, and for documents their costs.
+    """
 
     incidence: Incidence
     left: Ints
@@ -29,10 +32,12 @@ class Ledger(NamedTuple):
 
     @classmethod
     def open(cls, incidence: Incidence, weights: Ints) -> "Ledger":
+        """Start a ledger in which nothing is covered."""
         sums = incidence.items.sums(weights)
         return cls(incidence, weights.copy(), sums, np.zeros_like(sums), np.empty_like(sums))
 
     def cover(self, picks: Ints) -> None:
+        """Cover all the items of `picks`, and lower the sums of the clauses that share them."""
         _cover_each(self, np.array(picks), np.ones(len(picks)))
 
 
@@ -49,7 +54,7 @@ class _Ranking(NamedTuple):
 
 
 class Greedy:
-    """A selection under way. It can be paused, and resumed under another budget or other costs."""
+    """A greedy selection that can be paused, and resumed under another budget or other costs."""
 
     def __init__(self, objective: Objective, documents: Ledger) -> None:
         candidates = len(objective.chances)
@@ -64,7 +69,10 @@ class Greedy:
 
     @classmethod
     def at_prices(cls, objective: Objective, prices: Ints) -> "Greedy":
-        """Charge `prices` whatever else is picked. The caller may change them, then `rank`."""
+        """Start a selection in which each clause costs its fixed price.
+
+        The caller may change `prices` in place, and must then call `rank`.
+        """
         no_documents = Incidence.of(Ragged.allocate(np.zeros_like(prices)), 0)
         return cls(
             objective, Ledger.open(no_documents, np.empty(0, np.int64))._replace(sums=prices)
@@ -77,6 +85,7 @@ class Greedy:
 
     @property
     def picks(self) -> Ints:
+        """The clauses picked so far, in order."""
         return self._picks[: self._count]
 
     def adopt(self, picks: Ints, spent: int) -> None:
@@ -113,7 +122,7 @@ class Greedy:
 
 
 def incremental(problem: Problem, *, beyond: bool = False) -> Iterator[Ints]:
-    """With `beyond`, go on without a limit once the budget is full."""
+    """Yield the greedy rule's solution as it grows. With `beyond`, go on past the budget."""
     greedy = Greedy(problem.objective, Ledger.open(problem.documents, problem.weights))
     while greedy.advance(problem.budget, picks=_PICKS_AT_ONCE):
         yield greedy.picks
@@ -133,6 +142,7 @@ def _advance(
     spend: int,
     out: Ints,
 ) -> tuple[int, int]:
+    """Write picks to `out` while they fit in `room`. Return their number and their cost."""
     ratios, winners = ranking
     traffic, costs, floors, queue = queries.sums, documents.sums, documents.floors, documents.queue
     made = spent = 0

@@ -14,7 +14,10 @@ from tiering.solvers.incremental import Greedy
 
 
 def isk(problem: Problem, *, prices: Callable[[Problem, Ints], Ints]) -> Iterator[Ints]:
-    """Stop when a round gains nothing: a greedy knapsack can cycle instead of repeating itself."""
+    """Yield each round's solution, and stop when a round gains nothing.
+
+    The paper stops when a solution repeats, but a greedy knapsack can cycle instead.
+    """
     picks, covered = np.empty(0, np.int64), 0
     while True:
         price = prices(problem, picks)
@@ -28,7 +31,10 @@ def isk(problem: Problem, *, prices: Callable[[Problem, Ints], Ints]) -> Iterato
 
 
 def prices_1(problem: Problem, picks: Ints) -> Ints:
-    """A new clause pays for all its documents, and a pick for those that no other pick has."""
+    """Return the prices of the paper's first bound on the cost.
+
+    A new clause pays for all its documents, and a pick for those that no other pick has.
+    """
     match_sets, weights = problem.documents.items, problem.weights
     price = match_sets.sums(weights)
     price[picks] = match_sets.sums(weights * (_holders(problem, picks) == 1))[picks]
@@ -36,7 +42,10 @@ def prices_1(problem: Problem, picks: Ints) -> Ints:
 
 
 def prices_2(problem: Problem, picks: Ints) -> Ints:
-    """A new clause pays for what it adds, and a pick for what no other candidate has."""
+    """Return the prices of the paper's second bound on the cost.
+
+    A new clause pays for what it adds, and a pick for what no other candidate has.
+    """
     match_sets, weights = problem.documents.items, problem.weights
     candidates = np.flatnonzero(problem.objective.chances)
     price = match_sets.sums(weights * (_holders(problem, picks) == 0))

@@ -10,10 +10,10 @@ from tiering.compiled import kernel
 from tiering.problem import Problem
 from tiering.ragged import Ints, Ragged
 
-_TURN = 32
+_ROWS_PER_TURN = 32
 
-# Fewer edges than this are summed sooner than another thread wakes. A row costs a few dozen.
-_WORTH_THREADS, _ROW = 300_000, 32
+# Fewer edges than this are summed before another thread wakes. A row costs as much as 32 edges.
+_WORTH_THREADS, _EDGES_PER_ROW = 300_000, 32
 
 
 class Solution:
@@ -30,6 +30,7 @@ class Solution:
 
     @property
     def picks(self) -> Ints:
+        """The clauses picked so far, in order."""
         return self._picks[: self._count]
 
     def add(self, clause: int) -> tuple[int, int]:
@@ -45,16 +46,20 @@ class Solution:
         self._count += 1
         return int(taken.sum()), cost
 
-    def reach(self, clauses: Ints) -> Ints:
-        """Weigh the traffic left to each clause. Times its chance, that is its gain."""
+    def traffic_left(self, clauses: Ints) -> Ints:
+        """Return the uncovered traffic of each clause. Times its chance, that is its gain."""
         return self._sums(self.queries, clauses, self.traffic)
 
     def costs(self, clauses: Ints) -> Ints:
+        """Return the weight that each clause would add to Tier 1."""
         return self._sums(self.documents, clauses, self.weights)
 
-    def best(self, clauses: Ints, reach: Ints, costs: Ints) -> int | None:
-        """Apply the greedy rule to ascending `clauses`."""
-        gains = self.chances[clauses] * reach
+    def best(self, clauses: Ints, traffic_left: Ints, costs: Ints) -> int | None:
+        """Return the clause that fits and has the highest gain per cost, or None.
+
+        `clauses` must be in ascending order, so that a tie goes to the first.
+        """
+        gains = self.chances[clauses] * traffic_left
         useful = (gains > 0) & (costs <= self.room)
         if not useful.any():
             return None
@@ -63,47 +68,48 @@ class Solution:
 
     def _sums(self, ragged: Ragged, rows: Ints, table: Ints) -> Ints:
         sums = np.empty(len(rows), np.int64)
-        lanes = self._threads if self._threads > 1 and _worth_threads(ragged, rows) else 1
+        edges = _edges(ragged.starts, rows) + _EDGES_PER_ROW * len(rows)
+        threads = self._threads if self._threads > 1 and edges >= _WORTH_THREADS else 1
         work = ragged, rows, table, sums
-        others = [self._pool.submit(_add_rows, *work, lane, lanes) for lane in range(1, lanes)]
-        _add_rows(*work, 0, lanes)
+        others = [
+            self._pool.submit(_add_rows, *work, thread, threads) for thread in range(1, threads)
+        ]
+        _add_rows(*work, 0, threads)
         for other in others:
             other.result()
         return sums
 
 
 def greedy(problem: Problem) -> Iterator[Ints]:
-    """The paper's rule as it is written: every gain and cost is computed at every step."""
+    """Yield the greedy solution as it grows, computing every gain and cost at each step."""
     solution = Solution(problem)
     alive = np.flatnonzero(solution.chances)
     while True:
-        reach, costs = solution.reach(alive), solution.costs(alive)
-        if (best := solution.best(alive, reach, costs)) is None:
+        traffic_left, costs = solution.traffic_left(alive), solution.costs(alive)
+        if (best := solution.best(alive, traffic_left, costs)) is None:
             return
-        alive = alive[(reach > 0) & (costs <= solution.room) & (alive != best)]
+        alive = alive[(traffic_left > 0) & (costs <= solution.room) & (alive != best)]
         solution.add(best)
         yield solution.picks
 
 
 def agnostic(problem: Problem) -> Iterator[Ints]:
-    """Take the highest gain that fits, at any cost. Gains only fall, so a lazy heap is exact."""
+    """Yield the solution that takes the highest gain that fits, whatever it costs.
+
+    Gains only fall, so a lazy heap is exact.
+    """
     solution = Solution(problem)
     gains = solution.chances * solution.queries.sums(solution.traffic)
     heap = sorted((-gain, clause) for clause, gain in enumerate(gains.tolist()) if gain > 0)
     while heap:
         stale, clause = heapq.heappop(heap)
-        gain = float(
-            solution.chances[clause] * solution.traffic[solution.queries.row(clause)].sum()
-        )
+        traffic = solution.traffic[solution.queries.row(clause)].sum()
+        gain = float(solution.chances[clause] * traffic)
         if 0 < gain < -stale:
             heapq.heappush(heap, (-gain, clause))
         elif gain and solution.weights[solution.documents.row(clause)].sum() <= solution.room:
             solution.add(clause)
             yield solution.picks
-
-
-def _worth_threads(ragged: Ragged, rows: Ints) -> bool:
-    return _edges(ragged.starts, rows) + _ROW * len(rows) >= _WORTH_THREADS
 
 
 @kernel
@@ -115,11 +121,13 @@ def _edges(starts: Ints, rows: Ints) -> int:
 
 
 @kernel
-def _add_rows(ragged: Ragged, rows: Ints, table: Ints, sums: Ints, lane: int, lanes: int) -> None:
+def _add_rows(
+    ragged: Ragged, rows: Ints, table: Ints, sums: Ints, thread: int, threads: int
+) -> None:
     starts, values = ragged
     # Short clauses come first and have the long rows, so threads take turns, not halves.
-    for first in range(lane * _TURN, len(rows), lanes * _TURN):
-        for n in range(first, min(first + _TURN, len(rows))):
+    for first in range(thread * _ROWS_PER_TURN, len(rows), threads * _ROWS_PER_TURN):
+        for n in range(first, min(first + _ROWS_PER_TURN, len(rows))):
             total = 0
             for at in range(np.uint64(starts[rows[n]]), np.uint64(starts[rows[n] + 1])):
                 total += table[np.uint32(values[at])]

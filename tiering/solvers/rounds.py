@@ -22,19 +22,22 @@ _GROWTH, _GROWTH_BEYOND, _FIRST = 0.15, 0.4, 0.02
 def in_rounds(
     objective: Objective, oracle: CostOracle, budget: int, *, beyond: bool
 ) -> Iterator[Ints]:
-    """Fill the budget. With `beyond`, then go on without a limit."""
+    """Yield the solution after each round, until the budget is full or, with `beyond`, past it."""
     rounds = _Rounds(objective, oracle, np.empty(0, np.int64))
-    yield from rounds.until(budget, _GROWTH, _first(oracle, budget))
+    yield from rounds.until(budget, _GROWTH, _first_round_size(oracle, budget))
     if beyond:
-        yield from rounds.until(UNLIMITED, _GROWTH_BEYOND, _first(oracle, budget))
+        yield from rounds.until(UNLIMITED, _GROWTH_BEYOND, _first_round_size(oracle, budget))
 
 
 def at_prices(
     objective: Objective, oracle: CostOracle, budget: int, prices: Prices, *, beyond: bool
 ) -> Iterator[Ints]:
-    """Go on until the budget is passed. With `beyond`, then go on in longer rounds."""
+    """Yield the solution after each round at `prices`, until it exceeds the budget.
+
+    With `beyond`, then go on in longer rounds.
+    """
     rounds = _Rounds(objective, oracle, np.empty(0, np.int64), prices)
-    least = prices.of_cheap(_first(oracle, budget))
+    least = prices.of_cheap(_first_round_size(oracle, budget))
     for picks in rounds.until(UNLIMITED, _GROWTH, least):
         yield picks
         if rounds.weight > budget:
@@ -44,16 +47,18 @@ def at_prices(
 
 
 def fill(objective: Objective, oracle: CostOracle, budget: int, picks: Ints) -> Ints:
-    """Add to `picks` while anything fits."""
+    """Return `picks` and further picks, for as long as any fits the budget."""
     rounds = _Rounds(objective, oracle, picks)
-    return [picks, *rounds.until(budget, _GROWTH, _first(oracle, budget))][-1]
+    return [picks, *rounds.until(budget, _GROWTH, _first_round_size(oracle, budget))][-1]
 
 
-def _first(oracle: CostOracle, budget: int) -> int:
+def _first_round_size(oracle: CostOracle, budget: int) -> int:
     return int(_FIRST * min(budget, oracle.size // 4))
 
 
 class _Rounds:
+    """A greedy selection whose costs are fetched from the oracle again after each round."""
+
     def __init__(
         self, objective: Objective, oracle: CostOracle, picks: Ints, prices: Prices | None = None
     ) -> None:
@@ -63,6 +68,7 @@ class _Rounds:
         self._greedy.adopt(picks, spent)
 
     def until(self, limit: int, growth: float, least: int) -> Iterator[Ints]:
+        """Yield the picks after each round, which spends `growth` of the total, or `least`."""
         greedy = self._greedy
         greedy.rank()
         while greedy.advance(limit, spend=int(max(least, growth * greedy.spent))):
