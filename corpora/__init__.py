@@ -1,4 +1,4 @@
-"""Documents and query logs: read from files, taken from the paper, or generated."""
+"""Reads documents, query logs and relevance judgements from files, and generates sample data."""
 
 from corpora.cursor import InputError
 from corpora.documents import Documents, read_documents

@@ -1,4 +1,4 @@
-"""Documents from files, as a lazy stream of dicts."""
+"""`read_documents`, which streams documents from files as dicts."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ from corpora.cursor import Cursor, InputError, Record, excerpt
 from corpora.formats import envelopes
 from corpora.formats.options import Options
 from corpora.formats.reading import Table
-from corpora.repeats import merged, watched
+from corpora.repeats import checked_for_blank_repeats, merged
 from corpora.sources import PathLike, Source, find_sources
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Documents:
-    """Every iteration reads the input anew, and holds only a small window of it."""
+    """An iterable of dicts. Each iteration reads the input anew, and holds little in memory."""
 
     def __init__(
         self,
@@ -34,7 +34,8 @@ class Documents:
 
     def __iter__(self) -> Iterator[Record]:
         tables = (_reported(table) for each in self._sources for table in each.open(self._options))
-        for cursor, records in (merged if self._merge else watched)(tables, self._id_field):
+        handle_repeats = merged if self._merge else checked_for_blank_repeats
+        for cursor, records in handle_repeats(tables, self._id_field):
             self._cursor = cursor
             yield from records
 
@@ -43,7 +44,7 @@ class Documents:
 
     @property
     def location(self) -> str:
-        """Where the record last yielded begins, such as "a.csv, line 12"."""
+        """The place of the document that was yielded last, such as "a.csv, line 12"."""
         return self._cursor.place()
 
     @property
@@ -55,20 +56,21 @@ class Documents:
         return self._id_field or self._cursor.id_field
 
     def keyed_by(self, id_field: str) -> "Documents":
-        """Return these documents, with repeats told by this field. An index passes its own."""
+        """Return a reader that finds repeated ids in `id_field`. An index passes its own."""
         return Documents(self._sources, self._options, self._merge, id_field)
 
     def keeping(self, fields: Iterable[str], like: Mapping[str, Any] | None = None) -> "Documents":
-        """Return these documents, a dump's in their envelope if it has one of an index's fields.
+        """Return a reader that keeps an Elasticsearch dump's envelope if the index needs it.
 
-        `like` is a document of the index that they will join, whose shape they then keep.
+        `fields` are the fields that the index declares. `like` is one of its documents, if it has
+        any; the new documents then get the same shape.
         """
         options = replace(self._options, kept=envelopes.kept(fields, like))
         return Documents(self._sources, options, self._merge, self._id_field)
 
     @staticmethod
     def field_name(name: str, document: Mapping[str, Any]) -> str:
-        """Return what a field, named as in the file, is called in a document that was read."""
+        """Return the name, in a `document` that was read, of the file's field `name`."""
         return envelopes.field_name(name, document)
 
     def parts(self) -> "list[Documents]":
@@ -94,22 +96,29 @@ def read_documents(
     table: str | None = None,
     repeats: Literal["replace", "merge"] = "replace",
 ) -> Documents:
-    """Read documents from files, folders, standard input ("-") or a DataFrame.
+    """Return the documents in files, as an iterable of dicts that `TieredIndex.build` takes.
 
-    Options left out are detected for each file. A missing file or a bad option raises
-    `InputError` at once; a fault inside a file raises it when the iteration gets there.
+    Options that are left out are detected for each file. A missing file or a bad option raises
+    `InputError` at once. A fault inside a file raises it when the iteration gets there.
 
-    `table` names the sheet, the file of an archive, the XML element or the JSON array to read.
-    With `repeats="merge"`, rows that share an id become one document, as a product's variants.
+    Args:
+        paths: A file, a folder, "-" for standard input, several of those, or a DataFrame.
+        format: One of csv, tsv, jsonl, json, xml, xlsx, parquet and text.
+        encoding: The name of the text's encoding, such as "cp1252".
+        delimiter: The character between a table's cells, or "tab".
+        header: Whether a table's first row names its columns.
+        table: The sheet, the file of an archive, the XML element or the JSON array to read.
+        repeats: With "replace", a row replaces an earlier one with its id. With "merge", such rows
+            become one document, as the variants of a product do.
     """
     if repeats not in ("replace", "merge"):
         raise InputError(f"repeats cannot be {excerpt(repeats)}; use replace or merge")
-    options = Options.checked(format, encoding, delimiter, header, table)
+    options = Options(format, encoding, delimiter, header, table).checked()
     return Documents(find_sources(paths, options), options, repeats == "merge")
 
 
 def _reported(table: Table) -> Table:
-    """Have the cursor report once the records are read. A chain adds no cost to each of them."""
+    """Return a table that logs its tallied warnings after its last record."""
     cursor, records = table
     head = list(islice(records, 1))
     if not head:

@@ -1,26 +1,36 @@
-"""Relevance judgements and their queries, from TREC's files, BEIR's, or a table."""
+"""Reads relevance judgements and their queries from TREC's files, BEIR's, or a table."""
 
 import csv
+import html
 import json
 import math
 import re
 from collections.abc import Iterable, Iterator
 
 from corpora import columns
-from corpora.cursor import Cursor, Record, excerpt
+from corpora.cursor import Cursor, Record, excerpt, listing
 from corpora.formats.detection import format_by_name
 from corpora.formats.options import Options
+from corpora.formats.xml_records import read_xml
 from corpora.sources import PathLike, find_sources
+from engine.documents.fields import ID_NAMES
 
-_QUERY_ID = ("queryid", "qid", "topicid", "topic", "num")
+_QUERY_ID = ("queryid", "qid", "topicid", "topic", "num", "number", "identifier")
 _QUERY = tuple(name for name in columns.QUERY if name != "label")
-_DOCUMENT = ("corpusid", "productuid", "document", "doc", *columns.ID[1:], "id")
+_TEXT = (*_QUERY, "title")
+_DOCUMENT = ("corpusid", "productuid", "document", "doc", *ID_NAMES[1:], "id")
 _GRADE = ("grade", "relevance", "rel", "rating", "judgement", "judgment", "gain", "score", "label")
 
-_QREL = re.compile(r"[^\s,;]+([ \t])\1*Q?[\d.]+\1+\S*[^\s,;]\1+-?[\d.]+")
-_TOPIC = re.compile(
-    r"<num>\s*(?:Number:)?\s*([^<\s]+).*?<title>\s*(?:Topic:)?([^<]*)", re.DOTALL | re.IGNORECASE
+_QREL = re.compile(r"[^\s,;]+\s+Q?[\d.]+\s+\S*[^\s,;]\s+-?[\d.]+")
+_TREC_TOPIC = re.compile(
+    r"<num>\s*(?:Number:)?\s*([^<\s]+)(?:(?!<num>).)*?<(?:title|query)>\s*(?:Topic:)?([^<]+)",
+    re.DOTALL | re.IGNORECASE,
 )
+_JSON = re.compile(r'\{|\[\s*(?:[{["]|$)')
+_ID_AND_COMMA = re.compile(r'"?[A-Za-z_-]*\d[\w.-]*"?[,;]')
+_QUOTED = re.compile(r'"[^"]*"\t"')
+_NOT_DATA = re.compile(r"```\w*$|// ")  # a code fence, or a comment above JSON
+_XML = re.compile(r"<[?!]?[A-Za-z-]")
 _AS_LINES = Options(format="text", is_log=True)
 
 _Lines = list[tuple[int, str]]
@@ -30,12 +40,13 @@ _Rows = list[tuple[int, list[str]]]
 def read_judgements(paths: PathLike | Iterable[PathLike]) -> dict[str, dict[str, float]]:
     """Return the grade of each judged document, by query: what `evaluate` takes.
 
-    A file holds TREC's qrels, or rows of query, document id and grade, as BEIR's do. A header may
-    put those in another order. The query is its text, or an id that `read_topics` explains.
+    `paths` names one file or several. Each holds TREC's qrels, or rows of query, document id and
+    grade, as BEIR's do. A header may put those in another order. The query is its text, or an id
+    whose text `read_topics` gives.
     """
     judgements: dict[str, dict[str, float]] = {}
     for cursor, lines, rows in _files(paths):
-        is_trec = lines and _QREL.fullmatch(lines[0][1])
+        is_trec = bool(lines) and _are_qrels([line for _, line in lines])
         rows = (
             [(n, line.split()) for n, line in lines] if is_trec else rows or _split(lines, cursor)
         )
@@ -57,34 +68,59 @@ def read_judgements(paths: PathLike | Iterable[PathLike]) -> dict[str, dict[str,
 def read_topics(paths: PathLike | Iterable[PathLike]) -> dict[str, str]:
     """Return the text of each query, by its id.
 
-    A file holds lines of an id, a tab and a text; a CSV of the same; BEIR's JSON Lines; or TREC's
-    topics, of which the titles are taken. A line with no id is its own.
+    `paths` names one file or several. Each holds lines of an id, a tab and a text; or the same as
+    CSV, JSON, JSON Lines or XML; or TREC's topics, of which the titles are taken. A text with no id
+    is its own id.
     """
     topics: dict[str, str] = {}
     for cursor, lines, rows in _files(paths):
-        if lines and lines[0][1].lower().startswith("<top"):
-            found = _TOPIC.findall("\n".join(line for _, line in lines))
-            rows = [(0, [id_, " ".join(title.split())]) for id_, title in found]
-        elif lines and (lines[0][1].startswith("{") or format_by_name(cursor.name) == "csv"):
-            rows = _split(lines, cursor)
-        elif lines:  # in which a quote is the query's own
-            rows = [(number, line.split("\t")) for number, line in lines]
-        places = _take_header(rows, (*_QUERY_ID, "id"), (*_QUERY, "title")) or [0, 1]
+        rows = rows or _topic_rows(lines, cursor)
+        places = _take_header(rows, (*_QUERY_ID, "id"), _TEXT)
+        if not places and not rows[0][0]:  # the first row names the fields of records
+            names = listing(rows[0][1])
+            if not (places := _take_header(rows, _TEXT, _TEXT)):
+                raise cursor.error(f"no queries among the fields {names}", "name one 'query'", 0)
+        has_ids = any(len(row) > 1 for _, row in rows)
         for cursor.line, row in rows:
-            id_, text = (row[place if place < len(row) else 0].strip() for place in places)
+            if has_ids and len(row) == 1:
+                cursor.tally("a line has no id, unlike others, so it is its own id")
+            id_, text = (
+                row[place if place < len(row) else 0].strip() for place in places or [0, 1]
+            )
             if topics.setdefault(id_, text) != text:
                 raise cursor.error(f"two queries have the id {excerpt(id_)}", "give each its own")
+        cursor.report()
     return topics
+
+
+def _are_qrels(lines: list[str]) -> bool:
+    """Tell TREC's four columns from three tabbed ones whose query has a space, as `iphone 12`."""
+    if not _QREL.fullmatch(lines[0]):
+        return False
+    is_table = all(line.count("\t") == 2 for line in lines) and " " in lines[0].split("\t")[0]
+    return not is_table or all(line.split()[1] in ("0", "Q0") for line in lines)
+
+
+def _topic_rows(lines: _Lines, cursor: Cursor) -> _Rows:
+    text = "\n".join(line for _, line in lines)
+    if _XML.match(text):
+        if found := _TREC_TOPIC.findall(text):  # whose tags are often never closed
+            return [(1, [id_, " ".join(html.unescape(title).split())]) for id_, title in found]
+        return _tabulated([(1, record) for record in read_xml(iter([text]), None, cursor)])
+    is_csv = "\t" not in text and all(_ID_AND_COMMA.match(line) for _, line in lines[1:] or lines)
+    if is_csv or _JSON.match(text) or _QUOTED.match(text) or format_by_name(cursor.name) == "csv":
+        return _split(lines, cursor)
+    return [(number, line.split("\t")) for number, line in lines]  # a quote is the query's own
 
 
 def _files(paths: PathLike | Iterable[PathLike]) -> Iterator[tuple[Cursor, _Lines, _Rows]]:
     """Yield each text file's lines, and the rows of each workbook or Parquet file.
 
-    The readers of logs guess at totals and comments, and a measure must lose no row to a guess.
+    The table reader is not used, since it skips rows that look like totals or comments.
     """
     for source in find_sources(paths, _AS_LINES):
         for cursor, records in source.open(_AS_LINES):
-            found = [(cursor.line, record) for record in records]
+            found = [(cursor.line, r) for r in records if not _NOT_DATA.match(str(r.get("text")))]
             if not found:
                 raise cursor.error("there is nothing in it", "check the path", 0)
             if found[0][1].keys() == {"text"}:
@@ -95,11 +131,11 @@ def _files(paths: PathLike | Iterable[PathLike]) -> Iterator[tuple[Cursor, _Line
 
 def _split(lines: _Lines, cursor: Cursor) -> _Rows:
     first = lines[0][1]
-    if first.startswith("{"):
-        return _tabulated([(number, _object(line, number, cursor)) for number, line in lines])
-    if "\t" in first:
+    if _JSON.match(first):
+        return _json_rows(lines, cursor)
+    if "\t" in first and not _QUOTED.match(first):
         return [(number, [cell.strip() for cell in line.split("\t")]) for number, line in lines]
-    delimiter = max(",;", key=lambda each: len(next(csv.reader([first], delimiter=each))))
+    delimiter = max(",;\t", key=lambda each: len(next(csv.reader([first], delimiter=each))))
     reader = csv.reader((line for _, line in lines), delimiter=delimiter, skipinitialspace=True)
     try:
         return [(lines[reader.line_num - 1][0], [cell.strip() for cell in row]) for row in reader]
@@ -107,16 +143,40 @@ def _split(lines: _Lines, cursor: Cursor) -> _Rows:
         raise cursor.error(str(error), "look for a quote that never closes", 0) from None
 
 
+def _json_rows(lines: _Lines, cursor: Cursor) -> _Rows:
+    """Read JSON Lines, an array, or one object that maps each query's id to its text or grades."""
+    try:
+        whole = json.loads("\n".join(line for _, line in lines))
+    except (ValueError, RecursionError):
+        return _tabulated([(number, _object(line, number, cursor)) for number, line in lines])
+    if isinstance(whole, dict) and list(map(type, whole.values())) == [list]:
+        [whole] = whole.values()
+    if isinstance(whole, dict) and not columns.find(_TEXT + _QUERY_ID, whole):
+        if not all(isinstance(value, dict) for value in whole.values()):
+            whole = [{"id": id_, "query": text} for id_, text in whole.items()]
+        elif any(isinstance(v, str) for value in whole.values() for v in value.values()):
+            whole = [{"id": id_} | value for id_, value in whole.items()]
+        else:
+            whole = [[query, *judged] for query in whole for judged in whole[query].items()]
+    items = whole if isinstance(whole, list) else [whole]
+    if all(isinstance(item, dict) for item in items):
+        return _tabulated([(1, item) for item in items])
+    return [(1, list(map(str, item if isinstance(item, list) else [item]))) for item in items]
+
+
 def _object(line: str, number: int, cursor: Cursor) -> Record:
     try:
         return dict(json.loads(line))
     except (ValueError, TypeError, RecursionError):
-        raise cursor.error("this is no JSON object", "put one on each line", number) from None
+        raise cursor.error("this is no JSON object", "correct the JSON", number) from None
 
 
 def _tabulated(records: list[tuple[int, Record]]) -> _Rows:
-    names = list(records[0][1])
-    rows = [(number, [str(record.get(name, "")) for name in names]) for number, record in records]
+    """Return a row of field names, at line 0, and then each record's values as text."""
+    names = list(dict.fromkeys(name for _, record in records for name in record))
+    rows = [
+        (n, ["" if r.get(name) is None else str(r[name]) for name in names]) for n, r in records
+    ]
     return [(0, names), *rows]
 
 

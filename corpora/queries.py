@@ -1,4 +1,4 @@
-"""Query logs from files, as a lazy stream of (text, count) pairs."""
+"""`read_queries`, which streams a query log from files as (text, count) pairs."""
 
 import re
 from array import array
@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from corpora import columns
 from corpora.cursor import Cursor, InputError, Record, excerpt, listing
+from corpora.formats.detection import format_by_name
 from corpora.formats.options import Options
 from corpora.formats.requests import NO_SEARCH
 from corpora.logs import addresses
-from corpora.logs.counts import parse_count
+from corpora.logs.counts import parse_count, whole_number
 from corpora.logs.roles import Roles, choose_roles
 from corpora.logs.times import Timeline
 from corpora.sources import PathLike, Source, find_sources
+from engine.documents.fields import fold_name
+from engine.documents.paths import value_at
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -29,7 +32,7 @@ _PLACEHOLDER = re.compile(
     r"|no value|nicht festgelegt|non défini)[)\]>]|\\N|#N/A|(?-i:Keyword) not defined",
     re.IGNORECASE,
 )
-_SUSPECT = frozenset(["", *"-([<\\#K"])  # how those begin
+_PLACEHOLDER_STARTS = frozenset(["", *"-([<\\#K"])
 
 _Item = TypeVar("_Item")
 # A query, its count, its time as written (None if the file has no such column), and its place.
@@ -37,9 +40,9 @@ _Entry = tuple[str, int, Any, Cursor]
 
 
 class Queries:
-    """Pairs of text and count: oldest first if the log has times, else in the order of its files.
+    """An iterable of (text, count) pairs: oldest first if the log has times, else in file order.
 
-    `timed` says which, once an iteration has yielded its first pair.
+    `timed` tells whether it has times, once an iteration has yielded its first pair.
     """
 
     def __init__(
@@ -49,7 +52,7 @@ class Queries:
         self._options = options
         self._wanted = wanted
         self._parameters = parameters
-        self._searchless: InputError | None = None
+        self._no_searches_error: InputError | None = None
         self.timed = False
 
     def __iter__(self) -> Iterator[tuple[str, int]]:
@@ -58,8 +61,8 @@ class Queries:
         first = next(entries, None)
         if first is None:
             # One day's requests may hold no search, but a whole log without any was misread.
-            if self._searchless:
-                raise self._searchless
+            if self._no_searches_error:
+                raise self._no_searches_error
             return
         entries = chain([first], entries)
         self.timed = first[2] is not None
@@ -89,7 +92,12 @@ class Queries:
 
     def _read(self, records: Iterator[Record], cursor: Cursor) -> Iterator[_Entry]:
         head = [(cursor.line, record) for record in islice(records, _SAMPLE_RECORDS)]
-        if head:
+        is_object = len(head) == 1 and format_by_name(cursor.name) in (None, "json", "jsonl")
+        if is_object and not self._wanted.query and (counts := _counts_in(head[0][1])):
+            cursor.line = 0
+            rows = ({"query": text, "count": count} for text, count in counts.items())
+            yield from self._entries(rows, Roles("query", "count"), cursor)
+        elif head:
             sample, as_typed = [record for _, record in head], self._options.format == "text"
             roles = choose_roles(sample, self._wanted, cursor, as_typed=as_typed)
             records = chain(_replay(head, cursor), records)
@@ -105,15 +113,15 @@ class Queries:
         for record in records:
             text = record.get(column)
             text = text.strip() if type(text) is str else _parse_query(record, column, cursor)
-            if text[:1] in _SUSPECT and not _is_query(text, record, cursor):
+            if text[:1] in _PLACEHOLDER_STARTS and not _is_query(text, record, cursor):
                 continue
-            if count := parse_count(columns.value_at(record, counts), cursor) if counts else 1:
+            if count := parse_count(value_at(record, counts), cursor) if counts else 1:
                 yield text, count, times and _time_of(record, times, roles.clock), cursor
             else:
                 cursor.tally("skipped a row with a count of 0")
 
     def _searches(self, records: Iterator[Record], column: str, cursor: Cursor) -> Iterator[Record]:
-        """Put each request's search in its place. The first searches choose the parameter."""
+        """Replace each request in `column` with its search. The first ones choose the parameter."""
         seen: Counter[str] = Counter()
 
         def candidates() -> Iterator[tuple[str, dict[str, str], Record]]:
@@ -129,9 +137,12 @@ class Queries:
         requests = candidates()
         head = [(cursor.line, request) for request in islice(requests, _SAMPLE_SEARCHES)]
         if not head:
-            self._searchless = _no_searches(self._parameters, seen, cursor)
+            self._no_searches_error = _no_searches(self._parameters, seen, cursor)
             return
-        names = self._parameters or addresses.likeliest(request[1] for _, request in head)[:1]
+        names = (
+            self._parameters
+            or addresses.likeliest_parameters(request[1] for _, request in head)[:1]
+        )
         paths = Counter(path for _, (path, found, _) in head if addresses.search_in(found, names))
         where = listing(path for path, _ in paths.most_common() if path)
         cursor.inform(f"searches are the parameter {listing(names)}{where and f' of {where}'}")
@@ -140,7 +151,7 @@ class Queries:
                 yield record | {column: text}
             else:
                 cursor.tally(*NO_SEARCH)
-                other = addresses.likeliest([parameters])[0]
+                other = addresses.likeliest_parameters([parameters])[0]
                 cursor.tally(f"passed over the parameter {other!r}; --query-param takes several")
 
 
@@ -157,21 +168,39 @@ def read_queries(
     table: str | None = None,
     query_param: str | None = None,
 ) -> Queries:
-    """Read a query log from files, folders, standard input ("-") or a DataFrame.
+    """Return the query log in files, as an iterable that `build`, `retier` and `replay` take.
 
-    Columns left out are recognised by their usual names. "none" as the count or time column
-    turns that off. In requests and URLs, `query_param` names the parameter that holds the search,
-    or several with commas between. `table` is as in `read_documents`.
+    Columns that are left out are recognised by their usual names.
+
+    Args:
+        source: A file, a folder, "-" for standard input, several of those, or a DataFrame.
+        query_column: The column that holds the queries, or the URLs that hold them.
+        count_column: The column that says how often each was typed, or "none".
+        time_column: The column that puts the log in order, or "none".
+        format: As for `read_documents`, or "requests" for a web server's log.
+        encoding, delimiter, header, table: As for `read_documents`.
+        query_param: The parameter of a URL that holds the search, or several separated by commas.
     """
-    options = Options.checked(format, encoding, delimiter, header, table)
-    named = {columns.fold(name) for name in (query_column, count_column, time_column) if name}
+    options = Options(format, encoding, delimiter, header, table).checked()
+    named = {fold_name(name) for name in (query_column, count_column, time_column) if name}
     options = replace(options, names=options.names | (named - {"none"}), is_log=True)
-    parameters = list(filter(None, map(columns.fold, (query_param or "").split(","))))
+    parameters = list(filter(None, map(fold_name, (query_param or "").split(","))))
     wanted = Roles(query_column, count_column, time_column, addresses=bool(parameters))
     return Queries(find_sources(source, options), options, wanted, parameters)
 
 
+def _counts_in(record: Record) -> Record | None:
+    """Return the mapping of query to count, if that is what a file's only record is or wraps."""
+    if len(record) == 1 and isinstance(inner := next(iter(record.values())), dict):
+        record = inner
+    if len(record) < 5 and columns.find((*columns.QUERY, "column1"), record):
+        return None  # a row whose query is a number, as in {"query": 2048, "count": 3}
+    are_counts = all(each is None or whole_number(each) is not None for each in record.values())
+    return record if are_counts else None
+
+
 def _replay(head: list[tuple[int, _Item]], cursor: Cursor) -> Iterator[_Item]:
+    """Yield items that were read ahead, with the cursor set back to the line of each."""
     resume = cursor.line
     for cursor.line, item in head:
         yield item
@@ -179,6 +208,7 @@ def _replay(head: list[tuple[int, _Item]], cursor: Cursor) -> Iterator[_Item]:
 
 
 def _is_query(text: str, record: Record, cursor: Cursor) -> bool:
+    """Tell whether a text is a real query, and tally it if it is blank or a placeholder."""
     if not text or (text in ("-", "--") and len(record) > 1):
         cursor.tally("skipped a row with no query")
     elif _PLACEHOLDER.fullmatch(text):
@@ -199,14 +229,14 @@ def _no_searches(wanted: list[str], seen: Counter[str], cursor: Cursor) -> Input
 
 
 def _time_of(record: Record, column: str, clock: str | None) -> Any:
-    time = record.get(column) or columns.value_at(record, column)
+    time = record.get(column) or value_at(record, column)
     if time is None or time == "":
         return ""
     return f"{time} {record.get(clock) or ''}" if clock else time
 
 
 def _parse_query(record: Record, column: str, cursor: Cursor) -> str:
-    value = columns.value_at(record, column)
+    value = value_at(record, column)
     if isinstance(value, dict | list):
         cause = f"the query is the nested value {excerpt(value)}"
         raise cursor.error(cause, "pass --query-column with a column of text")

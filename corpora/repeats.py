@@ -1,4 +1,4 @@
-"""Rows that share an id: merged into one document, or watched for signs that they should be."""
+"""Handles rows that share an id: merges them, or warns when they look as if they should be."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -11,15 +11,18 @@ from corpora import columns
 from corpora.cursor import MAX_RECORD_SIZE, Cursor, InputError, Record, excerpt, listing
 from corpora.formats.envelopes import field_name
 from corpora.formats.reading import Table
+from engine.documents.fields import ID_NAMES, TITLE_NAMES, whole
+from engine.documents.paths import value_at
+from engine.documents.store import decode, encode
 
 # Watching forgets its ids after so many, so that reading needs no more memory for more documents.
-_WATCHED_IDS = 2**18
+_REMEMBERED_IDS = 2**18
 _BLANKS: tuple[Any, ...] = (None, "", [], {})
 _HINT = "to join such rows as variants, pass --repeats merge"
 
 
-def watched(tables: Iterable[Table], id_field: str | None) -> Iterator[Table]:
-    """Pass records on, and warn of those that would replace a much fuller one."""
+def checked_for_blank_repeats(tables: Iterable[Table], id_field: str | None) -> Iterator[Table]:
+    """Pass records on, and warn of any that would replace a much fuller one with its id."""
     filled_by_id: dict[str, int] = {}
 
     def watch(records: Iterator[Record], cursor: Cursor) -> Iterator[Record]:
@@ -28,13 +31,13 @@ def watched(tables: Iterable[Table], id_field: str | None) -> Iterator[Table]:
             return
         records = chain([first], records)
         field = _id_field(first, id_field or cursor.id_field)
-        if field is None or columns.value_at(first, field) is None:
+        if field is None or value_at(first, field) is None:
             yield from records
             return
         for record in records:
             key = record.get(field)
             if type(key) is not str:
-                key = str(columns.value_at(record, field))
+                key = str(value_at(record, field))
             values = record.values()
             filled = len(values) if all(values) else len([*filter(None, values)])
             before = filled_by_id.setdefault(key, filled)
@@ -43,7 +46,7 @@ def watched(tables: Iterable[Table], id_field: str | None) -> Iterator[Table]:
                     f"a mostly blank row replaces a fuller one with its id; {_HINT}",
                     f"{{}} mostly blank rows replace fuller ones with their ids; {_HINT}",
                 )
-            if len(filled_by_id) > _WATCHED_IDS:
+            if len(filled_by_id) > _REMEMBERED_IDS:
                 filled_by_id.clear()
                 filled_by_id[key] = filled
             yield record
@@ -82,7 +85,7 @@ def merged(tables: Iterable[Table], id_field: str | None) -> Iterator[Table]:
 def _is_mostly_blank(record: Record, filled_before: int) -> bool:
     """Tell whether a row lacks two in five of the first one's values: its title, or several."""
     lost = filled_before - sum(value not in _BLANKS for value in record.values())
-    title = columns.find(("title", "name"), record)
+    title = columns.find(TITLE_NAMES, record)
     untitled = title is None or record[title] in _BLANKS
     return 5 * lost >= 2 * (filled_before - 1) and (lost > 1 or untitled)
 
@@ -95,24 +98,22 @@ def _keyed(
         if field is None:
             remedy = f"pass --id with one of {listing(record)}"
             raise cursor.error("there is no id to merge rows by", remedy)
-        id_ = columns.value_at(record, field)
-        if isinstance(id_, float) and id_.is_integer():
-            id_ = int(id_)
+        id_ = whole(value_at(record, field))
         if type(id_) not in (str, int) or not str(id_).strip():
             cause = f"the row has no id in {excerpt(field)} to be merged by"
             raise cursor.error(cause, f"fill it in, or pass --id with one of {listing(record)}")
-        key, name, text = map(json.dumps, (str(id_), cursor.name, record))
-        yield key, name, cursor.unit, cursor.line, cursor.id_field, text
+        key, name = map(json.dumps, (str(id_), cursor.name))  # which may hold lone surrogates
+        yield key, name, cursor.unit, cursor.line, cursor.id_field, encode(record)
 
 
-def _merge(texts: Iterable[str], id_field: str | None, place: Cursor) -> Record:
+def _merge(texts: Iterable[bytes], id_field: str | None, place: Cursor) -> Record:
     size = 0
     records = []
     for text in texts:
         size += len(text)
         if size > MAX_RECORD_SIZE:
             raise place.too_large()
-        records.append(json.loads(text))
+        records.append(decode(text))
     document: Record = _join(records)
     # 7 and "7" are one id.
     field = _id_field(records[0], id_field)
@@ -122,7 +123,7 @@ def _merge(texts: Iterable[str], id_field: str | None, place: Cursor) -> Record:
 
 
 def _join(values: list[Any]) -> Any:
-    """Keep a field's one value, or list those that differ. Blanks add nothing."""
+    """Merge a field's values: keep the only one, or list those that differ. Blanks are dropped."""
     filled = [value for value in values if value not in _BLANKS]
     if len(filled) < 2:
         return (filled or values)[0]
@@ -136,7 +137,7 @@ def _join(values: list[Any]) -> Any:
 
 def _id_field(record: Record, given: str | None) -> str | None:
     if given is None:
-        return "id" if "id" in record else columns.find(columns.ID, record)
+        return "id" if "id" in record else columns.find(ID_NAMES, record)
     if given not in record:
         given = field_name(given, record)
     return given if given in record else columns.find([given], record) or given

@@ -1,4 +1,4 @@
-"""The inputs behind a list of paths: files, standard input, folders, or a DataFrame."""
+"""Turns the caller's paths into sources to read: files, standard input, folders, or a DataFrame."""
 
 import errno
 import os
@@ -8,28 +8,19 @@ from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-from corpora.cursor import Cursor, InputError
-from corpora.formats import compression, frames
+from corpora.cursor import Cursor, InputError, Record
+from corpora.formats import compression
 from corpora.formats.detection import format_by_name
 from corpora.formats.options import Options
 from corpora.formats.reading import Table, open_tables, read_whole_files
+from corpora.formats.tables import name_columns
+from engine.documents.frames import frame_rows
 
 PathLike = str | os.PathLike[str]
 
 _FILES_PER_PART = 2000
-
-
-class Source(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    def open(self, options: Options) -> Iterator[Table]:
-        """Yield each table in it: one, but for an archive. Read each before taking the next."""
-
-    def split(self, options: Options) -> "list[Source]":
-        """Return pieces that another process can read, in order; none if it cannot."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +31,13 @@ class File:
     path: Path | None
 
     def open(self, options: Options) -> Iterator[Table]:
+        """Yield one table, or one for each file of an archive. Read each before the next."""
         cursor = Cursor(self.name)
         regular = self.path if self.path and self.path.is_file() else None
         return open_tables(_read_chunks(self.path, cursor), regular, options, cursor)
 
-    def split(self, options: Options) -> list[Source]:
+    def split(self, options: Options) -> "list[Source]":
+        """Return the pieces that another process can read: the whole file, or none for a pipe."""
         if self.path is None or not self.path.is_file():
             return []
         # A name such as /dev/stdin means another file in another process.
@@ -53,38 +46,54 @@ class File:
 
 @dataclass(frozen=True)
 class Folder:
-    """Text files that are one document each."""
+    """A folder of text files, each of which is one document."""
 
     name: str
     path: Path
     files: tuple[str, ...]
 
     def open(self, options: Options) -> Iterator[Table]:
+        """Yield one table, with a record for each file."""
         cursor = Cursor(self.name)
         files = ((file, _read_chunks(self.path / file, cursor)) for file in self.files)
         yield cursor, read_whole_files(files, options, cursor)
 
-    def split(self, options: Options) -> list[Source]:
+    def split(self, options: Options) -> "list[Source]":
+        """Return the files in groups, which other processes can read."""
         starts = range(0, len(self.files), _FILES_PER_PART)
         return [replace(self, files=self.files[at : at + _FILES_PER_PART]) for at in starts]
 
 
 @dataclass(frozen=True)
 class Frame:
+    """A pandas, Polars or Arrow table in memory."""
+
     frame: Any
     name: str = "the DataFrame"
 
     def open(self, options: Options) -> Iterator[Table]:
-        cursor = Cursor(self.name)
-        yield cursor, frames.read_frame(self.frame, cursor)
+        """Yield one table, with a record for each row."""
+        cursor, frame = Cursor(self.name, unit="row"), self.frame
+        if hasattr(frame, "set_axis"):  # pandas allows blank and repeated names, as a CSV does
+            frame = frame.set_axis(name_columns(map(str, frame.columns)), axis="columns")
 
-    def split(self, options: Options) -> list[Source]:
+        def rows() -> Iterator[Record]:
+            for cursor.line, row in enumerate(frame_rows(frame) or (), 1):
+                yield row
+
+        yield cursor, rows()
+
+    def split(self, options: Options) -> "list[Source]":
+        """Return no pieces, since no other process can reach the table."""
         return []
 
 
+Source = File | Folder | Frame
+
+
 def find_sources(given: Any, options: Options) -> list[Source]:
-    """Check that every path exists."""
-    if frames.is_frame(given):
+    """Return the sources for paths or a DataFrame. Raise `InputError` if a path is missing."""
+    if frame_rows(given) is not None:
         return [Frame(given)]
     paths = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not paths:

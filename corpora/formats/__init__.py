@@ -1,1 +1,1 @@
-"""From bytes to records: compression, encodings, and one reader for each format."""
+"""Turns bytes into records: decompression, decoding, and one reader for each format."""

@@ -1,4 +1,4 @@
-"""ZIP archives. Their files are streamed, and never unpacked under their own names."""
+"""Reads ZIP archives. Their files are streamed, and never unpacked under their own names."""
 
 import tempfile
 import zlib
@@ -26,7 +26,7 @@ _OFFICE = {"[Content_Types].xml", "META-INF/manifest.xml", "Index/Document.iwa"}
 def seekable(
     chunks: Iterator[bytes], path: Path | None, cursor: Cursor, *, unpacked: bool
 ) -> Iterator[IO[bytes]]:
-    """ZIP and Parquet keep their contents list at the end, so a stream goes through a file."""
+    """Yield the input as a seekable file, for ZIP and Parquet. A stream is copied to disk."""
     if path and not unpacked:
         with path.open("rb") as stored:
             yield stored
@@ -42,6 +42,7 @@ def seekable(
 
 
 def open_archive(file: IO[bytes], cursor: Cursor) -> ZipFile:
+    """Open a ZIP archive, and refuse one that is damaged or whose files overlap."""
     size = file.seek(0, 2)
     try:
         archive = ZipFile(file)
@@ -87,6 +88,7 @@ def find_member(members: list[ZipInfo], name: str | None) -> ZipInfo | None:
 
 
 def read_member(archive: ZipFile, member: ZipInfo, cursor: Cursor) -> Iterator[bytes]:
+    """Yield the bytes of one file of the archive, in chunks."""
     if member.flag_bits & 1:
         raise cursor.error("the archive has a password", "unpack it", 0)
     # The zipfile module does not bound what one read of its other methods expands to.

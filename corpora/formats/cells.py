@@ -1,4 +1,4 @@
-"""What the text of a cell looks like."""
+"""Tests of what a table's cell holds: a number, a price or a code."""
 
 import re
 from collections.abc import Collection
@@ -14,7 +14,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_figure(cell: str) -> bool:
-    """Like `is_number`, but prices and percentages count too."""
+    """Tell whether a cell holds a number, a date, a price or a percentage."""
     return _FIGURE.fullmatch(cell) is not None
 
 
@@ -24,4 +24,5 @@ def is_code(cell: str) -> bool:
 
 
 def are_ids(cells: Collection[str]) -> bool:
+    """Tell whether cells are all codes, and all different."""
     return len(set(cells)) == len(cells) > 0 and all(map(is_code, cells))

@@ -1,4 +1,4 @@
-"""Bytes in chunks, decompressed by what they begin with. Nothing seeks, so pipes work too."""
+"""Decompresses a stream of chunks, by its first bytes. Nothing seeks, so pipes work too."""
 
 import io
 import re
@@ -27,7 +27,7 @@ _MODULES = {
 }
 SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd")
 
-_FOREIGN = {
+_UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": (
         "an old Office file, or one with a password",
         "save it as .xlsx or CSV, with no password",
@@ -43,13 +43,13 @@ _FOREIGN = {
 
 
 def peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """Return the first chunk, and all of them."""
+    """Return the first chunk, and an iterator over all the chunks including that one."""
     head = next(chunks, b"")
     return head, chain([head], chunks)
 
 
 def decompress(chunks: Iterator[bytes], cursor: Cursor) -> Iterator[bytes]:
-    """Every chunk but the last must be long enough to hold a file's signature."""
+    """Yield the chunks, decompressed if need be. The first must hold the file's whole signature."""
     head, chunks = peek(chunks)
     module = next((name for magic, name in _MODULES.items() if re.match(magic, head)), None)
     if module is None:
@@ -65,12 +65,14 @@ def decompress(chunks: Iterator[bytes], cursor: Cursor) -> Iterator[bytes]:
         raise cursor.error(cause, "copy or export the file again", 0) from None
 
 
-def foreign_kind(head: bytes) -> tuple[str, str] | None:
+def unsupported_format(head: bytes) -> tuple[str, str] | None:
     """Recognise a file that no reader takes; return what it is, and what to do about it."""
-    return next((advice for magic, advice in _FOREIGN.items() if re.match(magic, head)), None)
+    return next((advice for magic, advice in _UNSUPPORTED.items() if re.match(magic, head)), None)
 
 
 class _ChunkFile(io.RawIOBase):
+    """A readable file over an iterator of chunks."""
+
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks = chunks
         self._current = io.BytesIO()

@@ -1,4 +1,4 @@
-"""From bytes to text whose lines all end in a line feed, and from that text to lines."""
+"""Decodes bytes into text with uniform line ends, and splits that text into lines."""
 
 import codecs
 import io
@@ -8,7 +8,7 @@ from itertools import chain
 
 from corpora.cursor import MAX_RECORD_SIZE, Cursor
 from corpora.formats.compression import peek
-from corpora.formats.strays import Named, Utf8OrWestern
+from corpora.formats.decoders import GuessingDecoder, NamedDecoder
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -16,19 +16,22 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding=["']([\w.-]{1,40})""")
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 
 
 def decode(chunks: Iterator[bytes], encoding: str | None, cursor: Cursor) -> Iterator[str]:
-    """Yield the text in pieces. A byte-order mark outranks `encoding`."""
+    """Yield the text in pieces, detecting its encoding. A byte-order mark overrides `encoding`."""
     head, chunks = peek(chunks)
     marked = marked_encoding(head)
     encoding = marked or encoding or _unmarked_utf16(head, cursor) or _declared(head, cursor)
     if is_binary(head) and not (encoding and b"\0" in "a".encode(encoding)):
         raise cursor.error("this is not text", "give CSV, JSON, XML, a workbook, Parquet or text")
-    decoder = Named(encoding, cursor, marked=bool(marked)) if encoding else Utf8OrWestern(cursor)
+    decoder = (
+        NamedDecoder(encoding, cursor, marked=bool(marked)) if encoding else GuessingDecoder(cursor)
+    )
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     line = 1
     for number, chunk in enumerate(chain(filter(None, chunks), [b""])):
@@ -41,15 +44,14 @@ def decode(chunks: Iterator[bytes], encoding: str | None, cursor: Cursor) -> Ite
             yield text if number else text.lstrip("\ufeff")
 
 
-def split_lines(pieces: Iterable[str], cursor: Cursor, first: int = 1) -> Iterator[str]:
+def split_lines(pieces: Iterable[str], cursor: Cursor) -> Iterator[str]:
     """Yield lines without their ends. Only a line feed ends one: U+2028 and the like are text."""
-    return chain.from_iterable(_batches(pieces, cursor, first))
+    return chain.from_iterable(_batches(pieces, cursor))
 
 
 def marked_encoding(head: bytes) -> str | None:
-    return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None) or (
-        "utf-8" if head.startswith(codecs.BOM_UTF8) else None
-    )
+    """Return the encoding that a byte-order mark at the start of `head` names, if any."""
+    return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
 
 
 def is_binary(head: bytes) -> bool:
@@ -83,9 +85,9 @@ def _declared(head: bytes, cursor: Cursor) -> str | None:
     return None if codecs.lookup(name).name in ("iso8859-1", "ascii") else name
 
 
-def _batches(pieces: Iterable[str], cursor: Cursor, line: int) -> Iterator[list[str]]:
+def _batches(pieces: Iterable[str], cursor: Cursor) -> Iterator[list[str]]:
     unfinished: list[str] = []
-    size = 0
+    size, line = 0, 1
     for piece in pieces:
         lines = piece.split("\n")
         unfinished.append(lines[0])

@@ -1,4 +1,4 @@
-"""Which format a file is in, from its name and the text that it begins with."""
+"""Detects a file's format from its name and the text that it begins with."""
 
 import json
 import re
@@ -17,6 +17,7 @@ _MARKUP = re.compile(r"\s*<(?:(?P<declared>\?xml|!doctype|html)|!--|[^\W\d][\w:.
 
 
 def format_by_name(name: str) -> str | None:
+    """Return the format that a file's suffix names, ignoring a suffix of compression."""
     path = PurePath(name.lower())
     if path.suffix in compression.SUFFIXES:
         path = path.with_suffix("")
@@ -25,7 +26,7 @@ def format_by_name(name: str) -> str | None:
 
 
 def detect(name: str, head: str, options: Options) -> str:
-    """Choose a format for text. Names mislead in set ways, so the content has a say too."""
+    """Return the format of a text that begins with `head`. The content can override the name."""
     named = options.format or format_by_name(name)
     if options.format and named not in ("json", "jsonl"):
         return options.format
@@ -69,7 +70,7 @@ def _is_json_lines(text: str, named: str | None) -> bool:
 
 
 def _is_table(lines: list[str], layout: Layout, options: Options, *, commas: bool) -> bool:
-    """Lines of prose hold commas too, so only a usual header or a strict pattern makes a table."""
+    """Tell a table from prose with commas in it: it needs a usual header, or very regular rows."""
     rows = [line for line in lines[layout.title :] if line.strip()]
     if len(layout.columns) < 2 or len(rows) < 2:
         return False

@@ -1,6 +1,6 @@
-"""Documents without what Elasticsearch, OpenSearch and MongoDB wrap them in.
+"""Takes documents out of the envelopes that Elasticsearch, OpenSearch and MongoDB export them in.
 
-A file's first record says which envelope it has, so other JSON pays nothing for this.
+Only a file's first record is examined for an envelope, so other JSON is not slowed down.
 """
 
 import math
@@ -22,7 +22,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def kept(fields: Iterable[str], like: Mapping[str, Any] | None) -> frozenset[str]:
-    """Return the top-level fields for whose sake a dump may have to stay in its envelope."""
+    """Return the top-level fields that an index needs. A dump keeps an envelope that has one."""
     if like is not None:
         implied = ["_source"] if isinstance(like.get("_source"), Mapping) else []
         fields = [name.partition(".")[0] for name in fields] + implied
@@ -30,12 +30,13 @@ def kept(fields: Iterable[str], like: Mapping[str, Any] | None) -> frozenset[str
 
 
 def field_name(name: str, document: Mapping[str, Any]) -> str:
-    """`_source.name` is `name`, once the documents have been taken out of `_source`."""
+    """Return `name` without `_source.`, unless the document still has its `_source` envelope."""
     is_wrapped = any(str(key).casefold().partition(".")[0] == "_source" for key in document)
     return name if is_wrapped else name.removeprefix("_source.")
 
 
 def unwrap(records: Iterator[Record], kept: frozenset[str], cursor: Cursor) -> Iterator[Record]:
+    """Return the documents in a bulk file, a dump or Extended JSON, and other records unchanged."""
     first = next(records, None)
     if first is None:
         return records

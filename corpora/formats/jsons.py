@@ -1,4 +1,4 @@
-"""JSON Lines, and JSON in any layout: an array, objects one after another, or a wrapped array."""
+"""Reads JSON Lines, and JSON as an array, as consecutive objects, or as an array in an object."""
 
 import json
 import math
@@ -28,13 +28,15 @@ _LENIENT = json.JSONDecoder(parse_constant=_finite, parse_float=_finite, strict=
 
 
 def skip_filler(text: str, position: int = 0) -> int:
+    """Return the position after any white space, comment lines and code fences."""
     match = _FILLER.match(text, position)
     return match.end() if match else position
 
 
-def read_json_lines(lines: Iterator[str], cursor: Cursor, first: int = 1) -> Iterator[Record]:
+def read_json_lines(lines: Iterator[str], cursor: Cursor) -> Iterator[Record]:
+    """Yield a record for each line."""
     decode = msgspec.json.Decoder().decode
-    for cursor.line, line in enumerate(lines, first):
+    for cursor.line, line in enumerate(lines, 1):
         try:
             value = decode(line)
         except (msgspec.DecodeError, RecursionError):
@@ -50,6 +52,7 @@ def read_json_lines(lines: Iterator[str], cursor: Cursor, first: int = 1) -> Ite
 
 
 def read_json(pieces: Iterator[str], table: str | None, cursor: Cursor) -> Iterator[Record]:
+    """Yield the records of a JSON text, as a stream. `table` names the array that holds them."""
     scanner = _Scanner(pieces, cursor)
     first = True
     while character := scanner.peek():
@@ -151,7 +154,7 @@ class _Scanner:
             else:
                 if end - self._position > MAX_RECORD_SIZE:
                     raise self._cursor.too_large()
-                value = _mend(value, self._text[self._position : end], self._cursor)
+                value = _repaired(value, self._text[self._position : end], self._cursor)
                 self._move(end)
                 return value
 
@@ -187,7 +190,7 @@ def _decode_leniently(line: str, cursor: Cursor) -> Any:
         value = _LENIENT.decode(line[skip_filler(line) :].rstrip().removesuffix(","))
     except (ValueError, RecursionError) as error:
         raise _refusal(error, 0, cursor) from None
-    return _mend(value, line, cursor)
+    return _repaired(value, line, cursor)
 
 
 def _refusal(error: Exception, start: int, cursor: Cursor) -> Exception:
@@ -202,7 +205,7 @@ def _refusal(error: Exception, start: int, cursor: Cursor) -> Exception:
     return cursor.error(cause, "correct it, or pass --format if this is not JSON", line)
 
 
-def _mend(value: Any, source: str, cursor: Cursor) -> Any:
+def _repaired(value: Any, source: str, cursor: Cursor) -> Any:
     """Replace half of a surrogate pair, as left by cutting an emoji in two: UTF-8 has no such."""
     if not _SURROGATE_ESCAPE.search(source):
         return value

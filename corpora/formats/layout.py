@@ -1,15 +1,15 @@
-"""The shape of a table, judged from its first lines: the delimiter, the header and the columns."""
+"""Detects a table's layout from its first lines: the delimiter, the header and the columns."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
-from corpora import columns
 from corpora.formats.cells import is_code, is_figure, is_number
 from corpora.formats.options import Options
-from corpora.formats.quoting import Row, skim
+from corpora.formats.quoting import Row, rough_rows
 from corpora.formats.totals import total_label
 from corpora.logs import counts
+from engine.documents.fields import fold_name
 
 DELIMITERS = ",\t;|"
 
@@ -21,6 +21,8 @@ _COMMENT = re.compile(r'"?(?:#(?:[\s#=-]|$)|//\s|--\s)')
 
 @dataclass(frozen=True)
 class Layout:
+    """Where a table's header and data are, and how its cells are separated."""
+
     delimiter: str
     columns: list[str]
     """As the header spells them: some may be empty, or alike. All are empty without a header."""
@@ -39,6 +41,7 @@ class Layout:
 
 
 def find_layout(lines: list[str], options: Options) -> Layout:
+    """Return the likeliest layout of a table that begins with `lines`."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
         layout = find_layout(lines[1:], replace(options, delimiter=declared[1]))
         return replace(layout, title=layout.title + 1, body=layout.body + 1)
@@ -58,19 +61,21 @@ def find_layout(lines: list[str], options: Options) -> Layout:
 
 
 def is_comment(line: str) -> bool:
+    """Tell whether a line begins as a comment does, with #, // or --."""
     return _COMMENT.match(line) is not None
 
 
 def is_preamble(line: str) -> bool:
+    """Tell whether a line is blank or a comment, and so may stand above a table."""
     return not line.strip(" \t,;|") or is_comment(line)
 
 
 def _choose_delimiter(lines: list[str], options: Options) -> Layout:
     likeliest = "\t" if options.format == "tsv" else ","
-    layouts = [_judge(lines, each, options) for each in options.delimiter or DELIMITERS]
+    layouts = [_sample_layout(lines, each, options) for each in options.delimiter or DELIMITERS]
     tabbed = all("\t" in line.strip() for line in lines if line.strip())
 
-    def merit(layout: Layout) -> tuple[bool, int, bool, bool, float, bool, int]:
+    def rank(layout: Layout) -> tuple[bool, int, bool, bool, float, bool, int]:
         known = count_known(layout.columns, options)
         split = len(layout.columns) > 1
         # Text holds commas by chance, but not a tab in every line.
@@ -85,14 +90,15 @@ def _choose_delimiter(lines: list[str], options: Options) -> Layout:
             len(layout.columns),
         )
 
-    best = max(layouts, key=merit)
+    best = max(layouts, key=rank)
     if len(best.columns) == 1 and not any(line.endswith(best.delimiter) for line in lines[:1]):
         return replace(best, delimiter="\t" if options.format == "tsv" else _UNSPLIT)
     return best
 
 
 def count_known(row: Row, options: Options) -> int:
-    return sum(columns.fold(cell) in options.names for cell in row)
+    """Return how many of a row's cells are usual names of columns."""
+    return sum(fold_name(cell) in options.names for cell in row)
 
 
 def starts_table(row: Row, header: Row, above: Row, options: Options) -> bool:
@@ -100,21 +106,22 @@ def starts_table(row: Row, header: Row, above: Row, options: Options) -> bool:
     cells = [cell for cell in row if cell]
     if len(cells) < 2 or any(map(is_figure, cells)):
         return False
-    if [columns.fold(cell) for cell in cells] == [columns.fold(name) for name in header if name]:
+    if [fold_name(cell) for cell in cells] == [fold_name(name) for name in header if name]:
         return False
-    names = sum(cell in header or columns.fold(cell) in options.names for cell in cells)
+    names = sum(cell in header or fold_name(cell) in options.names for cell in cells)
     words_for_figures = any(a and is_figure(b) for a, b in zip(row, above, strict=False))
     return names + words_for_figures + (options.is_log and len(row) != len(header)) > 1
 
 
 def ends_log(row: Row, header: Row, above: Row, below: Row | None, options: Options) -> bool:
-    """Tell whether the rows around one that `starts_table` bear it out: people type names too.
+    """Tell whether a row that `starts_table` accepted really heads a second table in a log.
 
-    Either it has a column's name where the log has figures, or a new width that the next shares.
+    People also search for words that name columns. So the row must have a column's name where the
+    log has figures, or a new width that the row `below` shares.
     """
-    names = options.names | set(map(columns.fold, filter(None, header)))
+    names = options.names | set(map(fold_name, filter(None, header)))
     for cell, figure in zip(row, above, strict=False):
-        known = columns.fold(cell) in names or counts.by_words([cell])
+        known = fold_name(cell) in names or counts.count_column([cell])
         if known and is_figure(figure):
             return True
     if len(row) in (len(above), len(header)) and not any(row[len(header) :]):
@@ -122,14 +129,15 @@ def ends_log(row: Row, header: Row, above: Row, below: Row | None, options: Opti
     return len(row) > len(header) if below is None else len(below) == len(row)
 
 
-def _judge(lines: list[str], delimiter: str, options: Options) -> Layout:
+def _sample_layout(lines: list[str], delimiter: str, options: Options) -> Layout:
+    """Return the layout that the lines would have with this delimiter."""
     spans: list[tuple[int, int]] = []
     rows: list[Row] = []
     start, gap, spaced = 0, False, False
     named = None
-    for end, row in skim(lines, delimiter):
+    for end, row in rough_rows(lines, delimiter):
         below = named is not None and len(rows) > named + 1
-        if not any(row) or (below and _extent(row) == 1 and (gap or is_comment(row[0]))):
+        if not any(row) or (below and _used_width(row) == 1 and (gap or is_comment(row[0]))):
             gap = True
         elif not row[0].startswith("```"):
             if gap and below and starts_table(row, rows[named or 0], rows[-1], options):
@@ -150,7 +158,7 @@ def _judge(lines: list[str], delimiter: str, options: Options) -> Layout:
         len(row) == len(header) or bool(total_label(row, len(header))) for row in rows[at:]
     )
     regularity = fitting / len(rows[at:])
-    width = min(len(header), max(map(_extent, rows[at:])))
+    width = min(len(header), max(map(_used_width, rows[at:])))
     title, body = spans[at]
     if not _is_header(header[:width], options) or _is_like_data(header, data, options):
         return Layout(delimiter, [""] * width, title, title, False, regularity, sample=rows[at:])
@@ -183,25 +191,25 @@ def _find_header(rows: list[Row], named: int, spaced: bool, options: Options) ->
     `spaced` says that a blank line sets that row apart from them.
     """
     widths = Counter(map(len, rows[named:]))
-    width = min(max(widths, key=lambda each: (widths[each], each)), max(map(_extent, rows)))
-    if _extent(rows[0]) == 1 and count_known(rows[0], options) and len(rows[0]) == 1:
+    width = min(max(widths, key=lambda each: (widths[each], each)), max(map(_used_width, rows)))
+    if _used_width(rows[0]) == 1 and count_known(rows[0], options) and len(rows[0]) == 1:
         below = rows[1:_MAX_TITLE_ROWS]
         if not any(count_known(row, options) > 1 for row in below):
             return 0
     top = rows[:_MAX_TITLE_ROWS]
     last = next((at for at, row in enumerate(top) if _filled(row) >= width), 0)
-    # A title may hold delimiters too, so rows after a full one still get a hearing.
+    # A title may hold delimiters too, so the row after a full one may be the header.
     if last + 1 < len(top) and count_known(top[last + 1], options) > 1:
         last += 1
     elif named > last and (spaced or count_known(top[named], options) > 1):
         last = named
 
-    def merit(at: int) -> tuple[int, bool, int]:
+    def rank(at: int) -> tuple[int, bool, int]:
         row = top[at]
         wide = _filled(row) > 1
         return count_known(row, options) * wide, wide and _is_header(row, options), _filled(row)
 
-    return max(range(last + 1), key=merit)
+    return max(range(last + 1), key=rank)
 
 
 def _is_header(row: Row, options: Options) -> bool:
@@ -227,7 +235,7 @@ def _is_units(data: list[Row]) -> bool:
     return True
 
 
-def _extent(row: Row) -> int:
+def _used_width(row: Row) -> int:
     return max((at for at, cell in enumerate(row, 1) if cell), default=0)
 
 

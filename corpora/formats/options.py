@@ -1,6 +1,6 @@
-"""What the caller may say about a file, checked before anything is read."""
+"""The caller's options for reading a file, validated before anything is read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from corpora import columns
@@ -15,6 +15,8 @@ ALIASES = {
 
 @dataclass(frozen=True)
 class Options:
+    """How to read a file. None means that the option is detected."""
+
     format: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -28,17 +30,12 @@ class Options:
     kept: frozenset[str] = frozenset()
     """Fields that must not be lost, in lower case. A dump keeps an envelope that has one."""
 
-    @classmethod
-    def checked(
-        cls,
-        format: str | None,
-        encoding: str | None,
-        delimiter: str | None,
-        header: bool | None,
-        table: str | None,
-    ) -> Self:
-        format, encoding = _check_format(format), _check_encoding(encoding)
-        return cls(format, encoding, _check_delimiter(delimiter), header, table)
+    def checked(self) -> Self:
+        """Return options with normalised names. Raise `InputError` for one that cannot be used."""
+        format, encoding = _check_format(self.format), _check_encoding(self.encoding)
+        return replace(
+            self, format=format, encoding=encoding, delimiter=_check_delimiter(self.delimiter)
+        )
 
 
 def _check_format(format: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""From the lines of a table to its rows, whichever way it quotes its cells."""
+"""Splits the lines of a table into rows of cells, whichever way the cells are quoted."""
 
 import importlib.util
 import re
@@ -27,8 +27,8 @@ def _private_csv() -> Any:
 _csv = _private_csv()
 
 
-def skim(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Row]]:
-    """Yield rough rows, each after the number of its last line: enough to judge a table by."""
+def rough_rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Row]]:
+    """Yield each row with the number of its last line, parsed well enough to detect a layout."""
     escaped_quote = re.compile(rf'\\"(?!{re.escape(delimiter)}|$)')
     lines = (escaped_quote.sub("'", line) for line in lines)
     reader = _csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -76,7 +76,7 @@ def _quotes_are_text(lines: list[str], width: int) -> bool:
 
 
 class _QuotedRows:
-    """Rows by RFC 4180, or with backslash escapes from the first row that makes sense only so.
+    """Parses rows by RFC 4180, and switches to backslash escapes at a row that needs them.
 
     That row may lie anywhere in the file, so the lines of a row are held until it has been read.
     """
@@ -105,7 +105,7 @@ class _QuotedRows:
             held.appendleft(line)
             row, length = self._parse(self._backslashes)
             if len(row) != self._width:
-                row, length = self._reconsider(row, length)
+                row, length = self._try_other_quoting(row, length)
             text = held.popleft()
             if length > 1:
                 text = "\n".join([text, *(held.popleft() for _ in range(length - 1))])
@@ -133,7 +133,7 @@ class _QuotedRows:
                 line = self._escape.sub(lambda match: match[0] if match[1] else "\\\\", line)
             yield line + "\n"
 
-    def _reconsider(self, row: Row, length: int) -> tuple[Row, int]:
+    def _try_other_quoting(self, row: Row, length: int) -> tuple[Row, int]:
         if any('\\"' in line for line in islice(self._held, length)):
             other, other_length = self._parse(not self._backslashes)
             if len(other) == self._width or (other and not row):

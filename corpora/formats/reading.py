@@ -1,4 +1,4 @@
-"""From an input's bytes to its records, through the reader for its format."""
+"""Chooses the reader for an input's format, and returns its records."""
 
 import os
 import re
@@ -8,17 +8,17 @@ from itertools import chain
 from pathlib import Path, PurePath
 
 from corpora.cursor import MAX_RECORD_SIZE, Cursor, Record
-from corpora.formats import archives, frames
-from corpora.formats.compression import decompress, foreign_kind, peek
+from corpora.formats import archives, parquet
+from corpora.formats.compression import decompress, peek, unsupported_format
 from corpora.formats.decoding import decode, is_binary, marked_encoding, split_lines
 from corpora.formats.detection import detect, format_by_name
 from corpora.formats.envelopes import unwrap
-from corpora.formats.feeds import read_xml
 from corpora.formats.jsons import read_json, read_json_lines
 from corpora.formats.options import Options
 from corpora.formats.requests import read_requests
 from corpora.formats.tables import read_table
 from corpora.formats.workbooks import is_workbook, read_workbook
+from corpora.formats.xml_records import read_xml
 
 # Records, and the cursor that follows them.
 Table = tuple[Cursor, Iterator[Record]]
@@ -35,11 +35,15 @@ def open_tables(
     *,
     archived: bool = False,
 ) -> Iterator[Table]:
-    """`path` is the regular file that holds the chunks, if one does."""
+    """Yield the tables in a file's bytes: one, or one for each file of an archive.
+
+    `path` is the regular file that holds the chunks, if there is one. `archived` says that they
+    come from inside an archive.
+    """
     stored, chunks = peek(chunks)
     head, chunks = peek(decompress(chunks, cursor))
     unpacked = archived or head != stored
-    if foreign := foreign_kind(head):
+    if foreign := unsupported_format(head):
         raise cursor.error(f"this is {foreign[0]}", foreign[1])
     format = options.format or format_by_name(cursor.name)
     if head.startswith(archives.MAGIC):
@@ -53,9 +57,9 @@ def open_tables(
                 raise cursor.error("this is an archive inside an archive", "unpack the outer one")
             else:
                 yield from _open_members(archive, options, cursor)
-    elif format == "parquet" or (head.startswith(frames.PARQUET_MAGIC) and b"\0" in head):
+    elif format == "parquet" or (head.startswith(parquet.MAGIC) and b"\0" in head):
         with archives.seekable(chunks, path, cursor, unpacked=unpacked) as file:
-            yield cursor, frames.read_parquet(file, cursor)
+            yield cursor, parquet.read_parquet(file, cursor)
     elif options.format == "xlsx":
         raise cursor.error("this is not a workbook", "leave out --format")
     else:
@@ -71,7 +75,7 @@ def read_whole_files(
         cursor.name = str(PurePath(folder, name))
         head, chunks = peek(decompress(chunks, cursor))
         binary = is_binary(head) and not marked_encoding(head)
-        if binary or foreign_kind(head) or head.startswith(archives.MAGIC):
+        if binary or unsupported_format(head) or head.startswith(archives.MAGIC):
             skipped.append(cursor.name)
             continue
         pieces, size = [], 0
@@ -105,22 +109,21 @@ def _open_members(archive: archives.ZipFile, options: Options, cursor: Cursor) -
 def _read_text(pieces: Iterator[str], options: Options, cursor: Cursor) -> Iterator[Record]:
     text = next(pieces, "")
     pieces = chain([text], pieces)
+    lines = split_lines(pieces, cursor)  # which reads nothing until it is iterated
     match format := detect(cursor.name, text, options):
         case "json":
             return unwrap(read_json(pieces, options.table, cursor), options.kept, cursor)
         case "jsonl":
-            return unwrap(
-                read_json_lines(split_lines(pieces, cursor), cursor), options.kept, cursor
-            )
+            return unwrap(read_json_lines(lines, cursor), options.kept, cursor)
         case "xml":
             return read_xml(pieces, options.table, cursor)
         case "requests":
-            return read_requests(split_lines(pieces, cursor), cursor)
+            return read_requests(lines, cursor)
         case "text":
             if options.format is None and _is_markup(text[:_SAMPLE_SIZE]):
                 cursor.warn("this looks like markup, yet is read line by line; see --format", 0)
-            return _read_lines(split_lines(pieces, cursor), cursor)
-    return read_table(split_lines(pieces, cursor), replace(options, format=format), cursor)
+            return _read_lines(lines, cursor)
+    return read_table(lines, replace(options, format=format), cursor)
 
 
 def _is_markup(text: str) -> bool:

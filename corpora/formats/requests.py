@@ -1,4 +1,4 @@
-"""The logs of web servers and of Solr, as records of a request and its time."""
+"""Reads the logs of web servers and of Solr as records of a request and its time."""
 
 import re
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _SAMPLE_LINES = 200
 
 
 def is_request_log(head: str) -> bool:
-    """Solr writes much else between its requests, so one of those is enough."""
+    """Tell whether a text is a server's log. For Solr, which logs much else, one request does."""
     if _W3C_FIELDS.search(head) or (
         " params={" in head and any(map(_SOLR.search, head.split("\n")))
     ):
@@ -36,10 +36,12 @@ def is_request_log(head: str) -> bool:
 
 
 def has_time(line: str) -> bool:
+    """Tell whether a line holds a timestamp as servers write them."""
     return _TIME.search(line) is not None
 
 
 def read_requests(lines: Iterator[str], cursor: Cursor) -> Iterator[Record]:
+    """Yield a record for each line that holds a request, and tally the other lines."""
     fields: list[str] = []
     for cursor.line, line in enumerate(map(str.strip, lines), 1):
         if line.startswith("#Fields:"):

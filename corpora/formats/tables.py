@@ -1,4 +1,4 @@
-"""CSV and its kin: rows become records under the names of the header."""
+"""Reads CSV and other delimited tables as records, with the header's names as keys."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -17,7 +17,7 @@ from corpora.formats.layout import (
 )
 from corpora.formats.options import Options
 from corpora.formats.quoting import Row, split_rows
-from corpora.formats.totals import OPENINGS, adds_up, is_plain_word, total_label
+from corpora.formats.totals import TOTAL_PREFIXES, adds_up, is_plain_word, total_label
 
 SAMPLE_LINES = 200
 SAMPLE_SIZE = 2**22
@@ -26,6 +26,7 @@ _OWN_FILE = "to read it, give it a file of its own"
 
 
 def read_table(lines: Iterator[str], options: Options, cursor: Cursor) -> Iterator[Record]:
+    """Detect the table's layout from its first lines, and return an iterator over its records."""
     head = _take_sample(lines)
     layout = find_layout(head, options)
     if not layout.columns:
@@ -44,17 +45,20 @@ def read_table(lines: Iterator[str], options: Options, cursor: Cursor) -> Iterat
 def read_rows(
     rows: Iterator[Row], layout: Layout, head: list[str], options: Options, cursor: Cursor
 ) -> Iterator[Record]:
-    """Make records of the rows below the header. `layout` was judged from the lines `head`."""
+    """Yield a record for each row of data, skipping comments, totals and second tables.
+
+    `rows` are those below the header, and `layout` was detected from the lines `head`.
+    """
     names = name_columns(layout.columns)
     if not any(layout.columns) and not options.is_log and _begins_with_ids(layout.sample):
         cursor.id_field = names[0]
-    _announce(layout, names, head, options, cursor)
+    _report_layout(layout, names, head, options, cursor)
     width = len(names)
     # Rows are looked at closely only after a gap, or when their width or first letters are suspect.
     suspects = {"", "``", "#", "# ", "#-", "##", "//", "--", names[0][:2], f"\ufeff{names[0][0]}"}
-    suspects |= OPENINGS
+    suspects |= TOTAL_PREFIXES
     recent: deque[Row] = deque(maxlen=SAMPLE_LINES)
-    held: list[tuple[int, Row]] = []  # what these are depends on what follows them
+    held: list[tuple[int, Row]] = []  # rows that later rows will show to be data or not
     above = layout.sample[0] if layout.sample else []
     texts = (at for at, cell in enumerate(above[:width]) if options.is_log and not is_figure(cell))
     place = next(texts, 0)
@@ -64,7 +68,7 @@ def read_rows(
 
     def ends_here(below: Row | None) -> bool:
         if not ends_log(heading, layout.columns, above, below, options):
-            _doubt(held[-1][0], cursor)
+            _warn_of_possible_header(held[-1][0], cursor)
             return False
         _skip_table(heading, held.pop()[0], chain([below or []], rows), cursor)
         held[:] = [each for each in held if any(each[1][1:])]
@@ -79,7 +83,7 @@ def read_rows(
         held.clear()
 
     for row in rows:
-        suspect = len(row) != width or row[0][:2] in suspects or row[place][:2] in OPENINGS
+        suspect = len(row) != width or row[0][:2] in suspects or row[place][:2] in TOTAL_PREFIXES
         if suspect or gap or held:
             cells = [cell.strip() for cell in row]
             above = recent[-1] if recent else above
@@ -104,7 +108,7 @@ def read_rows(
                     held[:] = [each for each in held if len(each[1]) == width or any(each[1][1:])]
                     wider = True
                     continue
-                _doubt(cursor.line, cursor)
+                _warn_of_possible_header(cursor.line, cursor)
             if gap and width > 1 and not any(cells[1:]) and len(held) < 3:
                 held.append((cursor.line, row))  # perhaps the title of another table
                 continue
@@ -166,7 +170,7 @@ def _begins_with_ids(rows: list[Row]) -> bool:
     return has_text and are_ids([row[0] for row in rows])
 
 
-def _announce(
+def _report_layout(
     layout: Layout, names: list[str], head: list[str], options: Options, cursor: Cursor
 ) -> None:
     if layout.delimiter.isprintable() and layout.delimiter != ",":
@@ -213,7 +217,7 @@ def _skip_table(header: Row, line: int, rows: Iterator[Row], cursor: Cursor) -> 
     )
 
 
-def _doubt(line: int, cursor: Cursor) -> None:
+def _warn_of_possible_header(line: int, cursor: Cursor) -> None:
     remedy = "if it heads a second table, give that a file of its own"
     cursor.tally(f"a row after a gap looks like a header, but is read as data; {remedy}", line=line)
 

@@ -1,4 +1,4 @@
-"""Rows that sum up other rows."""
+"""Recognises the rows of totals that reports put among their data."""
 
 import re
 from collections.abc import Sequence
@@ -14,16 +14,16 @@ _PHRASES = (
 _LABEL = re.compile(rf"(?:{'|'.join(_WORDS + _PHRASES)})(?:\s?:.{{0,40}})?", re.IGNORECASE)
 
 # The first two letters of every label, for a quick test of each row.
-OPENINGS = frozenset(
+TOTAL_PREFIXES = frozenset(
     spell(label)[:2] for label in _WORDS + _PHRASES for spell in (str.lower, str.title, str.upper)
 )
 
 
 def total_label(row: Row, width: int, place: int = 0) -> str | None:
-    """Return the label of a row that holds such a word and only figures besides.
+    """Return the label, such as "Total", of a row that holds only that and figures.
 
-    The label comes before the figures, or after them if the first cell is left blank. It may
-    also stand at `place`, where a log has its queries after a date or a rank.
+    The label comes before the figures, or after them if the first cell is left blank. It may also
+    stand at `place`, where a log has its queries after a date or a rank.
     """
     cells = [cell for cell in row if cell.strip("-– ")]
     words = [cell for cell in cells if not is_figure(cell)]
@@ -39,9 +39,9 @@ def is_plain_word(label: str) -> bool:
 
 
 def adds_up(row: Row, above: Sequence[Row], sample: Sequence[Row]) -> bool:
-    """Tell whether a column bears out a total: of the rows just above it, or of the first rows.
+    """Tell whether a figure in `row` is the sum of the rows `above` it, or of the first rows.
 
-    Only so many rows are at hand, and exports drop their long tail, so a total may exceed them.
+    Only some rows are at hand, and exports drop their long tail, so a total may exceed the sum.
     """
     exactly = any(cell in _WORDS for cell in row)  # as people type, rather than as reports print
     groups = [above, [other for other in sample if other != row] if row in sample else []]

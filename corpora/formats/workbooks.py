@@ -1,4 +1,4 @@
-"""Excel workbooks, a row at a time. Cells become the text that a CSV of the sheet would hold."""
+"""Reads Excel workbooks row by row. Cells become the text that a CSV of the sheet would hold."""
 
 import datetime
 import re
@@ -13,10 +13,10 @@ from zipfile import ZipFile, ZipInfo
 from corpora.cursor import MAX_RECORD_SIZE, Cursor, InputError, Record, excerpt, listing
 from corpora.formats.archives import read_member
 from corpora.formats.layout import Layout, count_known, find_layout
-from corpora.formats.markup import MalformedError, Parser
 from corpora.formats.options import Options
 from corpora.formats.quoting import Row
 from corpora.formats.tables import SAMPLE_LINES, SAMPLE_SIZE, read_rows
+from corpora.formats.xml_parser import MalformedError, Parser
 
 MAX_ROWS = 2**20
 # A workbook's strings and styles are held whole. Real parts shrink some tenfold when packed.
@@ -27,24 +27,26 @@ _ESCAPE = re.compile(r"_x(00[01][0-9A-Fa-f])_")
 
 
 def is_workbook(archive: ZipFile) -> bool:
+    """Tell whether a ZIP archive is an .xlsx workbook."""
     return any(re.fullmatch(r"xl/workbook\d*\.xml", name) for name in archive.namelist())
 
 
 def read_workbook(
     file: IO[bytes], archive: ZipFile, options: Options, cursor: Cursor
 ) -> Iterator[Record]:
+    """Yield the records of the sheet that `options.table` names, or of the likeliest sheet."""
     import openpyxl
 
     for part in archive.infolist():
-        _inspect(archive, part, cursor)
-    with _guarded(cursor):
+        _check_limits(archive, part, cursor)
+    with _openpyxl_errors(cursor):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     cursor.unit = "row"
     with closing(book):
         sheet = _choose_sheet(book.worksheets, options, cursor)
         if sheet is None:
             return
-        layout, head, margin = _judge(sheet, options, cursor)
+        layout, head, margin = _sample_layout(sheet, options, cursor)
         if not layout.columns:
             return
 
@@ -58,8 +60,8 @@ def read_workbook(
         yield from read_rows(body(), layout, head, options, cursor)
 
 
-def _inspect(archive: ZipFile, part: ZipInfo, cursor: Cursor) -> None:
-    """Hold a part to the limits on XML before openpyxl, which has none, may parse it."""
+def _check_limits(archive: ZipFile, part: ZipInfo, cursor: Cursor) -> None:
+    """Check a part's size and nesting before openpyxl, which has no limits, parses it."""
     inner = Cursor(f"{cursor.name}/{part.filename}")
     if part.file_size > max(SMALL_PART, MAX_EXPANSION * part.compress_size):
         cause = f"this part of the workbook unpacks to over {MAX_EXPANSION} times its size"
@@ -71,11 +73,11 @@ def _inspect(archive: ZipFile, part: ZipInfo, cursor: Cursor) -> None:
         if name == "c":
             formulas.end_cell()
         elif name.rpartition(":")[2] in ("row", "si") or streamed:
-            parser.settle()
+            parser.reset_size()
 
     parser = Parser(inner, formulas.start, end, formulas.text)
     # Pictures are not XML. If openpyxl needs a broken part, it gets no further than this did.
-    with _guarded(inner), suppress(MalformedError):
+    with _openpyxl_errors(inner), suppress(MalformedError):
         for chunk in read_member(archive, part, inner):
             parser.feed(chunk)
     if formulas.unsaved:
@@ -116,23 +118,23 @@ def _choose_sheet(sheets: list[Any], options: Options, cursor: Cursor) -> Any:
         titles = listing(sheet.title for sheet in sheets)
         cause = f"there is no sheet {excerpt(options.table)}"
         raise cursor.error(cause, f"pass --table with one of {titles}", 0)
-    layouts = {sheet: _judge(sheet, options, cursor)[0] for sheet in sheets}
+    layouts = {sheet: _sample_layout(sheet, options, cursor)[0] for sheet in sheets}
     filled = [sheet for sheet in sheets if layouts[sheet].columns]
 
-    def merit(sheet: Any) -> tuple[bool, bool, int, bool]:
+    def rank(sheet: Any) -> tuple[bool, bool, int, bool]:
         layout = layouts[sheet]
         known = min(count_known(layout.columns, options), 2)
         return sheet.sheet_state == "visible", bool(layout.sample), known, len(layout.columns) > 1
 
-    chosen = max(filled, key=merit, default=None)
+    chosen = max(filled, key=rank, default=None)
     if chosen and len(filled) > 1:
         others = listing(sheet.title for sheet in filled if sheet is not chosen)
         cursor.warn(f"read the sheet {excerpt(chosen.title)}, and not {others}; --table chooses", 0)
     return chosen
 
 
-def _judge(sheet: Any, options: Options, cursor: Cursor) -> tuple[Layout, list[str], int]:
-    """Write the first rows out as CSV, a line each, so that one judge serves all tables.
+def _sample_layout(sheet: Any, options: Options, cursor: Cursor) -> tuple[Layout, list[str], int]:
+    """Detect a sheet's layout by writing its first rows as CSV, a line each.
 
     Return the layout, those lines, and the number of empty columns left of the table.
     """
@@ -161,7 +163,7 @@ def _rows(sheet: Any, cursor: Cursor) -> Iterator[Row]:
     sheet.reset_dimensions()  # programs misstate them, and rows beyond would be lost
     rows = sheet.iter_rows()
     for number in count(1):
-        with _guarded(cursor):
+        with _openpyxl_errors(cursor):
             cells = next(rows, None)
             if cells is None:
                 return
@@ -196,8 +198,8 @@ def _text(cell: Any) -> str:
 
 
 @contextmanager
-def _guarded(cursor: Cursor) -> Iterator[None]:
-    """openpyxl warns of features that it drops, and meets damage with any exception at all."""
+def _openpyxl_errors(cursor: Cursor) -> Iterator[None]:
+    """Silence openpyxl's warnings, and turn any exception of its own into `InputError`."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

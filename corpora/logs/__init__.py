@@ -1,1 +1,1 @@
-"""Which part of a log's records is the query, its count and its time."""
+"""Finds the query, its count and its time in the records of a log."""

@@ -1,12 +1,12 @@
-"""The searches in URLs and requests."""
+"""Finds the searches in URLs and in servers' requests."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
 from urllib.parse import unquote_plus
 
-from corpora import columns
 from corpora.formats.requests import parse_line
+from engine.documents.fields import fold_name
 
 PARAMETERS = (
     "q", "query", "search", "searchquery", "searchterm", "searchterms", "searchtext",
@@ -20,7 +20,7 @@ _LOCAL_PARAMETERS = re.compile(r"\A\{![^}]*\}")  # Solr's, as in {!edismax}oak
 
 
 def is_address(text: str) -> bool:
-    """A server's whole line counts, as a collector of logs keeps it in a column."""
+    """Tell whether a text is a URL, a path, a query string, or a whole line of a server's log."""
     return bool(_ADDRESS.match(text) or parse_line(text))
 
 
@@ -36,18 +36,19 @@ def split(address: str, encoding: str | None = None) -> tuple[str, dict[str, str
         for pair in query.partition("#")[0].replace("&amp;", "&").split("&"):
             name, _, value = pair.partition("=")
             if value:
-                parameters.setdefault(columns.fold(unquote_plus(name)), _decode(value, encoding))
+                parameters.setdefault(fold_name(unquote_plus(name)), _decode(value, encoding))
     return path, parameters
 
 
 def search_in(parameters: dict[str, str], names: Iterable[str]) -> str:
+    """Return the search in the first of the parameters `names` that has one, or else ""."""
     for name in names:
         if text := _LOCAL_PARAMETERS.sub("", parameters.get(name, "")).strip():
             return "" if text in ("*", "*:*") else text
     return ""
 
 
-def likeliest(requests: Iterable[dict[str, str]]) -> list[str]:
+def likeliest_parameters(requests: Iterable[dict[str, str]]) -> list[str]:
     """Return the usual parameters that occur, the one that most often holds words first.
 
     A parameter that only ever comes with a better one, as a sort order may, is left out.

@@ -1,4 +1,4 @@
-"""How often a query was typed: the column that says so, and the number in it."""
+"""Finds the column that says how often a query was typed, and parses the numbers in it."""
 
 import re
 import unicodedata
@@ -23,14 +23,14 @@ _MODIFIERS = frozenset({
     "monthly", "weekly", "daily", "avg", "last", "days", "d", "used", "session", "visit", "user",
 })  # fmt: skip
 # Beside "searches", any other word is harmless but one that makes it a rate or a subset.
-_SPOILERS = frozenset({
+_RATE_OR_SUBSET_WORDS = frozenset({
     "%", "percent", "pct", "rate", "ratio", "share", "per", "change", "with", "without", "result",
     "results", "zero", "failed", "previous", "rank",
 })  # fmt: skip
 _NUMBER_WORDS = frozenset({"count", "cnt", "nb", "n", "num", "number", "no", "of"})
 
 
-def by_words(names: list[str]) -> str | None:
+def count_column(names: list[str]) -> str | None:
     """Return the column whose name best says that it counts searches."""
     # In this pair from web analytics, hits are the searches made during the visits.
     hits = columns.find(["nbhits"], names) if columns.find(["nbvisits"], names) else None
@@ -40,7 +40,9 @@ def by_words(names: list[str]) -> str | None:
         for name in names:
             words = set(columns.words(name))
             plain = words <= _MODIFIERS | set(_COUNTED) and not may_count_results(name)
-            if counted in words and (plain or (counted == "searches" and not words & _SPOILERS)):
+            if counted in words and (
+                plain or (counted == "searches" and not words & _RATE_OR_SUBSET_WORDS)
+            ):
                 return name
     return None
 
@@ -52,6 +54,7 @@ def may_count_results(name: str) -> bool:
 
 
 def whole_number(value: Any) -> int | None:
+    """Parse a count such as 1200, "1,200" or "1200.0". Return None if it is not one."""
     text = unicodedata.normalize("NFKC", str(value).strip())
     if isinstance(value, str) and (grouped := _GROUPED.fullmatch(text)):
         text = text.replace(grouped[1], "")
@@ -63,6 +66,7 @@ def whole_number(value: Any) -> int | None:
 
 
 def parse_count(value: Any, cursor: Cursor) -> int:
+    """Return a row's count, or 1 if it is blank. Raise `InputError` if it is not a count."""
     text = "" if value is None else str(value).strip()
     if text.isdecimal() and len(text) < 12:
         return int(text)

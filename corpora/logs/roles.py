@@ -1,4 +1,4 @@
-"""Which of a log's columns hold its queries, counts and times, judged from its first records."""
+"""Decides from a log's first records which columns hold its queries, counts and times."""
 
 import re
 from collections.abc import Iterator
@@ -8,11 +8,12 @@ from typing import Any
 
 from corpora import columns
 from corpora.cursor import Cursor, Record, excerpt, listing
-from corpora.dates import is_clock
 from corpora.formats.cells import are_ids, is_figure
 from corpora.formats.requests import has_time
 from corpora.logs import counts
 from corpora.logs.addresses import PARAMETERS, is_address, split
+from engine.documents.date_parser import is_clock
+from engine.documents.fields import fold_name
 
 _TALLY = re.compile(r"\d+(?:\s+|:)\S")  # as `uniq -c` writes, or a numbered list
 _ENGINE_QUERY = re.compile(r'\{\s*["!]|\[\s*\{')
@@ -22,6 +23,8 @@ _NOT_QUERY_WORDS = {"id", "type", "category", "source", "status", "time", "date"
 
 @dataclass(frozen=True)
 class Roles:
+    """The names of the columns that hold a log's queries, counts and times."""
+
     query: str | None = None
     count: str | None = None
     time: str | None = None
@@ -57,7 +60,7 @@ class _Sample:
         return self._cursor.error(cause, f"pass {flag} with one of {listing(self.cells)}", 0)
 
     def are_numbers(self, name: str) -> bool:
-        """Most will do: a stray word must not hide a column. Dates and times are no numbers."""
+        """Tell whether at least half of a column's cells are numbers, and not dates or times."""
         cells = self.cells[name]
         numbers = sum(is_figure(cell) and not re.search(r"\d[:/-]\d", cell) for cell in cells)
         return numbers >= len(cells) / 2 > 0
@@ -70,14 +73,17 @@ class _Sample:
         return sum(map(is_address, self.cells[name])) > len(self.cells[name]) / 2
 
     def are_typed(self, name: str) -> bool:
-        """Tell what people type from what programs make of it."""
+        """Tell whether a column holds what people typed, and not URLs or an engine's queries."""
         cells = self.cells[name]
         made = sum(bool(_ENGINE_QUERY.match(cell)) for cell in cells) > len(cells) / 2
         return not made and not (self.are_addresses(name) and any("=" in cell for cell in cells))
 
 
 def choose_roles(records: list[Record], wanted: Roles, cursor: Cursor, *, as_typed: bool) -> Roles:
-    """`wanted` has what the caller named. `as_typed` forbids taking text for addresses."""
+    """Return the role of each column, and log the choices that were made.
+
+    `wanted` has the columns that the caller named. `as_typed` forbids reading queries as URLs.
+    """
     sample = _Sample(records, cursor)
     query = sample.given(wanted.query, "--query-column")
     count = sample.given(wanted.count, "--count-column")
@@ -88,7 +94,7 @@ def choose_roles(records: list[Record], wanted: Roles, cursor: Cursor, *, as_typ
     if wanted.time is None:
         time = columns.find(columns.TIME, sample.others(query, count))
     others = sample.others(count, time)
-    counting = counts.by_words(others) or any(map(counts.may_count_results, others))
+    counting = counts.count_column(others) or any(map(counts.may_count_results, others))
     if query is None and len(others) == 1 and not counting:
         query = others[0]
     elif query is None and others == ["column1", "column2"]:
@@ -106,7 +112,7 @@ def choose_roles(records: list[Record], wanted: Roles, cursor: Cursor, *, as_typ
         clock = None
     numbers = [name for name in sample.others(query, count, time) if sample.are_numbers(name)]
     if count is None and wanted.count is None:
-        count = counts.by_words([n for n in numbers if sample.are_counts(n)])
+        count = counts.count_column([n for n in numbers if sample.are_counts(n)])
     if not count and len(cells) > 1 and all(map(_TALLY.match, cells)):
         cursor.warn("every query starts with a number; if it is a count, give it a column", 0)
     if not addresses and not as_typed and sum(map(has_time, cells)) > len(cells) / 2:
@@ -137,7 +143,7 @@ def _find_queries(sample: _Sample, names: list[str], addresses: bool) -> str | N
     names = [name for name in names if not re.search("referr?er", name, re.IGNORECASE)]
     typed = [] if addresses else [name for name in names if sample.are_typed(name)]
     # Deep in an engine's query, as in query.match.name.query, a usual name means little.
-    last_parts = {columns.fold(n.partition(".")[2]): n for n in typed[::-1] if n.count(".") == 1}
+    last_parts = {fold_name(n.partition(".")[2]): n for n in typed[::-1] if n.count(".") == 1}
     for usual in columns.QUERY:
         found = columns.find([usual], typed) or last_parts.get(usual)
         # A column of parameters, such as query_string, may be blank in all the first requests.
@@ -149,20 +155,20 @@ def _find_queries(sample: _Sample, names: list[str], addresses: bool) -> str | N
         if textual and words & _QUERY_WORDS and not words & _NOT_QUERY_WORDS:
             return name
 
-    def merit(name: str) -> tuple[bool, bool, bool]:
+    def rank(name: str) -> tuple[bool, bool, bool]:
         found = {key for cell in sample.cells[name] for key in split(cell)[1]}
-        usual = columns.fold(name.rpartition(".")[2]) in columns.ADDRESS
+        usual = fold_name(name.rpartition(".")[2]) in columns.ADDRESS
         return not found.isdisjoint(PARAMETERS), bool(found), usual
 
     requests = [name for name in names if sample.are_addresses(name)]
-    return max(requests, key=merit, default=None) or columns.find(columns.QUERY, names)
+    return max(requests, key=rank, default=None) or columns.find(columns.QUERY, names)
 
 
 def _holds_requests(sample: _Sample, name: str) -> bool:
-    """People search for addresses too, so a plain list of them needs a parameter among them."""
+    """Tell whether a column holds requests to take searches from, and not URLs searched for."""
     if not sample.cells[name]:
-        return columns.fold(name) == "querystring"
-    plain = columns.fold(name) in columns.QUERY
+        return fold_name(name) == "querystring"
+    plain = fold_name(name) in columns.QUERY
     return sample.are_addresses(name) and not (plain and sample.are_typed(name))
 
 

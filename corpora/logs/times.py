@@ -1,4 +1,4 @@
-"""The times of a log, read only to put its rows in order."""
+"""Reads the times of a log, only to put its rows in order."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from corpora.cursor import Cursor, InputError, excerpt
-from corpora.dates import parse_time
+from engine.documents.date_parser import parse_time, parse_time_loosely
 
 _REMEDY = "write times like 2024-01-31 14:05:00, or pass --time-column with another column or none"
 
@@ -18,16 +18,20 @@ _Readings = tuple[float, float]
 
 
 class Timeline:
-    """01/02/2024 has two readings, so both are kept until some row rules one of them out."""
+    """Collects each row's time, and then sorts the rows by it.
+
+    01/02/2024 has two readings, so both are kept until some row rules one of them out.
+    """
 
     def __init__(self) -> None:
         self._day_first: array[float] | None = array("d")
         self._month_first: array[float] | None = array("d")
         self._last: _Readings = (-math.inf, -math.inf)
         self._numeric: bool | None = None
-        self._doubt: InputError | None = None
+        self._ambiguity: InputError | None = None
 
     def add(self, value: Any, cursor: Cursor) -> None:
+        """Note the next row's time. A row with a blank time stays after the row before it."""
         text = str(value).strip()
         if text:
             self._last = self._read(text, cursor)
@@ -35,7 +39,7 @@ class Timeline:
             cursor.tally("a row has no time, so it stays after the row before it")
         day_first, month_first = self._last
         if day_first != month_first:
-            self._weigh(text, cursor)
+            self._rule_out_orders(text, cursor)
         if self._day_first is not None:
             self._day_first.append(day_first)
         if self._month_first is not None:
@@ -46,26 +50,29 @@ class Timeline:
         import numpy as np
 
         readings = [times for times in (self._day_first, self._month_first) if times is not None]
-        orders = [np.argsort(times, kind="stable") for times in readings[: 2 if self._doubt else 1]]
-        if self._doubt and len(orders) == 2 and not np.array_equal(orders[0], orders[1]):
+        orders = [
+            np.argsort(times, kind="stable") for times in readings[: 2 if self._ambiguity else 1]
+        ]
+        if self._ambiguity and len(orders) == 2 and not np.array_equal(orders[0], orders[1]):
             # A log that is in order by one reading was surely written that way.
             orders = [order for order in orders if np.all(np.diff(order) > 0)]
             if not orders:
-                raise self._doubt
+                raise self._ambiguity
         return orders[0].data
 
     def _read(self, text: str, cursor: Cursor) -> _Readings:
         numeric = _NUMBER.fullmatch(text) is not None
         if self._numeric is None:
             self._numeric = numeric
-        readings = (float(text.replace(",", ".")),) * 2 if numeric else parse_time(text)
+        number = (float(text.replace(",", ".")),) * 2 if numeric else None
+        readings = number or parse_time(text) or parse_time_loosely(text)
         if readings is None:
             raise cursor.error(f"{excerpt(text)} is not a time", _REMEDY)
         if numeric != self._numeric:
             raise cursor.error(f"times mix numbers with dates at {excerpt(text)}", _REMEDY)
         return readings[0], readings[1]
 
-    def _weigh(self, text: str, cursor: Cursor) -> None:
+    def _rule_out_orders(self, text: str, cursor: Cursor) -> None:
         if math.isnan(self._last[0]):
             self._day_first = None
         if math.isnan(self._last[1]):
@@ -75,6 +82,6 @@ class Timeline:
                 f"dates have the day first in some rows and the month in others: {excerpt(text)}"
             )
             raise cursor.error(cause, _REMEDY)
-        if self._doubt is None:
+        if self._ambiguity is None:
             cause = f"{excerpt(text)} may have the day or the month first, and no row settles it"
-            self._doubt = cursor.error(cause, _REMEDY)
+            self._ambiguity = cursor.error(cause, _REMEDY)

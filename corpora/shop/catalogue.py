@@ -1,4 +1,4 @@
-"""The products. A brand keeps to one department; a line is one brand's range in one category."""
+"""Generates products. A brand has one department, and a line is a brand's range in a category."""
 
 import math
 from collections.abc import Iterator
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from corpora.shop import lexicon
-from corpora.shop.chance import Chance, Floats, Ints
 from corpora.shop.lexicon import CATEGORIES, DEPARTMENTS, FEATURES, MATERIALS, USES
+from corpora.shop.randomness import Floats, Ints, RandomStream
 
 BLOCK = 8192
 PRODUCTS_PER_LINE = 6
@@ -23,7 +23,7 @@ _USES = [word for department in DEPARTMENTS for word in department.uses]
 
 @dataclass(frozen=True)
 class Traits:
-    """What can be said of some products, one list for each trait. All of it is in their text."""
+    """The words that describe some products: one list for each trait, one item for each product."""
 
     brand: list[str]
     line: list[str]
@@ -38,37 +38,42 @@ class Traits:
 
 
 class Catalogue:
+    """A catalogue of `size` products, any of which can be made without the others."""
+
     def __init__(self, size: int, seed: int) -> None:
         self.size = size
         self.lines = math.ceil(size / PRODUCTS_PER_LINE)
-        self.chance = Chance(str(seed))
+        self.random = RandomStream(str(seed))
         self._brands = self._invent("brand", 12 + int(size**0.6), lexicon.BRAND_ENDINGS)
         self._line_names = self._invent("line", 12 + int(size**0.75), lexicon.LINE_ENDINGS)
 
     def brand_of(self, lines: Ints) -> Ints:
-        return self.chance.below("brand", lines, len(self._brands), skew=2)
+        """Return the number of each line's brand."""
+        return self.random.below("brand", lines, len(self._brands), skew=2)
 
     def category_of(self, lines: Ints) -> Ints:
+        """Return the number of each line's category."""
         department = self.brand_of(lines) % len(DEPARTMENTS)
-        return department * CATEGORIES + self.chance.below("category", lines, CATEGORIES)
+        return department * CATEGORIES + self.random.below("category", lines, CATEGORIES)
 
     def traits(self, products: Ints) -> Traits:
-        below = self.chance.below
+        """Return the words that describe the products with these numbers."""
+        below, choice = self.random.below, self.random.choice
         lines = self._line_of(products)
         category = self.category_of(lines)
         department = category // CATEGORIES
         material = below("material", lines, MATERIALS)
         feature = below("feature", lines, FEATURES)
         extra = (feature + 1 + below("extra", products, FEATURES - 1)) % FEATURES
-        letters = pick(_MODEL_LETTERS, below("letters", lines, len(_MODEL_LETTERS)))
+        letters = choice("letters", lines, _MODEL_LETTERS)
         digits = (100 + below("digits", lines, 9900)).tolist()
         return Traits(
             brand=pick(self._brands, self.brand_of(lines)),
-            line=pick(self._line_names, below("name", lines, len(self._line_names))),
+            line=choice("name", lines, self._line_names),
             model=[f"{prefix}{number}" for prefix, number in zip(letters, digits, strict=True)],
             category=pick(_CATEGORIES, category),
-            edition=pick(lexicon.EDITIONS, below("edition", products, len(lexicon.EDITIONS))),
-            colour=pick(lexicon.COLOURS, below("colour", products, len(lexicon.COLOURS), skew=2)),
+            edition=choice("edition", products, lexicon.EDITIONS),
+            colour=choice("colour", products, lexicon.COLOURS, skew=2),
             material=pick(_MATERIALS, department * MATERIALS + material),
             feature=pick(_FEATURES, department * FEATURES + feature),
             extra=pick(_FEATURES, department * FEATURES + extra),
@@ -76,6 +81,7 @@ class Catalogue:
         )
 
     def documents(self) -> Iterator[dict[str, Any]]:
+        """Yield every product as a document."""
         for start in range(0, self.size, BLOCK):
             yield from self._block(np.arange(start, min(start + BLOCK, self.size)))
 
@@ -90,10 +96,9 @@ class Catalogue:
         return products % self.lines
 
     def _block(self, products: Ints) -> Iterator[dict[str, Any]]:
-        below = self.chance.below
         traits = self.traits(products)
-        praises = pick(lexicon.PRAISE, below("praise", products, len(lexicon.PRAISE)))
-        promises = pick(lexicon.PROMISES, below("promise", products, len(lexicon.PROMISES)))
+        praises = self.random.choice("praise", products, lexicon.PRAISE)
+        promises = self.random.choice("promise", products, lexicon.PROMISES)
         prices = self._prices(products)
         for at, product in enumerate(products.tolist()):
             brand, category, colour = traits.brand[at], traits.category[at], traits.colour[at]
@@ -110,7 +115,7 @@ class Catalogue:
             }
 
     def _prices(self, products: Ints) -> list[float]:
-        uniform = self.chance.uniform
+        uniform = self.random.uniform
         lines = self._line_of(products)
         category = self.category_of(lines)
         medians = np.array([department.price for department in DEPARTMENTS])
@@ -122,9 +127,10 @@ class Catalogue:
         return prices
 
     def _invent(self, topic: str, count: int, endings: list[str]) -> list[str]:
-        start = self.chance.below(f"first {topic}", np.arange(1), 2**32)[0]
+        start = self.random.below(f"first {topic}", np.arange(1), 2**32)[0]
         return lexicon.invent_names(count, endings, int(start))
 
 
 def pick(words: list[str], indices: Ints) -> list[str]:
+    """Return the word at each index."""
     return [words[index] for index in indices.tolist()]

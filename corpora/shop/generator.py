@@ -1,4 +1,4 @@
-"""The front of the generated shop. It loads numpy only when asked for data."""
+"""`Shop`, the public face of the generated shop. It imports numpy only when asked for data."""
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
@@ -7,9 +7,11 @@ from typing import Any, Literal
 
 @dataclass(frozen=True)
 class Shop:
-    """A generated catalogue of `size` products, and generated searches in it.
+    """A generated catalogue of products, and generated searches in it.
 
-    The size and the seed fix every document and every query, in any process.
+    Attributes:
+        size: The number of products.
+        seed: With the size, it fixes every document and every query, in any process.
     """
 
     size: int
@@ -27,12 +29,12 @@ class Shop:
         return Catalogue(self.size, self.seed).documents()
 
     def queries(self, count: int, *, part: Literal["train", "test"] = "train") -> Iterator[str]:
-        """Stream `count` searches. The two parts are independent draws from the same demand."""
+        """Stream `count` searches. `part` chooses between two independent samples of them."""
         from corpora.shop.catalogue import Catalogue
-        from corpora.shop.demand import Demand
+        from corpora.shop.searches import SearchGenerator
 
         if part not in ("train", "test"):
             raise ValueError(f'part must be "train" or "test", not {part!r}')
         if count < 0:
             raise ValueError(f"count must not be negative, not {count}")
-        return Demand(Catalogue(self.size, self.seed)).queries(count, part)
+        return SearchGenerator(Catalogue(self.size, self.seed)).queries(count, part)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Department:
+    """The words for one department's goods."""
+
     price: float
     """The median price of its goods."""
     categories: list[str]

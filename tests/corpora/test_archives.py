@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 from corpora import InputError, read_documents, read_queries
-from corpora.formats import archives, compression, decoding, markup, workbooks
+from corpora.formats import archives, compression, decoding, workbooks, xml_parser
 
 zstd = importlib.import_module(compression._ZSTD)
 
@@ -156,7 +156,7 @@ def test_a_bomb_stops_at_the_limit_on_a_record(save, monkeypatch, pack):
 
 def test_a_huge_row_of_a_workbook_is_refused(save, monkeypatch):
     monkeypatch.setattr(compression, "CHUNK_SIZE", 512)
-    monkeypatch.setattr(markup, "MAX_RECORD_SIZE", 20_000)
+    monkeypatch.setattr(xml_parser, "MAX_RECORD_SIZE", 20_000)
     with pytest.raises(InputError, match="a record is larger"):
         list(read_documents(save("a.xlsx", workbook(Stock=[*ROWS, [3, "x" * 30_000]]))))
 

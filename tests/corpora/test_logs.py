@@ -203,3 +203,17 @@ def test_a_table_of_another_width_ends_a_log(save, caplog, second):
     log = f"query,category,count\nred shirt,tops,1200\nhat,hats,3\n\n{second}"
     assert list(read_queries(save("a.csv", log))) == COUNTED
     assert "line 5: skipped a second table" in caplog.text and "the 1 row below" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["a.json", "a.jsonl"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"red shirt": 1200, "hat": 3}',
+        '{"red shirt": "1200", "hat": "3"}',
+        '{"top": {"red shirt": 1200, "hat": 3}}',
+    ],
+)
+def test_one_object_of_query_to_count_is_a_log(save, name, text):
+    assert list(read_queries(save(name, text))) == COUNTED
+    assert list(read_queries(save(name, '{"query": 2048, "count": 3}'))) == [("2048", 3)]

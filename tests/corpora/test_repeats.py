@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corpora import InputError, columns, read_documents, repeats
-from engine.documents.fields import Fields
+from corpora import InputError, read_documents, repeats
 
 VARIANTS = "SKU,name,note,size\nA,stool,oak,S\nB,mug,tin,S\nA,,,L\n"
 CELLS = st.sampled_from(["", "a", "b", "c"])
@@ -62,9 +61,3 @@ def test_what_cannot_be_merged_is_refused(save, monkeypatch, content, message):
     monkeypatch.setattr(repeats, "MAX_RECORD_SIZE", 500)
     with pytest.raises(InputError, match=message):
         list(read_documents(save("a.csv", content), repeats="merge"))
-
-
-def test_the_readers_and_the_engine_recognise_the_same_id():
-    for skipped in range(len(columns.ID)):
-        document = dict.fromkeys(name.upper() for name in reversed(columns.ID[skipped:]))
-        assert Fields().fitted_to(document).id == columns.ID[skipped].upper()

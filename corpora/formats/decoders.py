@@ -1,7 +1,4 @@
-"""Decoders that carry on past a few bytes that are out of place, and stop at a wrong encoding.
-
-Each takes a chunk with the number of the line that it begins in. An empty chunk is the end.
-"""
+"""Decoders that replace a few invalid bytes, and raise an error if the encoding is wrong."""
 
 import codecs
 import re
@@ -14,10 +11,10 @@ _FEW, _FEW_SHARE = 3, 0.005
 _SUGGESTED = ("utf-8", "cp1252", "cp1251", "cp1250", "gbk", "cp932", "cp949", "big5", "mac-roman")
 
 # The "surrogateescape" handler turns each byte that is not UTF-8 into one of these.
-_STRAY = re.compile("[\udc80-\udcff]")
-_SOUND = re.compile("[^\x00-\x7f\udc80-\udcff]")
+_INVALID_BYTE = re.compile("[\udc80-\udcff]")
+_VALID_NON_ASCII = re.compile("[^\x00-\x7f\udc80-\udcff]")
 # What Windows-1252 spells by chance when it is read as UTF-8, as the end of NESTLÉ® does.
-_CHANCE = re.compile("[^\x00-\u017f\u2000-\u21ff\udc80-\udcff]")
+_ACCIDENTAL_UTF8 = re.compile("[^\x00-\u017f\u2000-\u21ff\udc80-\udcff]")
 _UNASSIGNED = re.compile("[\udc81\udc8d\udc8f\udc90\udc9d]")
 # Western text has its accents one or two at a time. Other scripts fill whole words with such
 # bytes, or use those that Windows-1252 leaves empty or gives to rare signs.
@@ -34,10 +31,11 @@ def _mark_each_byte(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("tiersearch.mark", _mark_each_byte)
 
 
-class Named:
-    """An encoding that the caller or the file has named."""
+class NamedDecoder:
+    """Decodes an encoding that the caller or the file has named."""
 
     def __init__(self, encoding: str, cursor: Cursor, *, marked: bool) -> None:
+        """With `marked`, a byte-order mark named the encoding, so no other is suggested."""
         self._encoding = encoding
         self._decoder = codecs.getincrementaldecoder(encoding)()
         self._cursor = cursor
@@ -45,6 +43,7 @@ class Named:
         self._size = 0
 
     def decode(self, chunk: bytes, line: int) -> str:
+        """Return the text of a chunk that begins on `line`. An empty chunk marks the end."""
         decoder, cursor = self._decoder, self._cursor
         self._size += len(chunk)
         state = decoder.getstate()
@@ -68,11 +67,11 @@ class Named:
                 remedy = "the file's byte-order mark says that it is, so export it again"
             line += text.count("\n", 0, text.index("\udcff"))
             raise cursor.error(f"{cause}, nor are {count - 1:,} more near it", remedy, line)
-        return _replace(_STRAY, text, line, cursor)
+        return _replace(_INVALID_BYTE, text, line, cursor)
 
 
-class Utf8OrWestern:
-    """UTF-8, in which other bytes are Windows-1252 so long as they look like Western text."""
+class GuessingDecoder:
+    """Decodes UTF-8, and reads invalid bytes as Windows-1252 if they look like Western text."""
 
     def __init__(self, cursor: Cursor) -> None:
         self._cursor = cursor
@@ -81,45 +80,49 @@ class Utf8OrWestern:
         self._word = ""
 
     def decode(self, chunk: bytes, line: int) -> str:
+        """Return the text of a chunk that begins on `line`. An empty chunk marks the end."""
         data = self._pending + chunk
         self._size += len(chunk)
         try:
             text, used = codecs.utf_8_decode(data, "strict", not chunk)
         except UnicodeDecodeError:
             text, used = codecs.utf_8_decode(data, "surrogateescape", not chunk)
-            text = self._mend(text, data, line)
+            text = self._repaired(text, data, line)
         self._pending = data[used:]
         return text
 
-    def _mend(self, text: str, data: bytes, line: int) -> str:
-        if len(_STRAY.findall(text)) > len(_SOUND.findall(text)):
-            text = _CHANCE.sub(_as_strays, text)
+    def _repaired(self, text: str, data: bytes, line: int) -> str:
+        """Read the invalid bytes in `text` as Windows-1252, or raise an error if they are not."""
+        if len(_INVALID_BYTE.findall(text)) > len(_VALID_NON_ASCII.findall(text)):
+            text = _ACCIDENTAL_UTF8.sub(_as_invalid_bytes, text)
         foreign = list(_NOT_WESTERN.finditer(text))
         count = sum(len(match[0]) for match in foreign)
-        western = count < len(_STRAY.findall(text)) / 4
+        western = count < len(_INVALID_BYTE.findall(text)) / 4
         if not western and _are_many(count, self._size):
             cause = f"byte 0x{ord(foreign[0][0][0]) - 0xDC00:02X} is not UTF-8, nor Western text"
             line += text.count("\n", 0, foreign[0].start())
             raise self._cursor.error(cause, _advice(data, "utf-8", "cp1252"), line)
         text = _replace(_UNASSIGNED if western else _NOT_WESTERN, text, line, self._cursor)
-        if first := _STRAY.search(text):
+        if first := _INVALID_BYTE.search(text):
             self._word = self._word or excerpt(_as_western(_word_at(text, first.start())))
             # Tallies are reported at the end, so a guess that later bytes refute is never made.
             guess = f"not UTF-8, so read as Windows-1252; if {self._word} is wrong, pass --encoding"
             self._cursor.tally(
                 guess,
                 guess.replace("{", "{{").replace("}", "}}") + " ({} such bytes)",
-                len(_STRAY.findall(text)),
+                len(_INVALID_BYTE.findall(text)),
                 line + text.count("\n", 0, first.start()),
             )
         return _as_western(text)
 
 
 def _are_many(count: int, bytes_read: int) -> bool:
+    """Tell whether so many unreadable bytes mean a wrong encoding, and not a few faults."""
     return count > max(_FEW, min(bytes_read, CHUNK_SIZE) * _FEW_SHARE)
 
 
 def _replace(unreadable: re.Pattern[str], text: str, line: int, cursor: Cursor) -> str:
+    """Replace what `unreadable` matches with U+FFFD, and tally it for a warning."""
     found = list(unreadable.finditer(text))
     if found:
         cursor.tally(
@@ -147,13 +150,14 @@ def _advice(data: bytes, *failed: str) -> str:
 
 
 def _word_at(text: str, position: int) -> str:
+    """Return the word around a position, to quote in a warning."""
     before = re.split(r"[^A-Za-z]", text[max(position - 15, 0) : position])[-1]
     return before + re.split("[^A-Za-z\udc80-\udcff]", text[position : position + 15])[0]
 
 
-def _as_strays(match: re.Match[str]) -> str:
+def _as_invalid_bytes(match: re.Match[str]) -> str:
     return match[0].encode().decode("ascii", "surrogateescape")
 
 
 def _as_western(text: str) -> str:
-    return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252"), text)
+    return _INVALID_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)

@@ -1,4 +1,4 @@
-"""XML under the readers' limits: bounded in size and depth, with no entities of its own.
+"""An XML parser that limits size and depth, and refuses declared entities.
 
 Expat opens nothing by itself, so a reference to an outside file or address is never followed.
 """
@@ -28,27 +28,29 @@ class Parser:
         """The number of open elements, that of a running `start` or `end` among them."""
         self._cursor = cursor
         self._start, self._end, self._text = start, end, text
-        self._unsettled = 0
+        self._held_size = 0
         self._expat = parser = expat.ParserCreate()
         parser.buffer_text = True
         parser.specified_attributes = True  # a default would be copied into every element
         parser.StartElementHandler, parser.EndElementHandler = self._open, self._close
         parser.CharacterDataHandler = text
         parser.EntityDeclHandler = self._refuse_entity
-        parser.SkippedEntityHandler = self._spell_entity
+        parser.SkippedEntityHandler = self._expand_html_entity
 
     @property
     def line(self) -> int:
+        """The number of the line that is being parsed."""
         return self._expat.CurrentLineNumber
 
-    def settle(self) -> None:
-        """Note that nothing fed so far is still held, as at the end of a record."""
-        self._unsettled = 0
+    def reset_size(self) -> None:
+        """Start counting towards the size limit again, as at the end of a record."""
+        self._held_size = 0
 
     def feed(self, data: str | bytes, *, final: bool = False) -> None:
-        if self._unsettled > MAX_RECORD_SIZE:
+        """Parse the next piece of the XML. `final` marks the last one."""
+        if self._held_size > MAX_RECORD_SIZE:
             raise self._cursor.too_large(self.line)
-        self._unsettled += len(data)
+        self._held_size += len(data)
         try:
             self._expat.Parse(data, final)
         except expat.ExpatError as error:
@@ -74,8 +76,8 @@ class Parser:
         cause = f"the XML declares the entity {excerpt(name)}, and entities are never expanded"
         raise self._cursor.error(cause, "write its text out, and drop the declaration", self.line)
 
-    def _spell_entity(self, name: str, _: bool) -> None:
-        """An outside DTD is not read, but those that feeds name only declare HTML's characters."""
+    def _expand_html_entity(self, name: str, _: bool) -> None:
+        """Expand an entity of an outside DTD, which is never read, as HTML defines it."""
         if f"{name};" not in html5:
             cause = f"the entity {excerpt(name)} is defined outside the file, which is never read"
             raise self._cursor.error(cause, "write its text out", self.line)

@@ -1,12 +1,12 @@
-"""The searches. A shopper has a product in mind, and types a few of its traits, not always well."""
+"""Generates searches: a shopper has a product in mind, and types a few of its traits."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from corpora.shop import lexicon
-from corpora.shop.catalogue import BLOCK, Catalogue, pick
-from corpora.shop.chance import Chance, Floats, Ints
+from corpora.shop.catalogue import BLOCK, Catalogue
+from corpora.shop.randomness import Floats, Ints, RandomStream
 
 # What is typed, and how often. The first group always finds the product in mind.
 _PATTERNS = {
@@ -43,7 +43,9 @@ _MISSPELT = 0.08
 _KEYBOARD = "qwertyuiopasdfghjklzxcvbnm"
 
 
-class Demand:
+class SearchGenerator:
+    """Draws searches for a catalogue's products, of which a few are far the most popular."""
+
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
         self._lines = np.cumsum(self._popularity())
@@ -51,9 +53,10 @@ class Demand:
         self._pattern_weights = np.cumsum(list(_PATTERNS.values()), dtype=np.float64)
 
     def queries(self, count: int, part: str) -> Iterator[str]:
-        chance = Chance(f"{self._catalogue.chance.seed}/{part}")
+        """Yield `count` searches. Each `part` is an independent sample."""
+        random = RandomStream(f"{self._catalogue.random.seed}/{part}")
         for start in range(0, count, BLOCK):
-            yield from self._block(np.arange(start, min(start + BLOCK, count)), chance)
+            yield from self._block(np.arange(start, min(start + BLOCK, count)), random)
 
     def _popularity(self) -> Floats:
         """Weigh each line by the appeal of its category, of its brand and of its own."""
@@ -62,7 +65,7 @@ class Demand:
 
         def appeal(topic: str, positions: Ints, floor: float) -> Floats:
             # Zipf's law over a random ranking, flattened at the top so that no one item takes all.
-            return 1 / (catalogue.chance.uniform(f"appeal of {topic}", positions) + floor)
+            return 1 / (catalogue.random.uniform(f"appeal of {topic}", positions) + floor)
 
         return (
             appeal("category", catalogue.category_of(lines), 0.03)
@@ -70,22 +73,18 @@ class Demand:
             * appeal("line", lines, 0.01)
         )
 
-    def _block(self, searches: Ints, chance: Chance) -> Iterator[str]:
+    def _block(self, searches: Ints, random: RandomStream) -> Iterator[str]:
         catalogue = self._catalogue
-        lines = chance.weighted("line", searches, self._lines)
-        products = catalogue.products_of(lines, chance.uniform("product", searches))
+        lines = random.weighted("line", searches, self._lines)
+        products = catalogue.products_of(lines, random.uniform("product", searches))
         words = vars(catalogue.traits(products)) | {
-            "rival": catalogue.traits(chance.below("rival", searches, catalogue.size)).brand,
-            "wish": pick(
-                lexicon.WISHES, chance.below("wish", searches, len(lexicon.WISHES), skew=2)
-            ),
-            "errand": pick(
-                lexicon.ERRANDS, chance.below("errand", searches, len(lexicon.ERRANDS), skew=2)
-            ),
+            "rival": catalogue.traits(random.below("rival", searches, catalogue.size)).brand,
+            "wish": random.choice("wish", searches, lexicon.WISHES, skew=2),
+            "errand": random.choice("errand", searches, lexicon.ERRANDS, skew=2),
             "for": ["for"] * len(searches),
         }
-        patterns = chance.weighted("pattern", searches, self._pattern_weights).tolist()
-        slips = (chance.uniform("slip", searches) / _MISSPELT).tolist()
+        patterns = random.weighted("pattern", searches, self._pattern_weights).tolist()
+        slips = (random.uniform("slip", searches) / _MISSPELT).tolist()
         for at, pattern in enumerate(patterns):
             text = " ".join([words[trait][at] for trait in self._patterns[pattern]]).lower()
             yield _misspell(text, slips[at]) if slips[at] < 1 else text

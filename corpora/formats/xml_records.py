@@ -1,6 +1,7 @@
-"""XML feeds and exports: one repeated element is the record, and its children are the fields."""
+"""Reads XML feeds and exports. One repeated element is the record, and its children are fields."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
@@ -9,7 +10,8 @@ from xml.etree.ElementTree import Element, TreeBuilder
 
 from corpora import columns
 from corpora.cursor import Cursor, Record, excerpt, listing
-from corpora.formats.markup import Parser
+from corpora.formats.xml_parser import Parser
+from engine.documents.fields import ID_NAMES
 
 _RECORDS = frozenset({
     "item", "entry", "offer", "product", "shopitem", "article", "record", "row", "doc", "document",
@@ -25,6 +27,7 @@ _NOT_RECORDS = {
 
 
 def read_xml(pieces: Iterator[str], table: str | None, cursor: Cursor) -> Iterator[Record]:
+    """Yield a record for each element named `table`, or for the likeliest element if it is None."""
     first = next(pieces, "")
     # XML allows nothing above its declaration, so blank lines there move to just below it.
     first = re.sub(r"\A(\s+)(<\?xml[^>]*>)", r"\2\1", first)
@@ -46,15 +49,15 @@ def read_xml(pieces: Iterator[str], table: str | None, cursor: Cursor) -> Iterat
 
 
 @dataclass
-class _Shape:
-    """All the elements that have one path."""
+class _ElementPath:
+    """Counts and names for all the elements that have the same path from the root."""
 
     name: str
     count: int = 0
     attributes: set[str] = field(default_factory=set)
-    children: dict[str, "_Shape"] = field(default_factory=dict)
+    children: dict[str, "_ElementPath"] = field(default_factory=dict)
 
-    def below(self) -> Iterator["_Shape"]:
+    def below(self) -> Iterator["_ElementPath"]:
         for child in self.children.values():
             yield child
             yield from child.below()
@@ -64,7 +67,7 @@ class _Shape:
         return self.name.casefold() in _RECORDS and bool(self.children or self.attributes)
 
     @property
-    def weight(self) -> int:
+    def size(self) -> int:
         return sum(shape.count * (1 + len(shape.attributes)) for shape in (self, *self.below()))
 
 
@@ -72,19 +75,19 @@ def _survey(
     pieces: Iterator[str], wanted: str | None, cursor: Cursor
 ) -> tuple[list[str], str | None]:
     """Return the pieces that were looked at, and the name of the records if there are any."""
-    top = _Shape("")
+    top = _ElementPath("")
     path = [top]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         name = _local(tag)
         if len(path) == 1 and (kind := _NOT_RECORDS.get(name.casefold())):
             raise cursor.error(f"this is {kind[0]}", kind[1])
-        shape = path[-1].children.get(name) or path[-1].children.setdefault(name, _Shape(name))
+        shape = path[-1].children.setdefault(name, _ElementPath(name))
         shape.count += 1
         shape.attributes.update(filter(_is_data, attributes))
         path.append(shape)
 
-    def chosen() -> _Shape | None:
+    def chosen() -> _ElementPath | None:
         if wanted:
             return next((shape for shape in top.below() if shape.name.casefold() == wanted), None)
         return next(map(_find_records, top.children.values()), None)
@@ -110,20 +113,20 @@ def _survey(
     return head, found.name if found else None
 
 
-def _find_records(parent: _Shape) -> _Shape | None:
+def _find_records(parent: _ElementPath) -> _ElementPath | None:
     """Go down through the wrappers, to the element that repeats or that has a usual name."""
 
-    def holds_usual(shape: _Shape) -> bool:
+    def holds_usual(shape: _ElementPath) -> bool:
         return any(each.is_usual for each in shape.below())
 
-    def merit(shape: _Shape) -> tuple[bool, int]:
-        return shape.is_usual or holds_usual(shape), shape.weight
+    def rank(shape: _ElementPath) -> tuple[bool, int]:
+        return shape.is_usual or holds_usual(shape), shape.size
 
     children = list(parent.children.values())
     if not children:
         return None
-    best = max(children, key=merit)
-    if columns.find(columns.ID, [*parent.children, *parent.attributes]) and not merit(best)[0]:
+    best = max(children, key=rank)
+    if columns.find(ID_NAMES, [*parent.children, *parent.attributes]) and not rank(best)[0]:
         return parent if len(children) > 1 else best
     groups = best.name.casefold() in _GROUPS and holds_usual(best)
     if best.is_usual or (best.count > parent.count and not groups):
@@ -176,28 +179,27 @@ class _Collector:
                 return
             self._done.append((self._line, element))
             self._builder = None
-        self.parser.settle()
+        self.parser.reset_size()
 
 
 def _fields(element: Element) -> Record:
-    """A repeated child gives a list. Prefixes are dropped, but where two names would then clash."""
-    found: dict[str, list[Any]] = {}
-    for name, value in element.attrib.items():
-        if _is_data(name):
-            found[name] = [value]
+    """Return an element's attributes and children as a record. A repeated child gives a list.
+
+    Namespace prefixes are dropped, unless two names would then clash.
+    """
+    found = defaultdict[str, list[Any]](list)
+    found.update((name, [value]) for name, value in element.attrib.items() if _is_data(name))
     for child in element:
         attributes = {name: value for name, value in child.attrib.items() if _is_data(name)}
         name, text = child.tag, _own_text(child)
         if text and "name" in attributes:  # <param name="Colour">red</param>
             name = attributes.pop("name")
         if text or not (len(child) or attributes):
-            found.setdefault(name, []).append(text)
+            found[name].append(text)
             for key, value in attributes.items():
-                found.setdefault(f"{name[: columns.LONGEST_PARENT]}.{_local(key)}", []).append(
-                    value
-                )
+                found[f"{name[: columns.LONGEST_PARENT]}.{_local(key)}"].append(value)
         else:
-            found.setdefault(name, []).append(_fields(child))
+            found[name].append(_fields(child))
     fields: Record = {}
     for name, values in found.items():
         short = _local(name)

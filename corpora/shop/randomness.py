@@ -11,9 +11,11 @@ Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Chance:
-    """One independent stream for each seed and topic. It owes nothing to numpy's generators,
-    whose streams may change between releases."""
+class RandomStream:
+    """Gives an independent stream of random numbers for each seed and topic.
+
+    It does not use numpy's generators, whose streams may change between releases.
+    """
 
     seed: str
 
@@ -30,6 +32,10 @@ class Chance:
     def below(self, topic: str, positions: Ints, limit: int, *, skew: int = 1) -> Ints:
         """Return an integer below `limit` for each position. A skew above 1 favours small ones."""
         return (self.uniform(topic, positions) ** skew * limit).astype(np.int64)
+
+    def choice(self, topic: str, positions: Ints, words: list[str], *, skew: int = 1) -> list[str]:
+        """Return one of `words` for each position. A skew above 1 favours the first ones."""
+        return [words[at] for at in self.below(topic, positions, len(words), skew=skew).tolist()]
 
     def weighted(self, topic: str, positions: Ints, cumulative: Floats) -> Ints:
         """Return an index for each position, by the weights summed up in `cumulative`."""
