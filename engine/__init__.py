@@ -1,6 +1,15 @@
 """The two-tier search engine. Start with `TieredIndex`."""
 
+import sys
 from typing import TYPE_CHECKING
+
+try:  # before any module that calls into the operating system as it is imported
+    import fcntl  # noqa: F401
+except ImportError:
+    raise ImportError(
+        f"unsupported platform: {sys.platform} has no fcntl to lock files with; "
+        "run tiersearch on Linux or macOS (on Windows, in WSL)"
+    ) from None
 
 from engine.errors import (
     BusyError,
@@ -15,7 +24,16 @@ from engine.health.checks import CheckReport, check
 from engine.health.info import ClauseInfo, Export, Info, TierInfo
 from engine.index import TieredIndex
 from engine.remote.client.statistics import ConnectedStatistics
-from engine.results import Changes, Coverage, Explanation, Hit, Retiering, SearchResult, Snippet
+from engine.results import (
+    Changes,
+    Coverage,
+    Explanation,
+    Hit,
+    Retiering,
+    Savings,
+    SearchResult,
+    Snippet,
+)
 from engine.search.meter import Statistics, TierStatistics
 from engine.search.replay import Replay
 from engine.storage.generation import CurvePoint
@@ -24,7 +42,7 @@ from engine.storage.summary import Heuristics, Trial
 if TYPE_CHECKING:
     from engine.remote.client.connected_index import ConnectedIndex
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BusyError",
@@ -45,6 +63,7 @@ __all__ = [
     "QueryScore",
     "Replay",
     "Retiering",
+    "Savings",
     "SearchResult",
     "Snippet",
     "Statistics",

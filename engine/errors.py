@@ -1,4 +1,4 @@
-"""What the engine raises. Every message is one line, with the cause and any remedy."""
+"""The engine's exceptions. Every message is one line, which names the cause and any remedy."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,7 +29,10 @@ class UnavailableError(TiersearchError, ConnectionError):
 
 
 def is_tantivy_failure(error: BaseException) -> bool:
-    """Tantivy reports failures as ValueError, or as a panic whose class cannot be imported."""
+    """Tell whether `error` may have come from Tantivy.
+
+    Tantivy reports failures as ValueError, or as a panic whose class cannot be imported.
+    """
     if isinstance(error, TiersearchError):
         return False
     return isinstance(error, ValueError | OSError) or type(error).__name__ == "PanicException"
@@ -37,6 +40,7 @@ def is_tantivy_failure(error: BaseException) -> bool:
 
 @contextmanager
 def tantivy_failures(action: str) -> Iterator[None]:
+    """Turn Tantivy's failures in the block into a `StorageError`: "cannot `action`: …"."""
     try:
         yield
     except BaseException as error:
@@ -46,5 +50,5 @@ def tantivy_failures(action: str) -> Iterator[None]:
 
 
 def cause_of(error: StorageError) -> str:
-    """An error's message without its remedy, for a message that gives its own."""
+    """Return an error's message without its remedy, for a message that gives its own."""
     return str(error).partition("; run ")[0]

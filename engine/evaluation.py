@@ -1,4 +1,4 @@
-"""How good the answers are, by people's judgements. The measures are those of `trec_eval`."""
+"""Scores an index's rankings against relevance judgements, with the measures of `trec_eval`."""
 
 import logging
 import math
@@ -28,32 +28,50 @@ logger = logging.getLogger("tiersearch")
 
 
 class QueryScore(Struct, frozen=True):
+    """The scores of one judged query, each from 0 to 1.
+
+    Attributes:
+        id: The query's key in the judgements.
+        query: The text that was searched.
+        ndcg: The hits' grades, discounted by rank, as a share of what the best order would give.
+        mrr: One over the rank of the first relevant hit, or 0 if there is none.
+        recall: The share of the relevant documents that are among the hits.
+        found: The number of hits that were scored, at most the limit.
+    """
+
     id: str
     query: str
     ndcg: float
     mrr: float
     recall: float
     found: int
-    """The hits that were scored: at most the limit."""
 
 
 class Evaluation(Struct, frozen=True):
-    """Means over the queries that have a relevant document, each from 0 to 1."""
+    """The mean scores over the queries that have a relevant document, each from 0 to 1.
+
+    Attributes:
+        queries: The number of queries that were scored.
+        limit: How many hits of each query count.
+        ndcg: The mean of `QueryScore.ndcg`, the normalised discounted cumulative gain.
+        mrr: The mean reciprocal rank of the first relevant hit.
+        recall: The mean share of a query's relevant documents that are among its hits.
+        empty: The share of queries without a hit.
+        unknown_ids: The number of judged documents that the index lacks. Relevant ones count as not
+            found.
+        worst: The ten queries with the lowest nDCG, lowest first.
+        run: The ids that each query found, best first.
+    """
 
     queries: int
     limit: int
-    """How many hits of each query count."""
     ndcg: float
     mrr: float
     recall: float
     empty: float
-    """The share of queries without a hit."""
     unknown_ids: int
-    """Judged documents that the index lacks. Relevant ones count as not found."""
     worst: list[QueryScore]
-    """The ten queries with the lowest nDCG, lowest first."""
     run: dict[str, list[str]]
-    """The ids that each query found, best first."""
 
     def __repr__(self) -> str:
         means = (f"{name}={getattr(self, name):.3f}" for name in ("ndcg", "mrr", "recall", "empty"))
@@ -67,7 +85,10 @@ def evaluate(
     model: Request,
     progress: Progress,
 ) -> Evaluation:
-    """Search each judged query as `model` says."""
+    """Search for each judged query with the options of `model`, and score the hits.
+
+    `current` returns the index's newest snapshot. `queries` gives the text for each query's id.
+    """
     model = structs.replace(model.checked(current().fields), fields=(), snippets=False, facets=())
     if not model.limit:
         raise UsageError("with a limit of 0 there are no hits to judge; the usual one is 10")
@@ -129,7 +150,7 @@ def _discounted(gains: Iterable[float]) -> float:
 
 
 def _graded(judgements: Any) -> dict[str, _Grades]:
-    """Keep the queries that have a relevant document. A negative grade counts as 0."""
+    """Validate judgements, and keep the queries with a relevant document. A negative grade is 0."""
     if not isinstance(judgements, Mapping) or not all(
         isinstance(grades, Mapping) for grades in judgements.values()
     ):
@@ -151,7 +172,7 @@ def _graded(judgements: Any) -> dict[str, _Grades]:
 
 
 def _texts(judged: dict[str, _Grades], queries: Any) -> dict[str, str]:
-    """What to search for each judged query. Judgements may name it by its id or by its text."""
+    """Return the text to search for each judged query, which may be named by its id or its text."""
     if queries is None:
         if all(map(str.isdigit, judged)):
             logger.warning("every judged query is a number; if those are ids, give the queries too")
@@ -159,6 +180,9 @@ def _texts(judged: dict[str, _Grades], queries: Any) -> dict[str, str]:
     if not isinstance(queries, Mapping) or not all(isinstance(q, str) for q in queries.values()):
         raise UsageError("queries map an id to a text; read a file with corpora.read_topics")
     known = {text: text for text in queries.values()} | {str(k): v for k, v in queries.items()}
+    # TREC's topic 051 is 51 in its qrels.
+    unpadded = {str(k).lstrip("0"): v for k, v in queries.items() if str(k).isdigit()}
+    known = {k: unpadded[k.lstrip("0")] for k in judged if k.lstrip("0") in unpadded} | known
     absent = [key for key in judged if key not in known]
     if len(absent) == len(judged):
         raise UsageError(

@@ -1,27 +1,27 @@
-"""What a forked child must not inherit: locks that other threads held, and unwritten buffers."""
+"""Resets the state that a forked child must not inherit, such as locks and unwritten buffers."""
 
 import os
 from weakref import WeakSet
 
 
 class ForkAware:
-    """Calls `start_afresh` when it is made, and again in each forked child."""
+    """A base class whose `reset_after_fork` runs on creation, and again in each forked child."""
 
     def __init__(self) -> None:
-        self.start_afresh()
-        _living.add(self)
+        self.reset_after_fork()
+        _instances.add(self)
 
-    def start_afresh(self) -> None:
+    def reset_after_fork(self) -> None:
+        """Create the state that belongs to one process, dropping any that was inherited."""
         raise NotImplementedError
 
 
-_living: WeakSet[ForkAware] = WeakSet()
+_instances: WeakSet[ForkAware] = WeakSet()
 
 
-def _in_child() -> None:
-    for each in list(_living):
-        each.start_afresh()
+def _reset_all() -> None:
+    for each in list(_instances):
+        each.reset_after_fork()
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_in_child)
+os.register_at_fork(after_in_child=_reset_all)

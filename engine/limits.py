@@ -1,14 +1,15 @@
-"""Bounds on input. Past one, the engine refuses before it does any work."""
+"""Limits on the size of input. The engine refuses anything larger before it does any work."""
 
 QUERY_CHARACTERS = 10_000
 QUERY_TERMS = 1_000
 LIMIT = 1_000_000
 OFFSET = 10_000_000
+"""The largest `limit` and `offset` of a search."""
 NEAR_MATCHES = 100
 FACET_VALUES = 60_000
 DOCUMENT_BYTES = 64 * 2**20
 NESTING = 100
 VALUE_CHARACTERS = 4_000
-"""Of an id or a keyword: each must fit in one Tantivy term."""
+"""The longest id or keyword value, since each must fit in one Tantivy term."""
 FIELD_WEIGHT = 100
 SHARDS = 4_096

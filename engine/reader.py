@@ -16,14 +16,20 @@ from engine.results import Explanation, SearchResult
 from engine.search.explaining import explain
 from engine.search.meter import Statistics
 from engine.search.replay import Replay, replay
+from engine.search.search import document
 from engine.search.searcher import Searcher
 from engine.storage.generation import CurvePoint
-from engine.tiers.tier import FullTier
+from engine.tiers.tantivy_tier import TantivyTier
+from engine.tiers.tier import Server
 from engine.workers.workers import Workers
 
 
 class Reader:
-    def __init__(self, searcher: Searcher[FullTier], workers: Workers, place: str) -> None:
+    """The methods that search and describe an index, whether it is in a folder or on a server."""
+
+    def __init__(
+        self, searcher: Searcher[TantivyTier | Server], workers: Workers, place: str
+    ) -> None:
         """`place` is the folder or the address."""
         self._searcher, self._workers, self._place = searcher, workers, place
         self._current = searcher.follower.current
@@ -46,16 +52,47 @@ class Reader:
         relax: int = 0,
         prefix: bool = False,
         multiselect: bool = False,
+        prefer: Mapping[str, Any] | None = None,
     ) -> SearchResult:
-        """Find the documents that match, best first. With no query, all do.
+        """Find the documents that match a query, and return a page of them, best first.
 
-        `tier=2` bypasses the router and the statistics. docs/queries.md has the other options.
+        A search box should call `search(text, syntax=False, relax=10)`, and add `prefix=True`
+        while the user is typing. The answer is the same whichever tier gives it.
+
+        Args:
+            query: The words that every match must hold. None matches every document.
+            limit: The most hits to return. 0 gives the total and the facets alone.
+            offset: How many hits to pass over first.
+            tier: 2 asks Tier 2 directly, and keeps the search out of the statistics.
+            filters: Conditions that every hit must meet, by declared field. A keyword field takes
+                a value or a list of them. A numeric or date field takes a value or `(low, high)`,
+                with None for an open end.
+            sort: A declared field, or a list of them, to order by instead of relevance. A minus
+                before the name descends, as in "-price".
+            facets: Keyword fields whose values to count among the matches, and numeric or date
+                fields whose ranges to give.
+            snippets: Whether each hit gets a passage with the query's words marked.
+            fields: The fields of each document to return. None is all, and () is none.
+            syntax: Whether quotes, minus signs, OR, `word*` and `field:value` are operators. If
+                False, every word is taken literally.
+            correct: Whether a query without a match is searched again with its spelling corrected.
+            boost: A numeric field. Each score is multiplied by log2(2 + its value).
+            relax: If there are fewer full matches than this, up to 100 near matches follow them.
+                Those hold only some of the words. It also turns on `correct`, and the bonuses for
+                words that stand in the title or side by side.
+            prefix: Whether the last word is still being typed, so that its completions match too.
+            multiselect: Whether each facet ignores the filter on its own field, as tick boxes need.
+            prefer: Conditions as for `filters`, which remove nothing. The matches that meet more
+                of them come first. Ids under the id field's name come before all others.
+
+        Raises:
+            UsageError: An option cannot be used, or the query is past a limit.
         """
         given: Any = Request  # which takes them as they come, and checks them
         return self._searcher.search(
             given(
                 query, limit, offset, tier, filters, sort, facets, snippets, fields, syntax,
-                correct, boost, relax, prefix, multiselect,
+                correct, boost, relax, prefix, multiselect, prefer,
             )
         )  # fmt: skip
 
@@ -68,15 +105,24 @@ class Reader:
         syntax: bool = True,
         prefix: bool = False,
     ) -> set[str]:
-        """The ids of all matches."""
+        """Return the ids of all full matches. The arguments are those of `search`."""
         given: Any = Request
         request = given(query, tier=tier, filters=filters, syntax=syntax, prefix=prefix)
         return set(self._searcher.match_ids(request))
 
+    def suggest(self, text: str, limit: int = 5) -> list[str]:
+        """Return up to `limit` logged queries that complete `text`, for a search box to offer.
+
+        The commonest that start with `text` come first, and then those with a later word that
+        does. Each has a full match now. The list is empty unless the index was built or re-tiered
+        with `suggest`.
+        """
+        return self._searcher.suggest(text, limit)
+
     def get(self, id: str | int) -> dict[str, Any] | None:
-        """The document with this id, or None."""
+        """Return the document with this id, or None if there is none."""
         is_possible = not isinstance(id, str) or (id.strip() and len(id) <= VALUE_CHARACTERS)
-        return self._current().tier2.document(id_text(id)) if is_possible else None
+        return document(self._current(), id_text(id)) if is_possible else None
 
     def __contains__(self, id: object) -> bool:
         given: Any = id
@@ -92,24 +138,23 @@ class Reader:
         """An index is true although it is empty."""
         return True
 
-    def explain(
-        self,
-        query: str,
-        limit: int = 10,
-        *,
-        syntax: bool = True,
-        relax: int = 0,
-        prefix: bool = False,
-    ) -> Explanation:
-        """Search, and compare both tiers' matches and times. It does not count as traffic."""
-        request = Request(query, limit, syntax=syntax, relax=relax, prefix=prefix)
-        result = self._searcher.search(request, is_traffic=False)
-        return explain(self._current(), request, result)
+    def explain(self, query: str, limit: int = 10, **options: Any) -> Explanation:
+        """Search, and say which tier answered and why. It does not count as traffic.
+
+        The arguments are those of `search`. The query is also put to each tier, to compare their
+        matches and their times.
+        """
+        request, snapshot = Request(query, limit, **options), self._current()
+        result = self._searcher.search(request, is_traffic=False, snapshot=snapshot)
+        return explain(snapshot, request, result)
 
     def highlight(
         self, query: str, text: str, *, syntax: bool = True, prefix: bool = False
     ) -> list[tuple[int, int]]:
-        """Return the start and end of each place in `text` that matches a part of `query`."""
+        """Return the start and end of each place in `text` that matches a part of `query`.
+
+        The text need not be a document's. `syntax` and `prefix` are as for `search`.
+        """
         if not isinstance(text, str):
             raise UsageError(f"the text to highlight is a str, not {type(text).__name__}")
         planner = self._current().planner
@@ -117,17 +162,18 @@ class Reader:
         return Highlighter(planner.prepare(request).query, planner.fields).spans(text)
 
     def replay(
-        self,
-        queries: Queries,
-        *,
-        tier: int | None = None,
-        progress: Progress = no_progress,
-        syntax: bool = True,
-        relax: int = 0,
+        self, queries: Queries, *, progress: Progress = no_progress, **options: Any
     ) -> Replay:
-        """Search each query of a log, and return the statistics of those searches."""
-        model = Request(tier=tier, syntax=syntax, relax=relax)
-        return replay(self._searcher, queries, model, self._workers, progress)
+        """Search for each query of a log, and return the statistics of those searches.
+
+        Args:
+            queries: A log, as for `build`. Use one that the build has not seen.
+            progress: As for `build`.
+            **options: Any arguments of `search`. Unless they are given, `syntax` and `relax` are
+                those that the index was built or re-tiered with. `prefix=True` plays each query
+                key by key.
+        """
+        return replay(self._searcher, queries, options, self._workers, progress)
 
     def evaluate(
         self,
@@ -139,34 +185,43 @@ class Reader:
     ) -> Evaluation:
         """Score the answers that `search` gives with these options. It does not count as traffic.
 
-        `judgements` is `{query: {document id: grade}}`. Where its queries are ids, `queries` gives
-        their texts. `corpora.read_judgements` and `corpora.read_topics` read both from files.
+        Args:
+            judgements: `{query: {document id: grade}}`, as `corpora.read_judgements` returns.
+            queries: If the judged queries are ids, their texts, as `corpora.read_topics` returns.
+            progress: As for `build`.
+            **options: Any arguments of `search`.
         """
         return evaluate(self._current, judgements, queries, Request("", **options), progress)
 
     def info(self) -> describing.Info:
+        """Describe the index: each tier's size, the fields, the budget and the coverage."""
         return describing.info(self._current())
 
     def clauses(self) -> list[describing.ClauseInfo]:
-        """The clauses that define Tier 1, in the order chosen."""
+        """Return the clauses that define Tier 1, in the order in which they were chosen."""
         return describing.clauses(self._current(), self._searcher.meter.clause_hits())
 
     def curve(self) -> list[CurvePoint]:
-        """Coverage against budget, as the last selection found it."""
+        """Return the coverage at each size of Tier 1, as the last selection found it."""
         return list(self._current().generation.selection.curve)
 
     def export(self) -> describing.Export:
+        """Return Tier 1's ids and its routing rules, for use with another search engine."""
         return describing.export(self._current())
 
     def stats(self) -> Statistics:
-        """Figures for the searches made through this object."""
+        """Return the coverage and the latencies of the searches made through this object."""
         return self._searcher.statistics()
 
     def misses(self, limit: int = 100, *, empty: bool = False) -> list[tuple[str, int]]:
-        """The commonest queries that fell to Tier 2 or, with `empty`, that found nothing."""
+        """Return up to `limit` of the commonest queries that fell to Tier 2, with their counts.
+
+        With `empty`, return instead the commonest that had no full match.
+        """
         return self._searcher.meter.misses(limit, empty)
 
     def close(self) -> None:
+        """Release the index's files and threads. It cannot be searched afterwards."""
         self._searcher.close()
         self._workers.close()
 

@@ -1,4 +1,4 @@
-"""How Tier 1 is to be chosen. An index remembers its settings for the next re-tiering."""
+"""The settings of a build, which an index remembers for the next re-tiering, and their checks."""
 
 import math
 import re
@@ -7,6 +7,7 @@ from typing import Any, Literal, TypedDict
 
 from msgspec import Struct, structs
 
+from engine import limits
 from engine.errors import UsageError
 from tiering.names import MINERS, SAME_PICKS, SOLVERS
 
@@ -17,6 +18,8 @@ _BYTES = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
 
 
 class TieringOptions(TypedDict, total=False):
+    """The keyword arguments that `build` and `retier` share. `build` explains them."""
+
     budget_unit: BudgetUnit
     solver: str
     miner: str
@@ -25,9 +28,14 @@ class TieringOptions(TypedDict, total=False):
     free_clauses: bool
     discount: bool
     prices: bool | None
+    syntax: bool
+    relax: int
+    suggest: int
 
 
 class Settings(Struct, frozen=True):
+    """The budget and the `TieringOptions` of an index, as its manifest stores them."""
+
     budget: int | float | None = None
     """An int is a size, a float a share of the corpus, and None is left to the selection."""
     budget_unit: BudgetUnit = "documents"
@@ -40,9 +48,15 @@ class Settings(Struct, frozen=True):
     discount: bool = True
     """Whether validation may choose heuristics."""
     prices: bool | None = None
-    """None leaves them to validation."""
+    """Whether to use the document bias heuristic. None leaves that to validation."""
+    syntax: bool = True
+    relax: int = 0
+    """These two are the application's call: what it passes to `search`."""
+    suggest: int = 0
+    """How often a logged query must have been typed to be suggested. 0 keeps no suggestions."""
 
     def limit(self, corpus_size: int) -> int | None:
+        """Return the budget as a size, or None if the selection is to choose it."""
         if isinstance(self.budget, float):
             return math.floor(round(self.budget * corpus_size, 6))
         return self.budget
@@ -57,7 +71,7 @@ class Settings(Struct, frozen=True):
         check_choice("miner", new.miner, MINERS)
         if new.prices and new.solver not in SAME_PICKS:
             raise UsageError(f"{new.solver} cannot use prices; turn them off, or change solver")
-        min_count = new.min_count
+        min_count, relax = new.min_count, 1 if new.relax is True else new.relax or 0
         return structs.replace(
             new,
             budget=new.budget if budget is None else _read_budget(budget, new.budget_unit),
@@ -66,20 +80,22 @@ class Settings(Struct, frozen=True):
             free_clauses=None if new.free_clauses is None else bool(new.free_clauses),
             discount=bool(new.discount),
             prices=None if new.prices is None else bool(new.prices),
+            syntax=bool(new.syntax),
+            relax=whole_number("relax", relax, 0, limits.LIMIT),
+            suggest=whole_number("suggest", new.suggest or 0, 0),
         )
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Raise `UsageError` unless the option `name` has one of its `choices`."""
     if value not in choices:
         raise UsageError(f"there is no {name} {value!r}; choose one of {', '.join(choices)}")
 
 
 def whole_number(name: str, value: Any, least: int, most: int = 2**53) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
+    """Return an option's value as an int, or raise `UsageError` if it is none within the bounds."""
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (is_whole and least <= int(value) <= most):
         bounds = f"of at least {least}" if most == 2**53 else f"from {least} to {most:,}"
         raise UsageError(f"{name} must be a whole number {bounds}, not {value!r}")
     return int(value)

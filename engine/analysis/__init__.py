@@ -1,1 +1,1 @@
-"""Text to terms, the same way for documents and queries."""
+"""Analysis: turns text into terms, the same way for documents and for queries."""

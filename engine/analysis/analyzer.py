@@ -1,4 +1,4 @@
-"""What every version of analysis offers to writers, the parser and the highlighter."""
+"""The interface that each version of analysis gives to writers, the parser and the highlighter."""
 
 import zlib
 from abc import ABC, abstractmethod
@@ -31,6 +31,8 @@ PROBE = (
 
 
 class Analyzer(ABC):
+    """Turns text into terms, stemmed for `language` if one is given."""
+
     reads_markup = False
     """Whether HTML and terminal codes are left out of the text."""
     keeps_written = False
@@ -44,30 +46,36 @@ class Analyzer(ABC):
 
     @abstractmethod
     def indexed(self, text: str) -> tuple[str, int]:
-        """Return what Tantivy is given for `text`, and the number of terms in it."""
+        """Return a document's terms as one string for Tantivy to split, and their number."""
 
     @abstractmethod
     def plain(self, text: str) -> list[str] | None:
-        """Return the terms of ASCII text, if a glance shows that each word is one term."""
+        """Return the terms of ASCII text in which each word is one term, or else None."""
 
     @abstractmethod
     def spellings(self, text: str) -> list[Spellings]:
-        """Return what each word of a query asks for."""
+        """Return, for each word of a query, the runs of terms that would match it."""
 
     @abstractmethod
     def phrases(self, text: str) -> list[tuple[Terms, Terms]]:
-        """Return the ways to hold a quoted text, each with any terms that must be there too."""
+        """Return the runs of terms that match a quoted text.
+
+        Each comes with other terms that the document must also hold somewhere.
+        """
 
     @abstractmethod
     def beginnings(self, text: str) -> list[Terms]:
-        """Return the ways to go on with the word that `text` ends in: the last term is a prefix."""
+        """Return the runs of terms that match the unfinished last word of `text`.
+
+        The last term of each run is a prefix.
+        """
 
     @abstractmethod
     def locate(self, text: str) -> tuple[list[Located], list[Located]]:
         """Return the terms of visible text in their order, and the extra terms of its words."""
 
     def halves(self, term: str) -> Terms:
-        """Return the two terms that `term` stands for wherever they are neighbours, if it does."""
+        """Return the two terms that `term` joins, as `xbox360` does; or () if it is no pair."""
         return ()
 
     def terms(self, text: str) -> list[str]:
@@ -75,8 +83,8 @@ class Analyzer(ABC):
         return [term for spellings in self.spellings(text) for term in spellings[0]]
 
     def fingerprint(self) -> str:
-        """Changes when folding or stemming changes, whatever the libraries' versions say."""
-        return f"{zlib.crc32(self._probed().encode()):08x}"
+        """Return a checksum that changes whenever a library changes folding or stemming."""
+        return f"{zlib.crc32(self._probe_terms().encode()):08x}"
 
     @abstractmethod
-    def _probed(self) -> str: ...
+    def _probe_terms(self) -> str: ...

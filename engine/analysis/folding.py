@@ -1,8 +1,9 @@
-"""Characters to the form in which they are compared."""
+"""Folding: removes the differences of case, accent and Unicode form that a search ignores."""
 
 import re
 import unicodedata
-from functools import lru_cache
+
+from engine.caching import MB, Memo
 
 _ASCII = bytes(c if c > 127 or chr(c).isalnum() else 32 for c in range(256)).lower()
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
@@ -38,11 +39,11 @@ def fold(text: str) -> str:
     if text.isascii():
         return text.encode().translate(_ASCII).decode()
     text = text.encode(errors="replace").translate(_ASCII).decode()
-    return _NON_ASCII.sub(lambda run: _fold_run(run[0]), text)
+    return _NON_ASCII.sub(lambda run: _FOLDED_RUNS[run[0]], text)
 
 
-@lru_cache(maxsize=2**14)
 def _fold_run(run: str) -> str:
+    """Fold a run of non-ASCII characters, with a space wherever one word ends."""
     out = []
     unspaced = False
     for char in unaccent("".join(map(_before_folding, run))):
@@ -61,8 +62,14 @@ def _fold_run(run: str) -> str:
     return "".join(out) + " " * unspaced
 
 
+_FOLDED_RUNS = Memo(_fold_run, 2 * MB, lambda run, folded: 50 + 2 * len(run + folded))
+
+
 def _before_folding(char: str) -> str:
-    """Keep signs from decomposing into their neighbours: X™ is not "xtm", nor 3½ "31 2"."""
+    """Replace a character that would otherwise merge with its neighbours when decomposed.
+
+    X™ must not become "xtm", nor 3½ "31 2".
+    """
     category = unicodedata.category(char)
     if category[0] == "S" or char == "\u200b":
         return " "

@@ -1,4 +1,4 @@
-"""The text that a reader sees: without HTML's tags and a terminal's codes, and entities decoded."""
+"""Removes HTML tags and terminal codes from text, and decodes entities."""
 
 import re
 from bisect import bisect_left, bisect_right
@@ -38,15 +38,17 @@ _CODE = r"\x1b(?: \[[0-?]*+[ -/]*+[@-~] | \][^\x07\x1b]*+(?:\x07|\x1b\\) | \([A-
 
 
 def may_hold_markup(text: str) -> bool:
+    """Tell quickly whether `text` could hold a tag, an entity or a terminal code."""
     return "<" in text or ("&" in text and ";" in text) or "\x1b" in text
 
 
 def visible(text: str) -> str:
+    """Return `text` as a reader would see it, without its markup."""
     return _markup_for(text).sub(_shown, text) if may_hold_markup(text) else text
 
 
 class Rendering:
-    """The visible text, and the way from its offsets back to those of the text as given."""
+    """The visible `text` of a marked-up string, and a map from its offsets to the original's."""
 
     def __init__(self, given: str) -> None:
         # Where each piece of markup starts and ends: as given, and in what is shown for it.
@@ -61,7 +63,10 @@ class Rendering:
         return shown
 
     def as_given(self, start: int, end: int) -> tuple[int, int]:
-        """An entity is taken whole, and tags at either end are left out."""
+        """Map a span of the visible text to the original.
+
+        An entity is taken whole, and tags at either end are left out.
+        """
         given, shown = self._given, self._shown
         first, last = bisect_right(shown, start) - 1, bisect_left(shown, end) - 1
         return (
@@ -71,7 +76,10 @@ class Rendering:
 
 
 def _markup_for(text: str) -> re.Pattern[str]:
-    """A pattern with one first character is searched ten times faster than one with several."""
+    """Return a pattern for only the kinds of markup that `text` may hold.
+
+    A pattern with one first character is searched ten times faster than one with several.
+    """
     return _markup("<" in text, "&" in text and ";" in text, "\x1b" in text)
 
 
@@ -82,16 +90,20 @@ def _markup(*wanted: bool) -> re.Pattern[str]:
 
 
 @cache
-def _unseen() -> re.Pattern[str]:
-    """A word goes on through an inline tag, unless one element ends there and the next begins."""
+def _inline_markup() -> re.Pattern[str]:
+    """Return a pattern for the markup that does not part words, and so leaves no space.
+
+    A word goes on through an inline tag, unless one element ends there and the next begins.
+    """
     inline = rf"<(?:{_INLINE})[\s/>]|</(?:{_INLINE})\s*+>(?!<\w)"
     return re.compile(rf"\x1b|<!--|{inline}", re.IGNORECASE)
 
 
 def _shown(markup: re.Match[str]) -> str:
+    """Return the visible text that replaces one piece of markup."""
     if markup[0][0] == "&":
         return _decoded(markup[0])
-    return "" if _unseen().match(markup.string, markup.start()) else " "
+    return "" if _inline_markup().match(markup.string, markup.start()) else " "
 
 
 @lru_cache(maxsize=2**12)

@@ -1,10 +1,10 @@
-"""Snowball's stemmers, as Tantivy ships them."""
+"""Stemming, with the Snowball stemmers that Tantivy ships."""
 
 import threading
-from functools import lru_cache
 
 import tantivy
 
+from engine.caching import MB, Memo
 from engine.errors import UsageError
 from engine.forks import ForkAware
 
@@ -17,6 +17,7 @@ LANGUAGES = {
 
 
 def language_name(language: str | None) -> str | None:
+    """Return a language's full name, given that or its code. Refuse one with no stemmer."""
     if language is None:
         return None
     name = LANGUAGES.get(str(language).lower(), str(language).lower())
@@ -27,12 +28,14 @@ def language_name(language: str | None) -> str | None:
 
 
 class Stemmer(ForkAware):
+    """`stem(word)` returns a word's stem in one language. It is cached, and thread-safe."""
+
     def __init__(self, language: str) -> None:
         self._language = language
-        self.stem = lru_cache(maxsize=2**18)(self._stem)
+        self.stem = Memo(self._stem, 2 * MB, lambda word, _: 2 * len(word)).__getitem__
         super().__init__()
 
-    def start_afresh(self) -> None:
+    def reset_after_fork(self) -> None:
         builder = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw())
         self._analyzer = builder.filter(tantivy.Filter.stemmer(self._language)).build()
         self._lock = threading.Lock()

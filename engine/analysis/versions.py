@@ -1,4 +1,4 @@
-"""Text to terms, the same way for documents and queries.
+"""Chooses the analyzer for an index's language and version of analysis.
 
 Tantivy only ever sees the output, and splits it at white space. An index keeps the version of
 analysis that it was built with, so a version's terms never change: a new rule needs a new version.
@@ -20,6 +20,7 @@ NEWEST_ANALYSIS = max(_VERSIONS)
 
 @cache
 def analyzer_for(language: str | None, version: int) -> Analyzer:
+    """Return the process's one analyzer for this language and version."""
     if version not in _VERSIONS:
         raise StorageError(f"the index uses analysis {version}; install a newer tiersearch")
     return _VERSIONS[version](language)

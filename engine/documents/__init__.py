@@ -1,1 +1,1 @@
-"""Documents: their fields, their analysed form, and the store that keeps them as given."""
+"""What a document is: its fields, how their values are read, and how it is stored."""

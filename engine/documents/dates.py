@@ -1,4 +1,4 @@
-"""The values of date fields, as seconds since 1970 in UTC."""
+"""Converts the values of date fields to seconds since 1970 in UTC."""
 
 import math
 import re
@@ -6,6 +6,7 @@ from calendar import monthrange
 from datetime import UTC, date, datetime
 from typing import Any
 
+from engine.documents import date_parser
 from engine.documents.numbers import quoted
 from engine.documents.store import as_stored
 from engine.errors import UsageError
@@ -18,15 +19,20 @@ Readings = tuple[float, float]
 REMEDY = "write it like 2024-01-31"
 
 _DAY = 86_400
+_DAYS_IN = {"instant": 0, "day": 1, "week": 7}
 _YEAR = re.compile(r"[1-9]\d{3}")
 _UNIX_TIME = re.compile(r"-?\d{9,19}(\.\d+)?")
 _LATEST_UNIX_TIME = 1e11
 """In seconds this is the year 5138, so a larger number counts a smaller unit."""
 
 
-def span_of(value: Any) -> Span | None:
-    """Read a date or a time. A day, a month or a year spans the whole of it. Blank is None."""
-    if (found := _read(value)) is None:
+def span_of(value: Any, strict: bool = True) -> Span | None:
+    """Return the first and last instant of a date in a filter, or None if the value is blank.
+
+    A day, a week, a month or a year spans the whole of it. `strict` refuses what could be misread.
+    It is off for indexes of format 3, whose stored dates must keep their meaning.
+    """
+    if (found := _read(value, strict)) is None:
         return None
     readings, days = found
     if is_ambiguous(readings):
@@ -35,23 +41,28 @@ def span_of(value: Any) -> Span | None:
     return start, math.nextafter(start + days * _DAY, -math.inf) if days else start
 
 
-def readings_of(value: Any) -> Readings | None:
-    """A document's 01/02/2024 keeps both meanings until other documents have shown the order."""
-    found = _read(value)
+def readings_of(value: Any, strict: bool = True) -> Readings | None:
+    """Return both readings of a document's date, or None if the value is blank.
+
+    01/02/2024 keeps both meanings until other documents have shown the order of day and month.
+    """
+    found = _read(value, strict)
     return found[0] if found else None
 
 
 def is_ambiguous(readings: Readings) -> bool:
+    """Tell whether both readings are dates, and differ."""
     return abs(readings[0] - readings[1]) > 0
 
 
 def instant(readings: Readings, day_first: bool | None) -> float:
+    """Return the reading in the given order of day and month, or else the only valid one."""
     usual, other = readings if day_first else readings[::-1]
     return other if math.isnan(usual) else usual
 
 
 def iso_text(seconds: float) -> str:
-    """Midnight is written as its day."""
+    """Write an instant in ISO 8601. Midnight is written as the day alone."""
     try:
         moment = datetime.fromtimestamp(seconds, UTC)
     except ValueError:  # datetime.max, which stands for "never", rounds up to the year 10000
@@ -59,30 +70,32 @@ def iso_text(seconds: float) -> str:
     return moment.isoformat().removesuffix("T00:00:00+00:00")
 
 
-def _read(value: Any) -> tuple[Readings, int] | None:
-    """Also return the number of days that the value names."""
-    from corpora.dates import is_clock, parse_time
-
+def _read(value: Any, strict: bool) -> tuple[Readings, int] | None:
+    """Return a value's readings and the number of days that it names, or None if it is blank."""
     if not (text := date_text(value)):
         return None
     if _YEAR.fullmatch(text):
         first, last = (datetime(int(text), *day, tzinfo=UTC) for day in ((1, 1), (12, 31)))
         return (first.timestamp(),) * 2, (last - first).days + 1
+    if strict:
+        text = date_parser.expand_compact(text)
     if _UNIX_TIME.fullmatch(text):
         seconds = float(text)
         while abs(seconds) >= _LATEST_UNIX_TIME:
             seconds /= 1000
         return (seconds, seconds), 0
-    if is_clock(text) or (read := parse_time(text)) is None:
-        raise UsageError(f"{quoted(value)} is not a date; {REMEDY}")
-    if read.names == "month":
+    parse = date_parser.parse_time if strict else date_parser.parse_time_loosely
+    if date_parser.is_clock(text) or (read := parse(text)) is None:
+        raise UsageError(f"{quoted(value)} is not a date; {REMEDY} or 2024-01-31T14:05+01:00")
+    readings = read.day_first - read.offset, read.month_first - read.offset
+    if read.unit == "month":
         month = datetime.fromtimestamp(instant(read[:2], None), UTC)
-        return read[:2], monthrange(month.year, month.month)[1]
-    return read[:2], 1 if read.names == "day" else 0
+        return readings, monthrange(month.year, month.month)[1]
+    return readings, _DAYS_IN[read.unit]
 
 
 def date_text(value: Any) -> str:
-    """A value means what it would after a trip through the store."""
+    """Return a value as the text to parse, the same before and after it is stored. Blank is ""."""
     if type(value) is not str:
         value = as_stored(value)
     if isinstance(value, date):

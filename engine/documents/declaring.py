@@ -1,4 +1,4 @@
-"""The fields of a new index, from what its builder says about them."""
+"""Validates the field options of a build, and turns them into `Fields`."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -33,6 +33,7 @@ def declare(
     split_fields: Iterable[str] = (),
     synonyms: str = "",
 ) -> Fields:
+    """Return the fields of a new index. The arguments are those of `TieredIndex.build`."""
     split, numeric, date = _names(split_fields), _names(numeric_fields), _names(date_fields)
     keyword = _names(keyword_fields)
     split = tuple(_among(keyword, name) or name for name in split)
@@ -72,18 +73,20 @@ def upgraded(fields: Fields, first: Mapping[str, Any] | None) -> Fields:
 
 
 def _title(name: Any, text: dict[str, int] | None) -> str | None:
+    """Return the title's name, None for no title, or "" if the first document is to show it."""
     if not name or name == "none":
         return None
     if (title := _name("title_field", name)) == "auto":
         return ""
     if text is None:
         return title
-    if (searched := _among(text, title)) is None:
+    if not any(f"{title}.".casefold().startswith(f"{name}.".casefold()) for name in text):
         raise UsageError(f"the title {title!r} must be searched; add it to the text fields")
-    return searched
+    return _among(text, title) or title
 
 
 def _among(names: Iterable[str], name: str) -> str | None:
+    """Return the one of `names` that is `name`, in the same case or else in any."""
     alike = [each for each in names if each.casefold() == name.casefold()]
     return name if name in alike else next(iter(alike), None)
 

@@ -1,4 +1,4 @@
-"""A document as the indexes see it."""
+"""Turns a document into the terms and values that are indexed: first extracts, then analyses."""
 
 import math
 import re
@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from engine import limits
-from engine.analysis.titles import title_key
+from engine.analysis.titles import plural_key, title_key, title_terms
 from engine.analysis.versions import GAP
-from engine.documents.dates import Readings, readings_of
+from engine.documents.dates import Readings
 from engine.documents.fields import Fields, whole
+from engine.documents.lists import listed_in
 from engine.documents.numbers import digits, quoted, to_number
 from engine.documents.store import as_stored
 from engine.errors import UsageError
@@ -29,36 +30,44 @@ _BLANK = frozenset({"n/a", "#n/a", "na", "null", "none", "-", "\\n"})
 
 
 class Entry(Struct, array_like=True, gc=False):
+    """An analysed document, ready to be indexed. `length` counts its tokens.
+
+    `keywords`, `numbers` and `dates` have a list of values for each declared field of that kind.
+    """
+
     id: str
     text: str
     """The terms of every text field, each field as often as its weight says."""
     length: int
     keywords: list[list[str]]
-    numbers: list[float | None]
+    numbers: list[list[float]]
     dates: list[list[Readings]]
     titles: list[str]
-    """As `title_key` gives them."""
+    """The keys of the whole title."""
+    title_terms: str
     starts: str = ""
     """The distinct first letters, and first pairs of letters, of the terms. A write adds them."""
 
 
 class Extract(Struct, array_like=True, gc=False):
-    """What is taken from a document. That can fail, whereas analysing it cannot."""
+    """A document's texts and values before analysis. Extracting can fail, and analysing cannot."""
 
     id: str
     texts: list[tuple[str, int]]
     """Each with its field's weight."""
     keywords: list[list[str]]
-    numbers: list[float | None]
+    numbers: list[list[float]]
     dates: list[list[Readings]]
     titles: list[str]
 
 
 def entry_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Entry:
+    """Extract and analyse a document in one step."""
     return analysed(extract_of(id_, document, fields), fields)
 
 
 def extract_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Extract:
+    """Take the searched texts and the declared values from a document, or raise `UsageError`."""
     fields = fields.spelled_as(document)
     for value in document.values():
         if type(value) not in _FLAT:
@@ -71,16 +80,20 @@ def extract_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Extract
                 own.append(len(texts))
             texts.append((text, weight))
     if own and fields.title_weight > 1:
-        _emphasise(texts, own, fields.title_weight)
-    keywords = [_keywords(n, fields.value(document, n), n in fields.split) for n in fields.keyword]
-    numbers = [_number(name, fields.value(document, name)) for name in fields.numeric]
-    dates = [_each(name, fields.value(document, name), readings_of) for name in fields.date]
+        _weigh_title(texts, own, fields.title_weight)
+    keywords = [_keywords(n, fields.value(document, n), fields) for n in fields.keyword]
+    numbers = [_each(name, fields.value(document, name), to_number) for name in fields.numeric]
+    dates = [_each(name, fields.value(document, name), fields.read_date) for name in fields.date]
     titles = list(texts_in(fields.value(document, fields.title))) if fields.title else []
     return Extract(id_, texts, keywords, numbers, dates, titles)
 
 
-def _emphasise(texts: list[tuple[str, int]], title: list[int], most: int) -> None:
-    """A long text drowns its title, but a short one is drowned by a heavy title."""
+def _weigh_title(texts: list[tuple[str, int]], title: list[int], most: int) -> None:
+    """Raise the weight of the texts at the positions `title`, in place, to at most `most`.
+
+    The weight grows with the rest of the document. A long text would drown its title, and a short
+    one would be drowned by a heavy title.
+    """
     length = sum(len(texts[at][0]) for at in title)
     rest = sum([len(text) for text, _ in texts]) - length
     for at in title:
@@ -88,6 +101,7 @@ def _emphasise(texts: list[tuple[str, int]], title: list[int], most: int) -> Non
 
 
 def analysed(extract: Extract, fields: Fields) -> Entry:
+    """Turn an extract's texts and titles into terms."""
     analyzer = fields.analyzer
     pieces: list[str] = []
     length = 0
@@ -97,13 +111,20 @@ def analysed(extract: Extract, fields: Fields) -> Entry:
             pieces += [piece] * weight
             length += count * weight
     text = _BETWEEN_VALUES.join(pieces)
-    titles = [title_key(title) for title in extract.titles if title.strip()]
+    titles = [title for title in extract.titles if title.strip()]
+    keys, terms = list(map(title_key, titles)), ""
+    if fields.layout >= 4:
+        keys += [plural_key(title, analyzer) for title in titles if fields.language]
+        terms = " ".join([title_terms(title, analyzer) for title in titles])
     values = extract.keywords, extract.numbers, extract.dates
-    return Entry(extract.id, text, length, *values, titles)
+    return Entry(extract.id, text, length, *values, keys, terms)
 
 
 def has_text(document: Mapping[str, Any], fields: Fields) -> bool:
-    """Where every field is searched, an id, a number, a date or a flag does not count as text."""
+    """Tell whether a document has any searched text.
+
+    Where every field is searched, an id, a number, a date or a flag does not count as text.
+    """
     fields = fields.spelled_as(document)
     if fields.text is not None:
         return any(t.strip() for _, value, _ in fields.searched(document) for t in texts_in(value))
@@ -117,7 +138,7 @@ def _is_wordy(text: str) -> bool:
 
 
 def id_text(value: Any) -> str:
-    """Ids are exact text. A whole number stands for its digits."""
+    """Return an id as text, a whole number as its digits. Raise `UsageError` for anything else."""
     if type(value) is not str:
         value = whole(as_stored(value))
         if type(value) is int:
@@ -151,12 +172,16 @@ def texts_in(value: Any, depth: int = 1) -> Iterator[str]:
 
 
 def _check_nesting(value: Any) -> None:
-    """A value that is not searched is held to the limit too, so that it can be read back."""
+    """Refuse a value that is nested too deeply to be read back, even if it is not searched."""
     for _ in texts_in(value):
         pass
 
 
-def _keywords(name: str, value: Any, split: bool) -> list[str]:
+def _keywords(name: str, value: Any, fields: Fields) -> list[str]:
+    """Return the distinct keywords in a field's value, split if the field was declared so."""
+    split = name in fields.split
+    if split and fields.strict_values and (items := listed_in(value)) is not None:
+        value, split = items, False
     if type(value) is not str:
         value = whole(as_stored(value))
     texts = _SEPARATOR.split(",".join(texts_in(value))) if split else texts_in(value)
@@ -166,11 +191,6 @@ def _keywords(name: str, value: Any, split: bool) -> list[str]:
             f"{name!r} is longer than {limits.VALUE_CHARACTERS:,} characters; make it a text field"
         )
     return values
-
-
-def _number(name: str, value: Any) -> float | None:
-    """Of several numbers the lowest counts, like the price that a product starts from."""
-    return min(_each(name, value, to_number), default=None)
 
 
 def _each(name: str, value: Any, read: Callable[[Any], Value | None]) -> list[Value]:

@@ -1,4 +1,4 @@
-"""Which parts of a document are its id, its text, and the values to filter and sort by."""
+"""Says which fields of a document are its id, its text, and its values to filter and sort by."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -9,16 +9,17 @@ from msgspec import Struct, structs
 
 from engine.analysis.folding import unaccent
 from engine.analysis.versions import Analyzer, analyzer_for
+from engine.documents.dates import Readings, readings_of
 from engine.documents.paths import value_at, without
 from engine.errors import UsageError
 
 ID = "id"
 """Tantivy's column of ids."""
-NEWEST_LAYOUT = 3
+NEWEST_LAYOUT = 4
 
-_TITLE_NAMES = "title", "name"
+TITLE_NAMES = "title", "name", "producttitle", "productname", "itemtitle", "itemname"
 # In order of preference, compared without case or punctuation.
-_ID_NAMES = (
+ID_NAMES = (
     "id", "docid", "documentid", "productid", "itemid", "articleid", "uuid", "guid",
     "sku", "upc", "ean", "gtin", "asin", "isbn", "docno", "objectid",
 )  # fmt: skip
@@ -29,6 +30,8 @@ _PRODUCT_CODE = re.compile(
 
 
 class Fields(Struct, frozen=True):
+    """The fields that an index declares, and how it analyses them. The manifest stores this."""
+
     id: str | None = None
     """None numbers the documents from 0."""
     text: dict[str, int] | None = None
@@ -50,16 +53,31 @@ class Fields(Struct, frozen=True):
     day_first: bool | None = None
     """Whether 01/02/2024 is in February. None until a date such as 31/01/2024 has shown it."""
     layout: int = 2
-    """Which columns Tantivy holds. 3 adds titles, the starts of terms, and keywords to sort by."""
+    """Which columns Tantivy holds. 3 adds titles, the starts of terms, and keywords to sort by.
+    4 adds the terms of titles, and all of a field's numbers or dates in place of the lowest."""
+
+    @property
+    def strict_values(self) -> bool:
+        """Whether dates are parsed strictly, and JSON lists in split fields are read as lists.
+
+        An older index does neither until it is upgraded, so its stored values keep their meaning.
+        """
+        return self.layout >= 4
 
     @property
     def analyzer(self) -> Analyzer:
+        """The analyzer for this language and version of analysis."""
         return analyzer_for(self.language, self.analysis)
 
     def value(self, document: Mapping[str, Any], name: str) -> Any:
+        """Return a document's value for a field, or None. Dots reach into nested values."""
         if name in document or "." not in name or self._is_of_format_1:
             return document.get(name)
         return value_at(document, name)
+
+    def read_date(self, value: Any) -> Readings | None:
+        """Parse a value of a date field by this index's rules."""
+        return readings_of(value, self.strict_values)
 
     def searched(self, document: Mapping[str, Any]) -> Iterator[tuple[str, Any, int]]:
         """Yield the name, value and weight of each searched field."""
@@ -73,54 +91,65 @@ class Fields(Struct, frozen=True):
             if id_ not in document and not (self._is_of_format_1 or self._searches_id):
                 document = without(document, id_)
         for name, value in document.items():
-            if name != id_ or (self._searches_id and not _is_barcode(value)):
+            if name != id_ or (not _is_barcode(value) and self._searches_id):
                 yield name, value, 1
 
     def is_barcode(self, text: str) -> bool:
-        """Whether `text` could be an id that is searched where it is kept, among the ids.
+        """Tell whether a query's word may be a barcode, which is looked up among the ids.
 
-        A barcode has but one spelling, and a term for each would add a tenth to a shop's index.
+        A barcode has only one spelling, and a term for each would add a tenth to a shop's index.
         """
         return self._searches_id and _is_barcode(text)
 
+    def names_the_id(self, name: str) -> bool:
+        """Return whether `name` is the id field's, or is "id" and no other field's."""
+        folded = str(name).casefold()
+        columns = self.keyword_column(folded), self.numeric_column(folded), self.date_column(folded)
+        return folded == (self.id or ID).casefold() or (folded == ID and not any(columns))
+
     def keyword_column(self, name: str) -> str | None:
+        """Return Tantivy's column for a keyword field, or None if `name` is not one."""
         return _column("keyword", self.keyword, name)
 
     def numeric_column(self, name: str) -> str | None:
+        """Return Tantivy's column for a numeric field, or None if `name` is not one."""
         return _column("number", self.numeric, name)
 
     def date_column(self, name: str) -> str | None:
-        """It holds each date's first instant, in seconds since 1970 in UTC."""
+        """Return Tantivy's column for a date field, or None if `name` is not one.
+
+        It holds each date's first instant, in seconds since 1970 in UTC.
+        """
         return _column("date", self.date, name)
 
     def declared(self) -> list[str]:
-        title = [self.title] if self.title else []
-        return [*(self.text or title), *self.keyword, *self.numeric, *self.date]
+        """Return the names of all the declared fields, except the id."""
+        title = [self.title] if self.title and self.title not in (self.text or ()) else []
+        return [*(self.text or ()), *title, *self.keyword, *self.numeric, *self.date]
 
     def undeclared(self, action: str, name: str, choices: tuple[str, ...]) -> UsageError:
+        """Return the error for an `action`, such as "sort by", on a field not declared for it."""
         known = f"choose from {', '.join(choices)}" if choices else "declare it at build time"
         return UsageError(f"cannot {action} {name!r}, which was not declared for that; {known}")
 
     def fitted_to(self, document: Mapping[str, Any]) -> "Fields":
-        """Spell each name as the first document does, and recognise its id and title."""
-        bare = {re.sub(r"[\W_]", "", name.casefold()): name for name in _keys(document)}
-        usual = "id" if "id" in document else next((bare[n] for n in _ID_NAMES if n in bare), None)
+        """Return these fields spelled as in the first document, with its id and title detected."""
+        bare = {fold_name(name): name for name in _keys(document)}
+        usual = "id" if "id" in document else next((bare[n] for n in ID_NAMES if n in bare), None)
         own = structs.replace(self, id=self.id or usual).titled_by(document).spelled_as(document)
         # Two names may have become one, and Tantivy panics at a repeated column.
         kinds = "keyword", "numeric", "date", "split"
         return structs.replace(own, **{k: tuple(dict.fromkeys(getattr(own, k))) for k in kinds})
 
     def titled_by(self, document: Mapping[str, Any]) -> "Fields":
-        """Unless the title is settled, take a searched field with a usual name for it."""
+        """Return these fields with a title detected by its name, unless one is already settled."""
         if self.title != "":
             return self
-        searched = {name.casefold(): name for name in _keys(n for n, *_ in self.searched(document))}
-        return structs.replace(
-            self, title=next(filter(None, map(searched.get, _TITLE_NAMES)), None)
-        )
+        searched = {fold_name(name): name for name in _keys(n for n, *_ in self.searched(document))}
+        return structs.replace(self, title=next(filter(None, map(searched.get, TITLE_NAMES)), None))
 
     def spelled_as(self, document: Mapping[str, Any]) -> "Fields":
-        """Where a document lacks a name but has it in another case, use that."""
+        """Return these fields with each name in the case that `document` gives it."""
         for name in self.declared():
             if name not in document:
                 break
@@ -131,6 +160,7 @@ class Fields(Struct, frozen=True):
         return self.renamed(lambda n: n if n in document else spelling.get(n.casefold(), n))
 
     def renamed(self, spelled: Callable[[str], str]) -> "Fields":
+        """Return these fields with every name passed through `spelled`."""
         return structs.replace(
             self,
             id=self.id and spelled(self.id),
@@ -144,21 +174,30 @@ class Fields(Struct, frozen=True):
 
     @property
     def _is_of_format_1(self) -> bool:
-        """There a dot is only a part of a key, and the id is never searched."""
+        """Whether the index is of format 1, where dots do not nest and the id is never searched."""
         return self.analysis == 1
 
     @property
     def _searches_id(self) -> bool:
+        """Whether the id is searched, as a product code is when no text fields are named."""
         return self.text is None and not self._is_of_format_1 and _is_product_code(self.id or "")
 
 
+def fold_name(name: str) -> str:
+    """Drop case, spaces and punctuation: `Query Time`, `query_time` and `queryTime` are one."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
 def whole(value: Any) -> Any:
-    """Undo what one blank does to a data frame's column of integers: 2020.0 is 2020."""
+    """Return a float such as 2020.0 as an int, and any other value as it is.
+
+    One blank turns a data frame's column of integers into floats.
+    """
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def keyword_key(value: str) -> str:
-    """The form in which a filter and a document's keyword are compared."""
+    """Return a keyword without case, accents or extra spaces, as filters compare it."""
     return " ".join(unaccent(value.encode(errors="replace").decode()).split())
 
 
@@ -183,7 +222,10 @@ def _keys(names: Iterable[Any]) -> list[str]:
 
 @lru_cache(maxsize=128)
 def _column(kind: str, names: tuple[str, ...], name: str) -> str | None:
-    """Tantivy's columns are numbered, since it rejects many names that users give."""
+    """Return the column of `name` among `names`, in any case, or None.
+
+    Columns are numbered, since Tantivy rejects many names that users give.
+    """
     folded = [each.casefold() for each in names]
     if name in names:
         return f"{kind}{names.index(name)}"

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets and price lists write them."""
+"""Parses numbers as spreadsheets and price lists write them."""
 
 import math
 import re
@@ -67,6 +67,7 @@ def bare_number(value: Any) -> float | None:
 
 
 def digits(number: int) -> str:
+    """Write a whole number as text. Raise `UsageError` if it is too long for Python to write."""
     try:
         return str(number)
     except ValueError:
@@ -74,7 +75,7 @@ def digits(number: int) -> str:
 
 
 def quoted(value: Any) -> str:
-    """Return a value's start for a message, though Python refuses to write out a huge number."""
+    """Return the start of a value's `repr`, for a message."""
     try:
         return f"{value!r:.60}"
     except ValueError:

@@ -1,4 +1,4 @@
-"""Dotted names, which reach into a document's nested values."""
+"""Reads, removes and replaces a document's nested values by dotted names, such as `offer.price`."""
 
 from collections.abc import Mapping
 from typing import Any

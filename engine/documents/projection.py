@@ -1,11 +1,11 @@
-"""The part of a document that some field names pick out."""
+"""Picks the requested fields out of a document."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 
 class Projection:
-    """Names match in any case, and a dotted name reaches into nested values and through lists."""
+    """A set of field names. They match in any case, and dots reach into nested values and lists."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._whole = {name.casefold() for name in names}
@@ -20,6 +20,7 @@ class Projection:
         return name in self._whole or name in self._inner
 
     def of(self, document: Mapping[Any, Any]) -> dict[Any, Any]:
+        """Return a copy of `document` with only these fields."""
         picked = {}
         for key, value in document.items():
             name = str(key).casefold()

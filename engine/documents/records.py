@@ -1,4 +1,4 @@
-"""A pair of files that holds numbered byte strings: the bytes end to end, and their offsets."""
+"""Stores numbered byte strings in two files: the bytes end to end, and their offsets."""
 
 import ctypes
 import mmap
@@ -7,7 +7,6 @@ import weakref
 from array import array
 from functools import cache
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 from engine.errors import StorageError
@@ -18,6 +17,8 @@ _MAP_FAILED = ctypes.c_void_p(-1).value
 
 
 class RecordWriter:
+    """Writes records to the two files named after `stem`. Use it in a `with` block."""
+
     def __init__(self, stem: Path) -> None:
         data, offsets = (stem.with_suffix(suffix) for suffix in SUFFIXES)
         self._data = data.open("wb", buffering=2**20)
@@ -26,6 +27,7 @@ class RecordWriter:
         self._end = 0
 
     def append(self, record: bytes | memoryview) -> None:
+        """Add a record after the last one."""
         self._end += self._data.write(record)
         self._pending.append(self._end)
         if len(self._pending) == _BUFFERED_OFFSETS:
@@ -35,15 +37,13 @@ class RecordWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         with self._data, self._offsets:
             self._offsets.write(self._pending)
 
 
 class Records:
-    """Record `i` is `data[offsets[i]:offsets[i + 1]]`."""
+    """Reads what a `RecordWriter` wrote. Record i is `data[offsets[i]:offsets[i + 1]]`."""
 
     def __init__(self, stem: Path) -> None:
         self.data, raw = (mapped(stem.with_suffix(suffix)) for suffix in SUFFIXES)
@@ -59,7 +59,7 @@ class Records:
 
 
 def mapped(path: Path) -> memoryview:
-    """The file's bytes, for as long as any view of them lives. It keeps no descriptor.
+    """Map a file into memory for as long as any view of it lives, keeping no descriptor open.
 
     Before Python 3.13 an `mmap.mmap` holds one, and an index may have thousands of files.
     """

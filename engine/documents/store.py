@@ -1,4 +1,4 @@
-"""The documents as given: uncompressed MessagePack, memory-mapped, shared by both tiers.
+"""Stores the documents as given, for both tiers: uncompressed MessagePack, memory-mapped.
 
 A document's *ordinal* is its position in the store. It breaks ties, and is all that a tier returns.
 """
@@ -32,10 +32,13 @@ class Part(Struct, frozen=True):
 
 
 class _Id(Struct, array_like=True):
+    """The start of a record. Decoding it skips the document."""
+
     id: str
 
 
 def new_part_name() -> str:
+    """Return a random name for the files of a new part."""
     return os.urandom(6).hex()
 
 
@@ -66,7 +69,7 @@ def _long_integer(code: int, data: memoryview) -> int:
 
 
 def decoder(kind: Any) -> Callable[[bytes | memoryview], Any]:
-    """It reads what `encode` wrote, as that type."""
+    """Return a function that decodes what `encode` wrote, as the type `kind`."""
     return msgpack.Decoder(kind, ext_hook=_long_integer).decode
 
 
@@ -92,6 +95,7 @@ def _projected(record: memoryview, fields: tuple[str, ...]) -> tuple[str, Docume
 
 
 def encode(value: Any) -> bytes:
+    """Return a value as MessagePack. Raise `UsageError` if it cannot be stored."""
     try:
         try:
             return _pack(value)
@@ -105,10 +109,11 @@ def encode(value: Any) -> bytes:
 
 def as_stored(value: Any) -> Any:
     """Return `value` as a search would give it back."""
-    return _read_back(encode(value))
+    return read_back(encode(value))
 
 
-def _read_back(data: bytes) -> Any:
+def read_back(data: bytes) -> Any:
+    """Decode what `encode` just wrote. Raise `UsageError` if it cannot be decoded."""
     try:
         return decode(data)
     except (DecodeError, TypeError, ValueError, RecursionError) as error:
@@ -118,15 +123,17 @@ def _read_back(data: bytes) -> Any:
 
 
 def record_of(id_: str, document: Mapping[str, Any]) -> bytes:
-    """Its length is what the document counts for in a byte budget."""
+    """Return the bytes to store for a document. Their length is its size in a byte budget."""
     record = encode((id_, document))
     if len(record) > limits.DOCUMENT_BYTES:
         raise UsageError(f"it is larger than {limits.DOCUMENT_BYTES >> 20} MB; split it")
-    _read_back(record)
+    read_back(record)
     return record
 
 
 class Store:
+    """Reads stored documents by ordinal."""
+
     def __init__(self, folder: Path, parts: Sequence[Part]) -> None:
         self._folder = folder
         self._parts = [Records(folder / part.name) for part in parts]
@@ -139,6 +146,7 @@ class Store:
         return self._starts[-1]
 
     def record(self, ordinal: int) -> memoryview:
+        """Return the encoded id and document."""
         part = bisect_right(self._starts, ordinal) - 1
         return self._parts[part][ordinal - self._starts[part]]
 
@@ -148,7 +156,7 @@ class Store:
         scores: Iterable[float],
         fields: tuple[str, ...] | None = None,
     ) -> list[Hit]:
-        """With `fields`, no other field is decoded."""
+        """Return a hit for each ordinal and score. With `fields`, no other field is decoded."""
         unpack = decode if fields is None else _unpacker(fields)
         hits = []
         end, data, offsets = self._first
@@ -170,12 +178,14 @@ class Store:
         return hits
 
     def ids(self, ordinals: Iterable[int]) -> list[str]:
+        """Return the id of each document."""
         try:
             return [_unpack_id(self.record(ordinal)).id for ordinal in ordinals]
         except (DecodeError, ValueError, IndexError):
             raise self._damaged() from None
 
     def documents(self, ordinals: Iterable[int]) -> Iterator[tuple[str, Document]]:
+        """Yield the id and the contents of each document."""
         for ordinal in ordinals:
             [hit] = self.hits([ordinal], [0.0])
             yield hit.id, hit.document

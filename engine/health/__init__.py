@@ -1,1 +1,1 @@
-"""What an index says about itself, and whether it is sound."""
+"""Describes an index (`info`, `export`) and checks it for damage (`check`)."""

@@ -19,7 +19,7 @@ from engine.search.snapshot import LocalSnapshot, open_snapshot
 from engine.storage import folder
 from engine.storage.generation import CLAUSE_FILES, DELETED, LOG, Generation
 from engine.storage.manifest import DamagedManifestError
-from engine.storage.residue_file import Residue
+from engine.storage.residue_file import Kept, Residue
 from engine.workers.connecting import connect
 from engine.workers.workers import Workers
 from tiering.classifier import Clause
@@ -31,10 +31,18 @@ logger = logging.getLogger("tiersearch")
 
 
 class CheckReport(Struct, frozen=True):
+    """What `check` found, and whether it repaired the index.
+
+    Attributes:
+        ok: Whether the index is sound now: after the repair, if there was one.
+        problems: What was found, before any repair.
+        repaired: Whether a repair was made.
+        files: How many files were checked.
+        clauses: How many clauses were checked.
+    """
+
     ok: bool
-    """Whether the index is sound now: after the repair, if there was one."""
     problems: list[str]
-    """What was found, before any repair."""
     repaired: bool
     files: int
     clauses: int
@@ -47,10 +55,14 @@ def check(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> CheckReport:
-    """Verify each file's checksum, that Tier 1 lies within Tier 2, and each clause's matches.
+    """Check the index at `path` for damage, and return a report.
 
-    With `repair`, a damaged index is rebuilt from its stored documents. If those are damaged
-    themselves, nothing is changed and the report is not `ok`.
+    It verifies each file's checksum, that Tier 1 lies within Tier 2, and that Tier 1 has every
+    match of each clause. With `repair`, a damaged index is rebuilt from its stored documents. If
+    those are damaged themselves, nothing is changed and the report is not `ok`.
+
+    `scheduler` is the address of a Dask scheduler to run on, and `progress` is called as
+    `progress(step, done, total)`.
     """
     root = Path(path).resolve()
     with closing(connect(scheduler)) as workers:
@@ -69,6 +81,7 @@ def check(
 
 
 def inspect(generation: Generation, workers: Workers, progress: Progress) -> CheckReport:
+    """Check one generation of an index, without changing it."""
     progress("Checking files", 0, None)
     manifest = generation.manifest
     damage = generation.damage("")
@@ -89,6 +102,7 @@ def inspect(generation: Generation, workers: Workers, progress: Progress) -> Che
 
 
 def _membership(snapshot: LocalSnapshot, progress: Progress) -> Iterator[str]:
+    """Yield a problem for each way in which a tier holds the wrong documents."""
     progress("Checking the tiers", 0, None)
     generation = snapshot.generation
     tier1, tier2 = snapshot.tier1.members(), snapshot.tier2.members()
@@ -110,21 +124,24 @@ def _membership(snapshot: LocalSnapshot, progress: Progress) -> Iterator[str]:
 
 
 def _residue(snapshot: LocalSnapshot, outside: BitMap, progress: Progress) -> Iterator[str]:
-    """Each bitmap must hold as many documents outside Tier 1 as the tiers' counts differ by."""
+    """Yield a problem if a term's bitmap disagrees with the tiers' counts of that term."""
     progress("Checking the residue", 0, None)
     if (residue := Residue.open(snapshot.generation)) is None:
         return
     wrong = []
     for text in residue.terms():
-        term, bitmap = snapshot.lexicon[text], residue.get(text) or BitMap()
-        if bitmap.intersection_cardinality(outside) != term.count - term.in_tier1:
+        term, kept = snapshot.lexicon[text], residue.get(text) or Kept(BitMap())
+        if kept.holders.intersection_cardinality(outside) != term.count - term.in_tier1:
             wrong.append(text)
     if wrong:
         yield f"terms whose residue is wrong: {len(wrong):,}, such as {min(wrong)!r}"
 
 
 def _live_counts(snapshot: LocalSnapshot, clause: Clause) -> tuple[int, int]:
-    """Tier 1 is a subset of Tier 2, so equal counts mean equal match sets."""
+    """Count a clause's matches in Tier 1 and in Tier 2.
+
+    Tier 1 is a subset of Tier 2, so equal counts mean equal match sets.
+    """
     if len(clause) == 1:
         term = snapshot.lexicon[clause[0]]
         return term.in_tier1, term.count
@@ -132,6 +149,7 @@ def _live_counts(snapshot: LocalSnapshot, clause: Clause) -> tuple[int, int]:
 
 
 def _completeness(snapshot: LocalSnapshot, clauses: list[Clause], progress: Progress) -> list[str]:
+    """Return a problem for each clause that has a match outside Tier 1."""
     problems = []
     for start in range(0, len(clauses), _BATCH):
         progress("Checking clauses", start, len(clauses))
@@ -143,13 +161,13 @@ def _completeness(snapshot: LocalSnapshot, clauses: list[Clause], progress: Prog
             if held != whole
         ]
     if len(problems) > _NAMED_CLAUSES:
-        problems[_NAMED_CLAUSES:] = [
-            f"{len(problems) - _NAMED_CLAUSES:,} more clauses lack matches"
-        ]
+        more = len(problems) - _NAMED_CLAUSES
+        problems[_NAMED_CLAUSES:] = [f"{more:,} more clauses lack matches"]
     return problems
 
 
 def _repair(base: Generation, workers: Workers, progress: Progress) -> bool:
+    """Rebuild the tiers from the stored documents. Return False if those are damaged too."""
     from engine.write.building import Builder
 
     if base.damage(folder.DOCUMENTS, DELETED):

@@ -1,4 +1,4 @@
-"""What an index says about itself."""
+"""Describes an index: its sizes and settings, its clauses, and what `export` writes out."""
 
 from collections import Counter
 from collections.abc import Container, Iterable
@@ -19,23 +19,78 @@ from tiering.classifier import Clause
 
 
 class TierInfo(Struct, frozen=True):
+    """The size of one tier.
+
+    Attributes:
+        documents: The number of its documents.
+        bytes: Their size as stored, which is what a byte budget counts.
+        index_bytes: The size of the tier's Tantivy files.
+        shards: The number of shards that it is split into.
+    """
+
     documents: int
     bytes: int
-    """Of the tier's documents as stored, which is what a byte budget counts."""
     index_bytes: int
-    """Of the tier's Tantivy files."""
     shards: int
 
 
 class Info(Struct, frozen=True, kw_only=True):
+    """A description of an index. Shares run from 0 to 1, and an unmeasured figure is None.
+
+    Attributes:
+        format: The version of the folder's layout.
+        upgradable: Whether `upgrade` would move the index to a newer format or analysis.
+        tiers: The size of each tier, under the keys 1 and 2.
+        disk_bytes: The size of all the index's files.
+        router_bytes: The size of the residue, which routes queries that hold no chosen clause.
+        tier1_fault: Why Tier 1 cannot be used, or None if it can.
+        replaced: How many of the input's documents gave way to a later one with the same id.
+        dead_documents: Deleted or replaced documents that stay on disk until a compaction.
+
+        id_field: The field that identifies a document. None if documents are numbered from 0.
+        text_fields: Each searched field and its weight. None if all fields are searched.
+        title_field: The field that names a document, if there is one.
+        keyword_fields: The text fields to filter, count and sort by.
+        split_fields: The keyword fields that list several values in one text.
+        numeric_fields: The fields that are indexed as numbers.
+        date_fields: The fields that are indexed as dates.
+        language: The language whose stemmer is used, if any.
+        synonym_rules: The number of synonym rules.
+
+        budget: The most that Tier 1 may hold.
+        budget_unit: What the budget counts: "documents" or "bytes".
+        budget_is_auto: Whether the build chose the budget.
+        over_budget: Whether Tier 1 has outgrown it, which `retier` mends.
+        clauses: The number of chosen clauses, which define Tier 1.
+        free_clauses: The number of further stored clauses that route at no cost in documents.
+        candidates: How many clauses the solver could choose from.
+        min_count: How often the log had to hold a clause for it to be a candidate.
+        solver: The algorithm that chose the clauses.
+        selection_seconds: How long it took.
+        heuristics: What it chose with. None if the clauses were given, or an old release chose.
+        trials: The heuristics that were compared on held-out queries, the plainest first.
+
+        syntax: With `relax`, the application's call: what it is said to pass to `search`.
+        relax: See `syntax`. Both come from `build` or `retier`.
+        suggest: How often a logged query was typed, at least, if it is suggested. 0 if none are.
+
+        train: Tier 1's coverage of the training log, without `relax`.
+        held_out: The forecast: its coverage of the application's call, on queries that were kept
+            out of the selection.
+        modelled_cost: A query's cost, where Tier 2 alone costs 1. It is
+            coverage × Tier 1's share + (1 − coverage).
+        pays: Whether that cost is at most 0.9.
+        commonest_queries: The training log's commonest queries, with their counts.
+        matching_share: The share of that log that matches a document.
+        skipped_queries: How many of its queries were skipped for being too long.
+    """
+
     format: int
     tiers: dict[int, TierInfo]
     disk_bytes: int
     tier1_fault: str | None
-    """Why Tier 1 cannot be used, if it cannot."""
     clauses: int
     free_clauses: int
-    """Of two or more terms. Free single terms are found as queries arrive."""
     budget: int | None
     budget_unit: BudgetUnit
     budget_is_auto: bool
@@ -47,7 +102,6 @@ class Info(Struct, frozen=True, kw_only=True):
     train: Coverage | None
     held_out: Coverage | None
     modelled_cost: float | None
-    """Of a query, where Tier 2 alone costs 1: coverage × Tier 1's share + (1 − coverage)."""
     pays: bool | None
     id_field: str | None
     text_fields: dict[str, int] | None
@@ -57,48 +111,58 @@ class Info(Struct, frozen=True, kw_only=True):
     replaced: int
     skipped_queries: int
     dead_documents: int
-    """Deleted or replaced, and still on disk until the next compaction."""
     router_bytes: int = 0
-    """Of the residue, which proves queries that hold no chosen clause."""
     commonest_queries: list[tuple[str, int]] = []
     matching_share: float | None = None
-    """The training log's commonest queries, and the share of it that matches a document."""
     upgradable: bool = False
-    """Whether `upgrade` would move it to a newer format or analysis."""
     heuristics: Heuristics | None = None
-    """What Tier 1 was selected with. None if its clauses were given, or an old release chose."""
     trials: list[Trial] = []
-    """What validation compared to choose those, the plainest first."""
     title_field: str | None = None
     date_fields: tuple[str, ...] = ()
     split_fields: tuple[str, ...] = ()
     synonym_rules: int = 0
+    syntax: bool = True
+    relax: int = 0
+    suggest: int = 0
 
 
 class ClauseInfo(Struct, frozen=True, gc=False):
+    """One chosen clause.
+
+    Attributes:
+        terms: Its terms. A query that holds them all goes to Tier 1.
+        gain: The share of training traffic that it added when chosen. None if the caller gave it.
+        cost: The documents, or bytes, that it added to Tier 1. None if the caller gave it.
+        hits: The queries that it has routed since the index was opened.
+    """
+
     terms: Clause
     gain: float | None
-    """The share of training traffic that it added when chosen. None if the caller gave it."""
     cost: int | None
-    """The documents, or bytes, that it added to Tier 1."""
     hits: int
-    """Queries that it has routed since the index was opened."""
 
 
 class Export(Struct, frozen=True):
+    """What another system needs to copy the tiering: the routing clauses and Tier 1's ids.
+
+    Attributes:
+        clauses: The chosen clauses.
+        free_clauses: Further clauses whose matches all lie in Tier 1. A later write may break one.
+        free_terms: Single terms of that kind.
+        tier1_ids: The ids of Tier 1's documents.
+    """
+
     clauses: list[Clause]
     free_clauses: list[Clause]
     free_terms: list[str]
-    """Both route too, but are complete for today's documents only."""
     tier1_ids: list[str]
 
 
 def info(snapshot: AnySnapshot) -> Info:
+    """Describe the index as `snapshot` sees it."""
     manifest = snapshot.generation.manifest
     contents, settings, summary = manifest.contents, manifest.settings, manifest.summary
-
-    def on_disk(prefix: str) -> int:
-        return sum(size for name, (size, _) in manifest.files.items() if name.startswith(prefix))
+    on_disk = manifest.disk_bytes
 
     def tier(number: int, size: TierSize) -> TierInfo:
         return TierInfo(size.documents, size.bytes, on_disk(f"tier{number}/"), size.shards)
@@ -110,7 +174,7 @@ def info(snapshot: AnySnapshot) -> Info:
     return Info(
         format=manifest.format,
         tiers={1: tier(1, manifest.tier1), 2: tier(2, contents.size)},
-        disk_bytes=on_disk(""),
+        disk_bytes=on_disk(),
         tier1_fault=snapshot.fault,
         clauses=summary.clauses,
         free_clauses=len(snapshot.router.free_clauses()) if snapshot.router else 0,
@@ -144,10 +208,14 @@ def info(snapshot: AnySnapshot) -> Info:
         date_fields=fields.date,
         split_fields=fields.split,
         synonym_rules=len(fields.synonyms.splitlines()),
+        syntax=settings.syntax,
+        relax=settings.relax,
+        suggest=settings.suggest,
     )
 
 
 def clauses(snapshot: AnySnapshot, hits: dict[Clause, int]) -> list[ClauseInfo]:
+    """List the chosen clauses in the order chosen, each with its count from `hits`."""
     selection = snapshot.generation.selection
     blank = [None] * len(selection.clauses)
     rows = zip(selection.clauses, selection.gains or blank, selection.costs or blank, strict=True)
@@ -155,6 +223,7 @@ def clauses(snapshot: AnySnapshot, hits: dict[Clause, int]) -> list[ClauseInfo]:
 
 
 def export(snapshot: AnySnapshot) -> Export:
+    """Collect the routing clauses and the ids of Tier 1's documents."""
     if snapshot.router is None:
         raise StorageError(
             f"Tier 1 is unusable ({snapshot.fault}); run `tiersearch check --repair`"
@@ -179,6 +248,7 @@ def export(snapshot: AnySnapshot) -> Export:
 
 
 def _live_counts(tier: Iterable[Vocabulary], among: Container[str] | None = None) -> Counter[str]:
+    """Count the live documents of each term in a tier, or only of the terms `among`."""
     counts: Counter[str] = Counter()
     for shard in tier:
         for term, frequency in shard.completions(""):

@@ -1,1 +1,1 @@
-"""Where the words of a query stand in a document, and the passage that shows them best."""
+"""Highlighting: finds a query's words in a document, and picks the passage that shows them best."""

@@ -1,54 +1,57 @@
-"""Where terms stand in a text, found without analysing the rest of it.
+"""Finds a query's terms in a text, without analysing the whole text.
 
-`bytes.find` spots a term's letters in the text's outline. Most such spots are certain at a glance,
-and the analyzer decides the others, from the few characters between two spaces.
+`bytes.find` looks for a term's letters in the text's outline (see `outlines.py`). Most such spots
+are plainly a whole word. The analyzer decides the others, from the *chunk* between two spaces.
 """
 
 import re
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 
 from msgspec import Struct
 
 from engine.analysis.analyzer import Analyzer, Located, Terms
 from engine.analysis.markup import Rendering, may_hold_markup
+from engine.caching import MB, Memo
 from engine.highlight.outlines import KINDS, SOFT, SPACE, WILD, breaks_in, outline_of
 
 Place = tuple[int, int, int]
 """A start and an end in the text as given, and the start in the visible text."""
 
-_PARTS_ANY = frozenset(["", *(c for c in map(chr, range(128)) if not c.isalnum())]) - set("+#")
-_PARTS_NUMBERS = _PARTS_ANY - set(".,/")
-_find_doubt = re.compile(b"[%b%b]" % (SOFT, WILD)).search
+_WORD_SEPARATORS = frozenset(["", *(c for c in map(chr, range(128)) if not c.isalnum())]) - set(
+    "+#"
+)
+_NUMBER_SEPARATORS = _WORD_SEPARATORS - set(".,/")
+_find_soft_or_wild = re.compile(b"[%b%b]" % (SOFT, WILD)).search
 _STRIDE = 600
 """How many characters of a long text are searched at a time."""
-_CACHED_CHUNKS, _LONGEST_CACHED = 2**15, 64
 _CHANGED_BY_STEMMING = 2
 """How many of a stem's last letters its word may lack: the possibl of possibility."""
 _STRIPS_PREFIXES = ("arabic", "tamil")
 
 
-class Sought(Struct, frozen=True, gc=False):
-    """Terms side by side, and how to spot the first of them in an outline."""
+class Pattern(Struct, frozen=True, gc=False):
+    """A term or a phrase to highlight, and how to spot its first term in an outline."""
 
     terms: Terms
     is_prefix: bool
     """Whether the last term may go on."""
     needle: bytes
+    """What to look for in the outline: the first term, or the part of it that stemming keeps."""
     not_after: int
     not_before: int
     """The kinds of byte that rule a spot out; -1 for none."""
     sure_between: frozenset[str]
-    """Between two of these characters, a needle in ASCII is the term for certain."""
+    """An ASCII needle between two of these characters is the term, with no need to analyse it."""
     plain: bytes
     """The term between spaces, if a text may hold it as a whole word of ASCII."""
 
 
-Part = tuple[Sought, ...]
+Part = tuple[Pattern, ...]
 """One thing that a query asks for, in each of its spellings."""
 
 
-def sought(analyzer: Analyzer, terms: Terms, is_prefix: bool) -> list[Sought]:
+def patterns_for(analyzer: Analyzer, terms: Terms, is_prefix: bool) -> list[Pattern]:
+    """Return the patterns that find a run of terms: one, and another if it is a pair."""
     first = terms[0]
     written = first[1:] if first.startswith("0.") else first  # 0.25 may be written .25
     needle = outline_of(written).replace(SOFT, b"")
@@ -61,15 +64,23 @@ def sought(analyzer: Analyzer, terms: Terms, is_prefix: bool) -> list[Sought]:
     not_after = 0 if analyzer.language in _STRIPS_PREFIXES else KINDS[needle[0]]
     not_before = KINDS[needle[-1]] if is_whole else 0
     word = first if is_whole and len(terms) == 1 and first.isascii() and first.isalnum() else ""
-    sure = _PARTS_ANY if word.isalpha() else _PARTS_NUMBERS if word.isdigit() else frozenset()
+    sure = (
+        _WORD_SEPARATORS
+        if word.isalpha()
+        else _NUMBER_SEPARATORS
+        if word.isdigit()
+        else frozenset()
+    )
     plain = f" {word} ".encode() if word else b""
-    found = [Sought(terms, is_prefix, needle, not_after or -1, not_before or -1, sure, plain)]
+    found = [Pattern(terms, is_prefix, needle, not_after or -1, not_before or -1, sure, plain)]
     if len(terms) == 1 and (halves := analyzer.halves(first)):
-        found += sought(analyzer, halves, is_prefix)
+        found += patterns_for(analyzer, halves, is_prefix)
     return found
 
 
 class Finder:
+    """Finds the parts of a query in one text, which may hold markup and any script."""
+
     __slots__ = ("_analyzer", "_breaks", "_outline", "_rendering", "_text", "floor")
 
     def __init__(self, analyzer: Analyzer, text: str) -> None:
@@ -86,7 +97,7 @@ class Finder:
     def find(
         self, parts: Iterable[Part], start: int = 0, stop: int | None = None
     ) -> tuple[list[Place], int]:
-        """Return the places in a stretch of the visible text, and a bit for each part with one."""
+        """Return the sorted places of `parts` from `start` to `stop`, and a bit for each found."""
         outline, text = self._outline, self._text
         letters = outline[start:stop].translate(None, SOFT)
         is_wild = WILD[0] in letters
@@ -94,11 +105,11 @@ class Finder:
         held, bit = 0, 1
         for part in parts:
             before = len(places)
-            for wanted in part:
-                needle, sure = wanted.needle, wanted.sure_between
-                unseen, end, done = letters.count(needle), start, 0
-                while unseen and (at := outline.find(needle, end, stop)) >= 0:
-                    unseen, end = unseen - 1, at + len(needle)
+            for pattern in part:
+                needle, sure = pattern.needle, pattern.sure_between
+                remaining, end, done = letters.count(needle), start, 0
+                while remaining and (at := outline.find(needle, end, stop)) >= 0:
+                    remaining, end = remaining - 1, at + len(needle)
                     if (
                         text[end : end + 1] in sure
                         and text[at - 1 : at] in sure
@@ -107,12 +118,12 @@ class Finder:
                         places.append((at, end, at))
                     elif (
                         at >= done
-                        and KINDS[outline[at - 1]] != wanted.not_after
-                        and KINDS[outline[end]] != wanted.not_before
+                        and KINDS[outline[at - 1]] != pattern.not_after
+                        and KINDS[outline[end]] != pattern.not_before
                     ):
-                        done = self._confirm(wanted, at, places)
-                if unseen or is_wild:
-                    self._confirm_hidden(wanted, start, stop or len(text), places)
+                        done = self._confirm(pattern, at, places)
+                if remaining or is_wild:
+                    self._confirm_hidden(pattern, start, stop or len(text), places)
             if len(places) > before:
                 held |= bit
             bit <<= 1
@@ -122,26 +133,26 @@ class Finder:
         return places, held
 
     def places(self, part: Part) -> Iterator[Place]:
-        """Yield a part's places from `floor` on, reading no more than it must."""
+        """Yield a part's places from `floor` on, searching the text a stretch at a time."""
         stop = 0
         while (start := max(stop, self.floor)) < len(self._text):
             stop = self._outline.find(SPACE, min(start + _STRIDE, len(self._text)))
             yield from self.find([part], start, stop)[0]
 
-    def _confirm_hidden(self, wanted: Sought, start: int, stop: int, places: list[Place]) -> None:
-        """Look wherever the outline may not show the needle: wifi is in Wi-Fi, and ss in ß."""
-        while spot := _find_doubt(self._outline, start, stop):
+    def _confirm_hidden(self, pattern: Pattern, start: int, stop: int, places: list[Place]) -> None:
+        """Analyse the chunks whose outline may hide the needle, as Wi-Fi hides wifi and ß ss."""
+        while spot := _find_soft_or_wild(self._outline, start, stop):
             left, start = self._chunk(spot.start())
             letters = self._outline[left:start].translate(None, SOFT)
-            if WILD[0] in letters or wanted.needle in letters:
-                self._confirm(wanted, spot.start(), places)
+            if WILD[0] in letters or pattern.needle in letters:
+                self._confirm(pattern, spot.start(), places)
 
-    def _confirm(self, wanted: Sought, offset: int, places: list[Place]) -> int:
-        """Add the places that start in the chunk around `offset`. Return where that chunk ends."""
+    def _confirm(self, pattern: Pattern, offset: int, places: list[Place]) -> int:
+        """Analyse the chunk around `offset`, add its matches to `places`, and return its end."""
         start, end = self._chunk(offset)
-        located, extras = _located(self._analyzer, self._text[start:end])
-        *head, last = wanted.terms
-        is_last = str.startswith if wanted.is_prefix else str.__eq__
+        located, extras = _LOCATED[self._analyzer, self._text[start:end]]
+        *head, last = pattern.terms
+        is_last = str.startswith if pattern.is_prefix else str.__eq__
         if not head:
             for term, left, right in located + extras:
                 if is_last(term, last):
@@ -151,7 +162,7 @@ class Finder:
             reached = end
             while len(run) <= firsts[-1] + len(head) and reached < len(self._text):
                 start, reached = self._chunk(reached)
-                located = _located(self._analyzer, self._text[start:reached])[0]
+                located = _LOCATED[self._analyzer, self._text[start:reached]][0]
                 run += [(term, start + left, start + right) for term, left, right in located]
             for at in firsts:
                 *terms, final = [term for term, _, _ in run[at : at + len(head) + 1]]
@@ -170,10 +181,9 @@ class Finder:
         return start, end
 
 
-def _located(analyzer: Analyzer, chunk: str) -> tuple[list[Located], list[Located]]:
-    return _cached(analyzer, chunk) if len(chunk) <= _LONGEST_CACHED else analyzer.locate(chunk)
-
-
-@lru_cache(maxsize=_CACHED_CHUNKS)
-def _cached(analyzer: Analyzer, chunk: str) -> tuple[list[Located], list[Located]]:
-    return analyzer.locate(chunk)
+_LOCATED: Memo[tuple[Analyzer, str], tuple[list[Located], list[Located]]] = Memo(
+    lambda key: key[0].locate(key[1]),
+    MB,
+    lambda key, found: 250 + len(key[1]) + 130 * (len(found[0]) + len(found[1])),
+)
+"""What the analyzer finds in each chunk of text."""

@@ -1,7 +1,7 @@
-"""A text's outline: one byte for each character, in which `bytes.find` spots where a term may be.
+"""Reduces a text to its *outline*, one byte for each character, which `bytes.find` can search.
 
-Characters that fold alike have the same byte. So have some that do not, which costs a look by the
-analyzer and never a wrong answer.
+Characters that fold alike have the same byte. So have some that do not, which costs an extra check
+by the analyzer but never gives a wrong answer.
 """
 
 import unicodedata
@@ -21,6 +21,7 @@ _FEW = 16
 
 
 def _outline(char: str) -> str:
+    """Return the outline's byte for one character, as a Latin-1 character."""
     folded = unaccent(SIMPLE[ord(char)])
     if folded.isspace():
         return SPACE.decode()
@@ -52,6 +53,7 @@ KINDS = bytes(map(_kind, range(256)))
 
 
 def outline_of(text: str) -> bytes:
+    """Return the outline of `text`. An offset in one is the same offset in the other."""
     if text.isascii():
         return text.encode().translate(_ASCII)
     data = text.encode("ascii", "replace")
@@ -66,5 +68,5 @@ def outline_of(text: str) -> bytes:
 
 
 def breaks_in(outline: bytes) -> bytes:
-    """Return an outline with a space wherever analysis may start afresh."""
+    """Return an outline in which each letter of a script without spaces is a space too."""
     return outline.translate(_BREAKS)

@@ -1,19 +1,19 @@
-"""Where a query's words stand in a document, and the passage that shows them best."""
+"""Chooses the passage of a document to show for a query, and the spans to highlight in it."""
 
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from itertools import zip_longest
 from typing import Any
 
 from engine.analysis.analyzer import Analyzer
+from engine.caching import MB, Memo
 from engine.documents.entries import texts_in
 from engine.documents.fields import Fields
-from engine.highlight.finding import Finder, Part, Place, sought
+from engine.highlight.finding import Finder, Part, Place, patterns_for
 from engine.queries.tree import And, Node, Or, Phrase, Prefix
 from engine.results import Snippet
 
 WIDTH, LEAD = 160, 30
-REACH = WIDTH - LEAD
+WINDOW = WIDTH - LEAD
 """A window holds the places that end within this many characters of its start."""
 # What is not ASCII is encoded as a question mark, and may be a letter.
 _WORDS = bytes(c if chr(c).isalnum() or chr(c) == "?" else 32 for c in range(256)).lower()
@@ -25,6 +25,8 @@ for each part seen anywhere in the text."""
 
 
 class Highlighter:
+    """Highlights one parsed query in any number of texts or documents."""
+
     def __init__(self, query: Node, fields: Fields) -> None:
         self._fields = fields
         self._analyzer = fields.analyzer
@@ -32,12 +34,14 @@ class Highlighter:
         self._can_skim = all(part and part[0].plain for part in self._parts)
 
     def spans(self, text: str) -> _Spans:
+        """Return the (start, end) of each match in `text`, in order and with overlaps merged."""
         return self._marks(text)[0]
 
     def snippet(self, document: Mapping[str, Any]) -> Snippet | None:
-        """The first passage with the most different parts of the query.
+        """Return the first passage of a searched field with the most different parts of the query.
 
-        Other spellings decide nothing if a skim for plainly written words finds every part.
+        Long texts are first skimmed for words that are written exactly as their terms. If that
+        finds every part, other spellings do not affect which passage is chosen.
         """
         if self._can_skim:
             best, seen = self._best(document, skim=True)
@@ -46,7 +50,7 @@ class Highlighter:
         return self._best(document, skim=False)[0]
 
     def _best(self, document: Mapping[str, Any], skim: bool) -> tuple[Snippet | None, int]:
-        """Also return a bit for each part that was seen anywhere."""
+        """Return the best snippet, and a bit for each part that was seen in any field."""
         best, most, seen = None, -1, 0
         for name, value, _ in self._fields.searched(document):
             for text in (value,) if type(value) is str else texts_in(value):
@@ -64,19 +68,20 @@ class Highlighter:
                         return best, seen
         return best, seen
 
-    def _read(self, text: str, beat: int) -> _Passage:
+    def _read(self, text: str, to_beat: int) -> _Passage:
+        """Return the best passage of a long text, if it holds more than `to_beat` parts."""
         finder = Finder(self._analyzer, text)
-        held, present, (start, _, at) = _window(finder, self._parts, beat)
-        if held <= beat:
+        held, present, (start, _, at) = _window(finder, self._parts, to_beat)
+        if held <= to_beat:
             return "", [], held, present
         start, end = bounds(text, start)
-        spans = _joined(finder.find(self._parts, max(at - WIDTH, 0), at + 2 * WIDTH)[0])
+        spans = _merged(finder.find(self._parts, max(at - WIDTH, 0), at + 2 * WIDTH)[0])
         return text[start:end], _within(spans, start, end), held, present
 
-    def _skimmed(self, text: str, beat: int) -> _Passage:
-        """Have the finder read only the passage that a skim suggests, which is far faster."""
-        held, present, (start, _, _) = _window(_Skim(text), self._parts, beat)
-        if held <= beat:
+    def _skimmed(self, text: str, to_beat: int) -> _Passage:
+        """Do as `_read` does, but analyse only the passage that a skim suggests."""
+        held, present, (start, _, _) = _window(_Skim(text), self._parts, to_beat)
+        if held <= to_beat:
             return "", [], held, present
         start, end = bounds(text, start)
         # Whole words read the same without the rest of the text, unless a tag is open.
@@ -87,15 +92,16 @@ class Highlighter:
             if marked.bit_count() >= held:
                 inside = _within(spans, start - left, end - left)
                 return text[start:end], inside, held, present | marked
-        return self._read(text, beat)
+        return self._read(text, to_beat)
 
     def _marks(self, text: str) -> tuple[_Spans, int]:
+        """Return the spans to highlight in `text`, and a bit for each part found."""
         places, held = Finder(self._analyzer, text).find(self._parts)
-        return _joined(places), held
+        return _merged(places), held
 
 
 class _Skim:
-    """Guesses where words stand that are written just as their terms are. It marks nothing."""
+    """A quick stand-in for `Finder`, which finds only words written exactly as their terms."""
 
     def __init__(self, text: str) -> None:
         self._words = (b" %b " % text.encode("ascii", "replace")).translate(_WORDS)
@@ -107,26 +113,27 @@ class _Skim:
             yield at, at + len(word) - 2, at
 
 
-def _window(finder: Finder | _Skim, parts: list[Part], beat: int) -> tuple[int, int, Place]:
-    """Return the most parts in a window, if above `beat`; bits for all found; its start.
+def _window(finder: Finder | _Skim, parts: list[Part], to_beat: int) -> tuple[int, int, Place]:
+    """Find the first window with the most parts, if that is more than `to_beat`.
 
-    Only each part's next place is known. To hold one part more than the best so far,
-    a window must start within reach of that many, so a common word is skipped over.
+    Return that number, a bit for each part found anywhere, and the window's first place. Only each
+    part's next place is known. A better window must start near enough to that many of them, so most
+    places of a common word are skipped.
     """
     searches = [finder.places(part) for part in parts]
     heads = [(place, n) for n, search in enumerate(searches) if (place := next(search, None))]
-    present, most, best, beat = sum([1 << n for _, n in heads]), 0, (0, 0, 0), max(beat, 0)
-    while len(heads) > beat:
+    present, most, best, to_beat = sum([1 << n for _, n in heads]), 0, (0, 0, 0), max(to_beat, 0)
+    while len(heads) > to_beat:
         heads.sort()
         first = heads[0][0]
-        limit = first[0] + REACH
-        if heads[beat][0][0] <= limit:
+        limit = first[0] + WINDOW
+        if heads[to_beat][0][0] <= limit:
             held = 1 + sum([place[1] <= limit for place, _ in heads[1:]])
-            if held > beat:
-                most, best, beat = held, first, held
-                if len(heads) == beat:
+            if held > to_beat:
+                most, best, to_beat = held, first, held
+                if len(heads) == to_beat:
                     break
-        finder.floor = max(finder.floor, heads[beat][0][2] - REACH)
+        finder.floor = max(finder.floor, heads[to_beat][0][2] - WINDOW)
         if place := next(searches[heads[0][1]], None):
             heads[0] = place, heads[0][1]
         else:
@@ -134,8 +141,8 @@ def _window(finder: Finder | _Skim, parts: list[Part], beat: int) -> tuple[int, 
     return most, present, best
 
 
-def _joined(places: list[Place]) -> _Spans:
-    """Join those that overlap."""
+def _merged(places: list[Place]) -> _Spans:
+    """Return the spans of sorted places, with those that overlap merged."""
     spans, reached = [], 0
     for start, end, _ in places:
         if start >= reached:
@@ -146,26 +153,26 @@ def _joined(places: list[Place]) -> _Spans:
 
 
 def _within(spans: _Spans, start: int, end: int) -> _Spans:
+    """Return the spans that begin from `start` to `end`, as offsets from `start`."""
     return [(a - start, min(b, end) - start) for a, b in spans if start <= a < end]
 
 
 def bounds(text: str, first: int) -> tuple[int, int]:
-    """Return the passage that shows a window from `first`, cut between words where it can be."""
+    """Return the start and end of the passage around offset `first`, cut between words."""
     start = max(0, min(first - LEAD, len(text) - WIDTH))
     if start:
         start = text.find(" ", start - 1, first) + 1 or start
     end = start + WIDTH
     if end < len(text):
-        end = max(text.rfind(" ", max(end - LEAD, min(first + REACH, end)), end + 1), 0) or end
+        end = max(text.rfind(" ", max(end - LEAD, min(first + WINDOW, end)), end + 1), 0) or end
     return start, end
 
 
 def parts_of(node: Node, analyzer: Analyzer) -> list[Part]:
-    if type(node) is And and all(type(child) is str for child in node.required):  # as most are
-        return [_part(child, analyzer) for child in node.required]
+    """Return the parts of a query to highlight. Excluded words are not among them."""
     match node:
         case str() | Phrase() | Prefix():
-            return [_part(node, analyzer)]
+            return [_PARTS[node, analyzer]]
         case And(required):
             return [part for child in required for part in parts_of(child, analyzer)]
         case Or(options):
@@ -177,7 +184,10 @@ def parts_of(node: Node, analyzer: Analyzer) -> list[Part]:
 
 
 def _unguarded(option: Node, first: Node) -> Node:
-    """A phrase's other spellings require terms for one of its words, which are no parts."""
+    """Return the bare phrase of an alternative spelling, without the terms that guard it.
+
+    The parser adds those terms only to narrow the match, so they are not highlighted.
+    """
     match first, option:
         case Phrase(terms), And((str(word), str(), Phrase() as spelling)) if word in terms:
             return spelling
@@ -185,9 +195,12 @@ def _unguarded(option: Node, first: Node) -> Node:
             return option
 
 
-@lru_cache(maxsize=2**14)
-def _part(leaf: str | Phrase | Prefix, analyzer: Analyzer) -> Part:
+def _part(key: tuple[str | Phrase | Prefix, Analyzer]) -> Part:
+    leaf, analyzer = key
     if isinstance(leaf, Prefix):
-        return tuple(sought(analyzer, (leaf.start,), is_prefix=True))
+        return tuple(patterns_for(analyzer, (leaf.start,), is_prefix=True))
     terms = (leaf,) if isinstance(leaf, str) else leaf.terms
-    return tuple(sought(analyzer, terms, is_prefix=False))
+    return tuple(patterns_for(analyzer, terms, is_prefix=False))
+
+
+_PARTS = Memo(_part, MB, lambda key, part: 300 * len(part) + 10 * len(str(key[0])))

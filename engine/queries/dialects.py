@@ -1,4 +1,4 @@
-"""What the query syntax is in each version of analysis. An index keeps its own."""
+"""The query syntax of each version of analysis. An index keeps the one that it was built with."""
 
 from collections.abc import Callable
 
@@ -8,6 +8,8 @@ from engine.documents.numbers import bare_number, to_number
 
 
 class Dialect(Struct, frozen=True):
+    """The quotation marks, the operators and the parser of numbers in one version's queries."""
+
     quotes: dict[int, str]
     """Turns each sign that quotes into the plain one."""
     operators: frozenset[str]

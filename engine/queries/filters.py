@@ -1,4 +1,4 @@
-"""Conditions on declared fields: as `filters` gives them, and as `field:value` writes them."""
+"""Turns the `filters` option, and `field:value` in a query, into conditions on declared fields."""
 
 import math
 import re
@@ -16,39 +16,45 @@ from engine.queries.tree import EVERYTHING, And, Node, OneOf, Or, Range
 
 Condition = OneOf | Range
 _Span = Callable[[Any], tuple[float, float] | None]
-"""Gives the first and last number that a value stands for, as a date does for its whole day."""
+"""A function from a value to the lowest and highest number that it stands for, or None if blank."""
 
 _COMPARISON = re.compile(r"([<>])(=?)(.*\d.*)")
 _RANGE_SIGN = re.compile(r"[<>]|\.\.")
+_NO_VALUE = 1.0, 0.0
+"""The ends of a range that no value lies in."""
 
 
 def plain_filters(filters: Any, fields: Fields) -> dict[str, Any]:
-    """Check each filter, and give it as JSON would: a list of keywords, or a range's two ends."""
+    """Validate `filters`, and return each as JSON can hold it: keywords, or a range's two ends.
+
+    An empty list matches nothing.
+    """
     if not isinstance(filters, Mapping):
         raise UsageError("filters map a field to a value, as in {'brand': 'sony'}")
     return {_text(name): _plain(_text(name), value, fields) for name, value in filters.items()}
 
 
 def condition(name: str, plain: list[Any], fields: Fields) -> Condition:
-    """The condition of one of `plain_filters`."""
+    """Return the condition for one entry of what `plain_filters` returned."""
     if column := fields.keyword_column(name):
         return OneOf(column, tuple(map(keyword_key, plain)))
-    low, high = plain
-    if column := fields.date_column(name):
-        return _range(column, low, high, span_of)
-    return _range(str(fields.numeric_column(name)), low, high, _span(to_number))
+    column = require_column(name, fields, "filter on")
+    span = _date_span(fields) if fields.date_column(name) else _span(to_number)
+    return _range(column, plain[0], plain[1], span) if plain else Range(column, *_NO_VALUE)
 
 
 def written_condition(
     name: str, value: str, fields: Fields, number: Callable[[str], float | None]
 ) -> Condition | None:
-    """None if `name:value` is no filter, and so is searched as words."""
+    """Return the condition that `name:value` in a query sets, or None if it is just words."""
     if not value.strip():
         return None
     if column := fields.keyword_column(name):
         return OneOf(column, (keyword_key(value),))
     if column := fields.date_column(name):
-        return _written_range(column, value, span_of) if re.search(r"\d", value) else None
+        return (
+            _written_range(column, value, _date_span(fields)) if re.search(r"\d", value) else None
+        )
     try:
         column = fields.numeric_column(name)
         return _written_range(column, value, _span(number)) if column else None
@@ -57,6 +63,7 @@ def written_condition(
 
 
 def require_column(name: str, fields: Fields, action: str) -> str:
+    """Return the column of a declared field. The error for any other names the `action`."""
     column = fields.keyword_column(name) or fields.numeric_column(name) or fields.date_column(name)
     if column is None:
         raise fields.undeclared(action, name, fields.keyword + fields.numeric + fields.date)
@@ -64,7 +71,7 @@ def require_column(name: str, fields: Fields, action: str) -> str:
 
 
 def unfiltered(query: And, column: str) -> And:
-    """The query without the filters on one column that hold for all of it."""
+    """Return the query without its top-level filters on `column`, for a multi-select facet."""
 
     def is_own(node: Node) -> bool:
         if isinstance(node, Or):
@@ -83,14 +90,18 @@ def _plain(name: str, value: Any, fields: Fields) -> list[Any]:
             raise UsageError(f"the filter on {name!r} takes a value or a list of them, not a dict")
         several = isinstance(value, Iterable) and not isinstance(value, str | Enum)
         return [_text(each) for each in (value if several else [value]) if each is not None]
-    ends = value if isinstance(value, tuple | list) else (value, value)
-    if len(ends) != 2:
+    is_range = isinstance(value, tuple | list)
+    ends = value if is_range else (value, value)
+    if len(ends) not in (0, 2):
         raise UsageError(f"the filter on {name!r} takes one value or (low, high)")
     if fields.numeric_column(name):
-        return list(map(to_number, ends))
-    if any(_RANGE_SIGN.search(date_text(end)) for end in ends):  # a date's reader skips signs
+        plain: list[Any] = list(map(to_number, ends))
+    elif any(_RANGE_SIGN.search(date_text(end)) for end in ends):  # the date parser skips signs
         raise UsageError(f"the filter on {name!r} takes a range as (low, high), with None for open")
-    return [span_of(end) and date_text(end) for end in ends]
+    else:
+        plain = [span_of(end, fields.strict_values) and date_text(end) for end in ends]
+    # A blank end leaves a range open, but a blank value must not match every document.
+    return plain if is_range or plain[0] is not None else []
 
 
 def _written_range(column: str, text: str, span: _Span) -> Range:
@@ -101,12 +112,18 @@ def _written_range(column: str, text: str, span: _Span) -> Range:
             return Range(column, first if or_equal else math.nextafter(last, math.inf), math.inf)
         return Range(column, -math.inf, last if or_equal else math.nextafter(first, -math.inf))
     low, dots, high = text.partition("..")
+    if not dots and span(low) is None:
+        return Range(column, *_NO_VALUE)
     return _range(column, low, high if dots else low, span)
 
 
 def _range(column: str, low: Any, high: Any, span: _Span) -> Range:
     first, last = span(low), span(high)
     return Range(column, first[0] if first else -math.inf, last[1] if last else math.inf)
+
+
+def _date_span(fields: Fields) -> _Span:
+    return lambda value: span_of(value, fields.strict_values)
 
 
 def _span(number: Callable[[Any], float | None]) -> _Span:

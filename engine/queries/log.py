@@ -1,13 +1,13 @@
-"""A query log as the caller gives it, as the index keeps it, and as selection sees it."""
+"""Reads the caller's query log, holds it for storage, and analyses it for clause selection."""
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
 
-from engine.documents.fields import plain_text
 from engine.documents.frames import frame_rows
 from engine.documents.numbers import quoted
 from engine.errors import UsageError
@@ -24,6 +24,8 @@ logger = logging.getLogger("tiersearch")
 
 
 class QueryLog(Struct):
+    """A log as the index stores it: the distinct `texts`, and each row's position and count."""
+
     texts: list[str] = []
     sequence: list[int] = []
     """Positions in `texts`, oldest first if `ordered`."""
@@ -32,6 +34,7 @@ class QueryLog(Struct):
 
     @classmethod
     def read(cls, queries: Queries | None) -> "QueryLog":
+        """Validate and collect the caller's queries."""
         log = cls()
         positions: dict[str, int] = {}
         for text, count in counted(() if queries is None else queries):
@@ -43,11 +46,18 @@ class QueryLog(Struct):
         log.ordered = not table or bool(getattr(queries, "timed", False))
         return log
 
-    def analysed(self, parser: Parser) -> tuple["Log", int]:
+    def totals(self) -> Counter[str]:
+        """Return how often each text was searched for."""
+        totals: Counter[str] = Counter()
+        for position, count in zip(self.sequence, self.counts, strict=True):
+            totals[self.texts[position]] += count
+        return totals
+
+    def analysed(self, parser: Parser, syntax: bool = True) -> tuple["Log", int]:
         """Return the term sets to learn from, and the number of queries that pass a limit."""
         from tiering import Log
 
-        queries = (_branches(parser, text) for text in self.texts)
+        queries = (_branches(parser, text, syntax) for text in self.texts)
         log = Log.of_branches(queries, self.sequence, self.counts, ordered=self.ordered)
         if skipped := sum(self.counts) - log.total:
             logger.warning("logged queries skipped for being too long: %s", f"{skipped:,}")
@@ -55,6 +65,7 @@ class QueryLog(Struct):
 
 
 def counted(queries: Any) -> Iterator[tuple[str, int]]:
+    """Yield (text, count) pairs from strings, pairs, a mapping or a data frame."""
     if isinstance(queries, str | bytes | os.PathLike):
         raise UsageError(
             f"queries must be an iterable of strings, not {type(queries).__name__}; "
@@ -74,10 +85,7 @@ def counted(queries: Any) -> Iterator[tuple[str, int]]:
         if type(count) is not int or not 0 <= count < 2**40:
             count = whole_number(f"the count of {text!r:.60}", count, 0, 2**40)
         if count:
-            yield (
-                plain_text(text) if text.isascii() else text.encode(errors="replace").decode(),
-                count,
-            )
+            yield text.encode(errors="replace").decode(), count  # a plain `str` that can be stored
 
 
 def _frame_pairs(rows: Iterator[dict[str, Any]]) -> Iterator[tuple[Any, Any]]:
@@ -92,12 +100,12 @@ def _frame_pairs(rows: Iterator[dict[str, Any]]) -> Iterator[tuple[Any, Any]]:
             yield text, row.get("count", 1)
 
 
-def _branches(parser: Parser, text: str) -> list[tuple[str, ...]]:
-    """The sets of terms that the router must each prove, or none if the query passes a limit."""
+def _branches(parser: Parser, text: str, syntax: bool) -> list[tuple[str, ...]]:
+    """Return the sets of terms that the router must each prove; none if the query is too long."""
     if (words := parser.words(text)) is not None:
         return [tuple(words)]
     try:
-        options = set(branches(parser.parse(text)))
+        options = set(branches(parser.parse(text, syntax)))
     except UsageError:
         return []
     # A proof for some terms holds for more. A branch with none has no proof, but hides no match.

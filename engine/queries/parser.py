@@ -1,4 +1,4 @@
-"""A search box's text to a query tree. There are no syntax errors: what is not syntax is words."""
+"""Parses a search box's text into a query tree. What is not valid syntax is read as words."""
 
 import re
 from collections.abc import Iterator
@@ -29,6 +29,8 @@ _Item = tuple[bool, Node] | str
 
 
 class Parsed(Struct, gc=False):
+    """A query's tree, with the parts of its text that ranking and correction need."""
+
     query: And
     words: list[Word]
     """Those outside quotes and exclusions, in the order typed."""
@@ -38,6 +40,8 @@ class Parsed(Struct, gc=False):
 
 
 class Parser:
+    """Parses queries by the analysis, the synonyms and the declared fields of one index."""
+
     def __init__(self, fields: Fields) -> None:
         self._fields, self.wording = fields, Wording(fields)
         self._analyzer = fields.analyzer
@@ -53,10 +57,11 @@ class Parser:
         return None if expanded and terms and not expanded.isdisjoint(terms) else terms
 
     def parse(self, text: str, syntax: bool = True) -> And:
+        """Return a query's tree. Without `syntax`, no sign or word is an operator."""
         return self.read(text, syntax).query
 
     def read(self, text: str, syntax: bool = True, prefix: bool = False) -> Parsed:
-        """Without `syntax` no sign is an operator. With `prefix` the last word is unfinished."""
+        """Parse as `parse` does, and keep the words. With `prefix`, the last is unfinished."""
         if not prefix and (terms := self.words(text)) is not None:
             return Parsed(And(tuple(dict.fromkeys(terms))), [*map(Word, text.split(), terms)], text)
         self._check_size(text)
@@ -71,8 +76,8 @@ class Parser:
         tokens = self._with_runs(_paired(list(_TOKEN.finditer(marked))), operators, prefix)
         parsed.query = self._group(tokens, operators, parsed)
         if any(operator in marked for operator in operators):
-            asked = set(_asked(parsed.query))
-            parsed.words = [word for word in parsed.words if asked.issuperset(_asked(word.node))]
+            asked = set(_leaves(parsed.query))
+            parsed.words = [word for word in parsed.words if asked.issuperset(_leaves(word.node))]
         if not parsed.query.required and "*" in marked.split():
             parsed.query = And((EVERYTHING,), parsed.query.excluded)
         return parsed
@@ -90,7 +95,7 @@ class Parser:
     def _with_runs(
         self, tokens: list[re.Match[str]], operators: frozenset[str], prefix: bool
     ) -> Iterator[re.Match[str] | list[Word]]:
-        """Read neighbouring plain words together, since a synonym may be made of several."""
+        """Yield the tokens, with neighbouring plain words as one list: a synonym may span them."""
         run: list[str] = []
         texts = ["", *(token[0] for token in tokens), ""]
         for before, token, after in zip(texts, tokens, texts[2:], strict=False):
@@ -117,6 +122,7 @@ class Parser:
         operators: frozenset[str],
         parsed: Parsed,
     ) -> And:
+        """Parse tokens up to a closing bracket or the end, and note their words in `parsed`."""
         items: list[_Item] = []
         for token in tokens:
             minus = False
@@ -145,7 +151,7 @@ class Parser:
         return self._join(self._without_and_or_not(items))
 
     def _without_and_or_not(self, items: list[_Item]) -> list[_Item]:
-        """Between operands, AND says nothing new and NOT is a minus. Elsewhere they are words."""
+        """Drop AND between operands, and turn NOT there into a minus. Elsewhere they are words."""
         kept: list[_Item] = []
         at = 0
         while at < len(items):
@@ -163,7 +169,7 @@ class Parser:
         return kept
 
     def _join(self, items: list[_Item]) -> And:
-        """OR binds its two neighbours. Where one is missing or excluded, it is a word."""
+        """Combine items into one node. OR joins its neighbours, or is a word if it cannot."""
         groups: list[list[Node]] = []
         excluded: list[Node] = []
         joining = False
@@ -192,6 +198,7 @@ class Parser:
         return And(tuple(dict.fromkeys(required)), tuple(excluded))
 
     def _operand(self, token: re.Match[str], parsed: Parsed) -> And:
+        """Return the node for one filter, phrase or word."""
         if condition := self._filter(token):
             parsed.text = parsed.text.replace(token[0], "")
             return And((condition,))
@@ -203,20 +210,22 @@ class Parser:
         return And((*(word.node for word in words), *phrase))
 
     def _filter(self, token: re.Match[str]) -> Node | None:
+        """Return the condition of a token such as `brand:sony`, or None if it is not a filter."""
         name, _, value = (token["word"] or "").partition(":")
         name, value = token["name"] or name, token["value"] or value
         return written_condition(name, value, self._fields, self._dialect.number)
 
 
 def _every(words: list[Word]) -> And:
+    """Return the node that requires all the words."""
     return And(tuple(dict.fromkeys([word.node for word in words])))
 
 
-def _asked(node: Node) -> list[Node]:
-    """The leaves that are not excluded."""
+def _leaves(node: Node) -> list[Node]:
+    """Return a tree's leaves, without the excluded ones."""
     match node:
         case And(parts) | Or(parts):
-            return [leaf for part in parts for leaf in _asked(part)]
+            return [leaf for part in parts for leaf in _leaves(part)]
         case _:
             return [node]
 

@@ -1,19 +1,23 @@
-"""The arguments of a search: what `search` takes, an HTTP body holds, and a client sends."""
+"""Holds and validates the arguments of a search, from Python, from HTTP or from a client."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from msgspec import Struct
 
 from engine import limits
-from engine.documents.fields import Fields
+from engine.documents.entries import id_text
+from engine.documents.fields import ID, Fields
 from engine.errors import UsageError
 from engine.queries.filters import plain_filters, require_column
 from engine.settings import whole_number
 
 
 class Request(Struct, gc=False, omit_defaults=True):
-    """The types are those of a checked request, which JSON can carry and which checks again."""
+    """The arguments of `Reader.search`, which explains them.
+
+    The types are those after `checked`. JSON can carry such a request, and it passes again.
+    """
 
     query: str = "*"
     limit: int = 10
@@ -30,9 +34,10 @@ class Request(Struct, gc=False, omit_defaults=True):
     relax: int | bool = 0
     prefix: bool = False
     multiselect: bool = False
+    prefer: dict[str, Any] | None = None
 
     def checked(self, declared: Fields) -> "Request":
-        """Refuse what cannot be searched, and bring the rest to its type, in place."""
+        """Validate the arguments and convert them to their types, in place. Return the request."""
         if type(self.query) is not str:
             self.query = _text(self.query)
         if type(self.limit) is not int or not 0 <= self.limit <= limits.LIMIT:
@@ -43,10 +48,17 @@ class Request(Struct, gc=False, omit_defaults=True):
             self.tier = _tier(self.tier)
         if self.filters is not None:
             self.filters = plain_filters(self.filters, declared) if self.filters else None
+        if self.prefer is not None:
+            self.prefer = _prefer(self.prefer, declared) if self.prefer else None
         if self.sort is not None:
             self.sort = _sort(self.sort, declared)
         if self.boost is not None:
             self.boost = str(self.boost)
+            if declared.date_column(self.boost):
+                raise UsageError(
+                    f"cannot boost by the date field {self.boost!r}, since boost takes a number; "
+                    "sort by it, or put recent documents first with prefer"
+                )
             if declared.numeric_column(self.boost) is None:
                 raise declared.undeclared("boost by", self.boost, declared.numeric)
         if type(self.facets) is not tuple or self.facets:
@@ -67,6 +79,7 @@ class Request(Struct, gc=False, omit_defaults=True):
 
     @property
     def sorts(self) -> tuple[str, ...]:
+        """The fields to sort by, always as a tuple."""
         return (self.sort,) if isinstance(self.sort, str) else self.sort or ()
 
 
@@ -84,7 +97,22 @@ def _tier(tier: Any) -> int:
     return 2
 
 
+def _prefer(given: Any, declared: Fields) -> dict[str, Any]:
+    """Validate `prefer` as filters are validated, and gather any ids under the id field's name."""
+    if not isinstance(given, Mapping):
+        raise UsageError("prefer maps a field to a value, as in {'stock': (1, None)}")
+    conditions, ids = {}, []
+    for name, value in given.items():
+        if not declared.names_the_id(name):
+            conditions[name] = value
+        else:
+            is_list = isinstance(value, Iterable) and not isinstance(value, str)
+            ids += [id_text(each) for each in (value if is_list else [value]) if each is not None]
+    return plain_filters(conditions, declared) | ({declared.id or ID: ids} if ids else {})
+
+
 def _sort(given: Any, declared: Fields) -> str | tuple[str, ...] | None:
+    """Validate `sort`, and return one name, a tuple of several, or None."""
     if isinstance(given, dict):
         raise UsageError("sort takes field names, and a minus descends, as in ['-price', 'name']")
     names = tuple(map("".join, _names("sort", given)))
@@ -99,6 +127,7 @@ def _sort(given: Any, declared: Fields) -> str | tuple[str, ...] | None:
 
 
 def _names(option: str, names: Iterable[str]) -> tuple[str, ...]:
+    """Return an option's distinct field names. A single name needs no list."""
     try:
         found = (names,) if isinstance(names, str) else tuple(names)
         "".join(found)  # the fastest test that all are text

@@ -1,5 +1,6 @@
-"""Synonyms in Solr's format: `tv, television` for equals, and `pop => soda` for one way."""
+"""Reads synonyms in Solr's format: `tv, television` for equals, and `pop => soda` for one way."""
 
+import logging
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -10,11 +11,14 @@ from engine.errors import UsageError
 GivenSynonyms = Iterable[Iterable[str] | str] | str | os.PathLike[str]
 
 _SIGN = re.compile(r"\\(.)|(,|=>)|(.)")
-_NEEDS_ESCAPE = re.compile(r"[\\,=#]")
+_NEEDS_ESCAPE = re.compile(r"[\\,=#|]")
+_WEIGHT = re.compile(r"(?<=[^\\\s,>])[ \t]*\|[ \t]*\d*\.?\d+(?=\s*(?:,|=>|$))", re.MULTILINE)
+
+logger = logging.getLogger("tiersearch")
 
 
 def solr_text(given: GivenSynonyms | None) -> str:
-    """Check groups of equals, lines of rules, their text or their file, and return the text."""
+    """Validate synonyms, given as groups, lines, one text or a file, and return one rule a line."""
     if isinstance(given, os.PathLike):
         text = _read(Path(given))
     elif given is None or isinstance(given, str):
@@ -26,7 +30,13 @@ def solr_text(given: GivenSynonyms | None) -> str:
     else:
         raise UsageError("synonyms are a list of groups, as in [['tv', 'television']], or a Path")
     text = text.encode(errors="replace").decode()
-    return "".join(f"{line}\n" for line, _, _ in _lines(text))
+    lines = list(_lines(text))
+    if alone := [line for line, typed, meant in lines if typed is meant and len(typed) == 1]:
+        logger.warning("the synonym rule %.60r does nothing; put commas between words", alone[0])
+    text, weights = _WEIGHT.subn("", "".join(f"{line}\n" for line, _, _ in lines))
+    if weights:
+        logger.warning("synonyms have no weights here, so those written as word|0.9 were dropped")
+    return text
 
 
 def rules(text: str) -> Iterator[tuple[list[str], list[str]]]:
@@ -38,21 +48,27 @@ def _lines(text: str) -> Iterator[tuple[str, list[str], list[str]]]:
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
         if not line or line.startswith("#"):
             continue
-        sides = [[""]]
-        for escaped, sign, char in _SIGN.findall(line):
-            if sign == "=>":
-                sides.append([""])
-            elif sign:
-                sides[-1].append("")
-            else:
-                sides[-1][-1] += escaped + char
-        sides = [[entry.strip() for entry in side if entry.strip()] for side in sides]
+        sides = _split_escaped(line) if "\\" in line else [s.split(",") for s in line.split("=>")]
+        sides = [list(filter(None, map(str.strip, side))) for side in sides]
         if len(sides) > 2 or (len(sides) == 2 and not all(sides)):
             raise UsageError(
                 f"line {number} of the synonyms, {line!r:.60}, is no rule; write a, b or a => b"
             )
         if sides[0]:
             yield line, sides[0], sides[-1]
+
+
+def _split_escaped(line: str) -> list[list[str]]:
+    """Split a rule into sides and entries, where a backslash makes the next character literal."""
+    sides = [[""]]
+    for escaped, sign, char in _SIGN.findall(line):
+        if sign == "=>":
+            sides.append([""])
+        elif sign:
+            sides[-1].append("")
+        else:
+            sides[-1][-1] += escaped + char
+    return sides
 
 
 def _line(group: Iterable[str] | str) -> str:

@@ -1,9 +1,10 @@
-"""The tree of a query, and what it guarantees about its matches.
+"""The nodes of a parsed query, and the sets of terms that its matches must hold.
 
 Nodes are plain values: they can be hashed, and sent to another process. A `str` is a term.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 from msgspec import Struct
 
@@ -11,22 +12,26 @@ _MOST_BRANCHES = 64
 
 
 class Phrase(Struct, frozen=True):
+    """Matches documents that hold the terms side by side, in this order."""
+
     terms: tuple[str, ...]
 
 
 class Prefix(Struct, frozen=True):
+    """Matches documents that hold a term that begins with `start`."""
+
     start: str
 
 
 class OneOf(Struct, frozen=True):
-    """Documents whose id or keyword column holds one of `values`."""
+    """Matches documents whose id or keyword column holds one of `values`."""
 
     column: str
     values: tuple[str, ...]
 
 
 class Range(Struct, frozen=True):
-    """Both ends are included."""
+    """Matches documents with a number in `column` from `low` to `high`, both included."""
 
     column: str
     low: float
@@ -34,18 +39,23 @@ class Range(Struct, frozen=True):
 
 
 class And(Struct, frozen=True, gc=False):
-    """With nothing `required` it matches nothing."""
+    """Matches what all `required` nodes match and no `excluded` one does.
+
+    With nothing `required`, it matches nothing.
+    """
 
     required: "tuple[Node, ...]"
     excluded: "tuple[Node, ...]" = ()
 
 
 class Or(Struct, frozen=True):
+    """Matches what any of the `options` matches."""
+
     options: "tuple[Node, ...]"
 
 
 class Synonyms(Or, frozen=True):
-    """Ways to say one thing. A document scores for one of them, however many it holds."""
+    """An `Or` of ways to say one thing. A document scores for one, however many it holds."""
 
 
 Node = str | Phrase | Prefix | OneOf | Range | And | Or
@@ -55,31 +65,37 @@ EVERYTHING = Range("ordinal", 0, 2**32 - 2)
 
 
 def any_of(nodes: Iterable[Node], kind: type[Or] = Or) -> Node:
+    """Return an `Or`, or another `kind`, of the distinct nodes. A single node stays as it is."""
     options = tuple(dict.fromkeys(nodes))
     return kind(options) if len(options) > 1 else options[0]
 
 
 def all_of(nodes: Iterable[Node]) -> Node:
+    """Return an `And` of the distinct nodes. A single node stays as it is."""
     required = tuple(dict.fromkeys(nodes))
     return required[0] if len(required) == 1 else And(required)
 
 
-def branches(node: Node) -> list[frozenset[str]]:
+def branches(node: Node, with_prefixes: bool = False) -> list[frozenset[Any]]:
     """Return sets of terms such that every match contains all terms of at least one set.
 
     Tier 1 can answer the query if each set holds a clause. A disjunction that would make too
-    many sets gives only the terms common to its branches, which is safe.
+    many sets gives only the terms common to its branches, which is safe. `with_prefixes`, a set
+    also has each `Prefix` that its matches must complete.
     """
     match node:
         case str():
             return [frozenset([node])]
+        case Prefix() if with_prefixes:
+            return [frozenset([node])]
         case Phrase(terms):
             return [frozenset(terms)]
         case Or(options):
-            return [branch for option in options for branch in branches(option)]
+            return [branch for option in options for branch in branches(option, with_prefixes)]
         case And(required):
-            found: list[frozenset[str]] = [frozenset()]
-            for sets in map(branches, required):
+            found: list[frozenset[Any]] = [frozenset()]
+            for part in required:
+                sets = branches(part, with_prefixes)
                 if len(found) > 1 and len(found) * len(sets) > _MOST_BRANCHES:
                     sets = [frozenset.intersection(*sets)]
                 found = [known | more for known in found for more in sets]

@@ -1,14 +1,16 @@
 """What the words of a query ask for: their spellings, their synonyms and their completions."""
 
 import re
-from functools import lru_cache
+from bisect import bisect_left
+from functools import cached_property, lru_cache
 from itertools import repeat
 
 from msgspec import Struct
 
 from engine.analysis.analyzer import Terms
 from engine.analysis.markup import may_hold_markup
-from engine.caching import CACHED_QUERIES, remember
+from engine.analysis.versions import fold
+from engine.caching import MB, Cache
 from engine.documents.fields import ID, Fields
 from engine.queries.synonyms import rules
 from engine.queries.tree import (
@@ -25,9 +27,11 @@ from engine.queries.tree import (
 
 _BARE = re.compile(r"\.?\w(?:.*[\w+#])?")
 _PARTS = re.compile(r"\w+(?:[-.'’&]\w+)*")
-_LONGEST_KEPT = 40
+_SHORTEST_COMPLETED, _MOST_COMPLETED = 3, 8
+"""A synonym is completed from this many letters on, and to this many entries at most."""
 
-_Table = dict[tuple[Node, ...], Node]
+Entry = tuple[Node, ...]
+"""One side of a synonym rule, as the nodes of its words."""
 
 
 class Word(Struct, frozen=True, gc=False):
@@ -35,52 +39,47 @@ class Word(Struct, frozen=True, gc=False):
 
     typed: str
     node: Node
+    """What a document must match to hold it."""
     finished: Node | None = None
     """For a word that is still being typed, what it would ask for if it ended here."""
+    parts: "tuple[Word, ...]" = ()
+    """For several words, each by itself. A document that holds a synonym of all holds each."""
 
 
 class Wording:
+    """Reads runs of plain words, with an index's analyzer and synonyms."""
+
     def __init__(self, fields: Fields) -> None:
         self._fields, self._analyzer = fields, fields.analyzer
-        self._chunks: dict[str, list[Word]] = {}
-        self._synonyms: _Table = {}
+        self._chunks: Cache[str, list[Word]] = Cache(MB)
+        self._synonyms = None
         if fields.synonyms:
-            self._synonyms = _table(fields.synonyms, fields.language, fields.analysis)
-        self._longest = max(map(len, self._synonyms), default=0)
-        self.with_synonyms = {entry[0] for entry in self._synonyms}
+            self._synonyms = _synonym_table(fields.synonyms, fields.language, fields.analysis)
+        self.with_synonyms = self._synonyms.first_words if self._synonyms else frozenset()
         """What the first word of each entry asks for."""
 
     def words(self, text: str, unfinished: bool = False) -> list[Word]:
-        """Where entries overlap, the first and then the longest counts."""
+        """Return the words of a text. Where synonyms overlap, the first and then longest counts."""
         single = self._single(text)
-        begun = self._begun(text) if unfinished and single else None
-        if not (self._synonyms or begun):
-            return single
-        nodes, words, at = tuple(word.node for word in single), [], 0
-        while at < len(nodes):
-            ends = range(min(at + self._longest, len(nodes)), at, -1)
-            end = next((each for each in ends if nodes[at:each] in self._synonyms), at + 1)
-            node, finished = self._synonyms.get(nodes[at:end], nodes[at]), None
-            if begun and end == len(nodes):
-                node, finished = all_of((*nodes[at:-1], begun)), node
-                if nodes[at:] in self._synonyms:
-                    node = Synonyms((node, finished))
-            words.append(Word(" ".join(word.typed for word in single[at:end]), node, finished))
-            at = end
-        return words
+        if unfinished and single and (begun := self._begun(text)):
+            single[-1] = Word(single[-1].typed, begun, single[-1].node)
+        return self._synonyms.applied_to(single) if self._synonyms else single
 
     def starred(self, text: str) -> list[Word]:
-        """The last word is a prefix, and has no synonyms."""
+        """Return the words of a text that ends in `*`. The last is a prefix, without synonyms."""
         words = self._single(text)
         if begun := self._begun(text.rstrip("*")):
             words[-1] = Word(words[-1].typed, begun)
         return words
 
     def nodes(self, text: str) -> tuple[Node, ...]:
-        """What each word asks for by itself."""
+        """Return what each word asks for by itself, without synonyms."""
+        if text.isascii() and (terms := self._analyzer.plain(text)) is not None:
+            return tuple(terms)
         return tuple(word.node for word in self._single(text))
 
     def phrase(self, text: str) -> tuple[Node, ...]:
+        """Return the one node that a quoted text asks for, or none if it has no words."""
         options = [
             And((*needed, _side_by_side(terms))) if needed else self._spelled(terms)
             for terms, needed in self._analyzer.phrases(text)
@@ -115,23 +114,91 @@ class Wording:
         nodes = [any_of(map(self._spelled, each)) for each in self._analyzer.spellings(chunk)]
         typed = _PARTS.findall(chunk) if len(nodes) > 1 else _BARE.findall(chunk)
         words = list(map(Word, typed if len(typed) == len(nodes) else repeat(chunk), nodes))
-        if len(chunk) <= _LONGEST_KEPT:
-            remember(self._chunks, chunk, words, CACHED_QUERIES)
+        return self._chunks.keep(chunk, words, 4 * len(chunk) + 250 * len(words))
+
+
+class _SynonymTable:
+    """An index's synonym rules, by the entries that they look for in a query.
+
+    An entry is found as its words are. One that stands in for another is searched as a phrase,
+    which is worked out on first use, so that opening an index with many rules is quick.
+    """
+
+    def __init__(self, synonyms: str, language: str | None, analysis: int) -> None:
+        self._wording = Wording(Fields(language=language, analysis=analysis))
+        self._meant: dict[Entry, list[str]] = {}
+        self._entries: dict[str, Entry] = {}
+        self._nodes: dict[Entry, Node | None] = {}
+        for typed, meant in rules(synonyms):
+            for text in typed:
+                if entry := self._wording.nodes(text):
+                    self._meant.setdefault(entry, []).extend(meant)
+                    self._entries[text] = entry
+        self._longest = max(map(len, self._meant), default=0)
+        self.first_words = frozenset(entry[0] for entry in self._meant)
+
+    def applied_to(self, single: list[Word]) -> list[Word]:
+        """Return the words with each entry among them replaced by all that it means."""
+        whole, words, at = tuple(word.finished or word.node for word in single), [], 0
+        while at < len(single):
+            ends = range(min(at + self._longest, len(single)), at, -1)
+            end = next((each for each in ends if self._meaning(whole[at:each])), at + 1)
+            if completions := self._completions(single[at:]):
+                end = len(single)
+            words.append(self._joined(single[at:end], whole[at:end], completions))
+            at = end
         return words
 
+    def _joined(self, words: list[Word], entry: Entry, completions: list[Node]) -> Word:
+        """One word for an entry, or for the start of the entries that mean `completions`."""
+        meaning, last = self._meaning(entry), words[-1]
+        if meaning is None:
+            if not completions:
+                return last
+            words = [*self.applied_to(words[:-1]), last]
+        node = own = all_of(word.node for word in words)
+        if last.finished:
+            node = any_of([own, *([meaning] if meaning else []), *completions], Synonyms)
+            meaning = meaning or all_of(word.finished or word.node for word in words)
+        elif meaning:
+            node = meaning
+        options = node.options if isinstance(node, Synonyms) else (node,)
+        others = [option for option in options if option != own]
+        parts = [Word(w.typed, any_of([w.node, *others], Synonyms), w.finished) for w in words]
+        typed, has_parts = " ".join(word.typed for word in words), words[1:] and own in options
+        return Word(typed, node, last.finished and meaning, tuple(parts) if has_parts else ())
 
-@lru_cache(maxsize=4)  # every write opens the index anew
-def _table(synonyms: str, language: str | None, analysis: int) -> _Table:
-    """An entry is found as its words are. One that stands in for another is a phrase."""
-    wording = Wording(Fields(language=language, analysis=analysis))
-    options: dict[tuple[Node, ...], list[Node]] = {}
-    for typed, meant in rules(synonyms):
-        put = [(wording.nodes(entry), wording.phrase(entry)) for entry in meant]
-        for entry in filter(None, map(wording.nodes, typed)):
+    def _meaning(self, entry: Entry) -> Node | None:
+        if entry in self._meant and entry not in self._nodes:
+            put = [(self._wording.nodes(text), text) for text in self._meant[entry]]
             found = [all_of(entry) for nodes, _ in put if nodes == entry]
-            found += [all_of(phrase) for nodes, phrase in put if nodes and nodes != entry]
-            options.setdefault(entry, []).extend(found)
-    return {entry: any_of(found, Synonyms) for entry, found in options.items() if found}
+            others = [text for nodes, text in put if nodes and nodes != entry]
+            found += [all_of(self._wording.phrase(text)) for text in others]
+            self._nodes[entry] = any_of(found, Synonyms) if found else None
+        return self._nodes.get(entry)
+
+    def _completions(self, words: list[Word]) -> list[Node]:
+        """What the entries mean that the words are the start of, if the last is unfinished."""
+        if not words[-1].finished or len(words) > self._longest:
+            return []
+        start = _folded(" ".join(word.typed for word in words))
+        if len(start) < _SHORTEST_COMPLETED:
+            return []
+        at = bisect_left(self._sorted, (start, ""))
+        near = self._sorted[at : at + _MOST_COMPLETED]
+        entries = [self._entries[text] for folded, text in near if folded.startswith(start)]
+        return list(filter(None, map(self._meaning, entries)))
+
+    @cached_property
+    def _sorted(self) -> list[tuple[str, str]]:
+        return sorted((_folded(text), text) for text in self._entries)
+
+
+_synonym_table = lru_cache(maxsize=4)(_SynonymTable)  # every write opens the index anew
+
+
+def _folded(text: str) -> str:
+    return " ".join(fold(text).split())
 
 
 def _side_by_side(terms: Terms) -> Node:

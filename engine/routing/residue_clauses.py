@@ -1,4 +1,7 @@
-"""What the residue proves for a log, as free clauses that a router elsewhere can use."""
+"""Lists the free clauses that `export` writes out, for a router that has no residue.
+
+A free clause was not chosen, but all the documents that hold it lie in Tier 1.
+"""
 
 from itertools import combinations
 
@@ -10,11 +13,12 @@ from tiering.classifier import Clause
 
 
 def free_clauses(generation: Generation, router: Router) -> list[Clause]:
-    """The listed ones or, with a residue, a minimal clause for each logged query that needs it."""
+    """Return the stored free clauses or, with a residue, those that it proves for the log."""
     if generation.manifest.summary.residue is None:
         return router.free_clauses()
     queries = generation.load(LOG, QueryLog)
-    log, _ = queries.analysed(Parser(generation.manifest.contents.fields))
+    manifest = generation.manifest
+    log, _ = queries.analysed(Parser(manifest.contents.fields), manifest.settings.syntax)
     found = set()
     for terms in log.spell(log.queries):
         clause = router.clause_in(terms)
@@ -24,6 +28,7 @@ def free_clauses(generation: Generation, router: Router) -> list[Clause]:
 
 
 def _minimal(router: Router, clause: Clause) -> Clause:
+    """Drop terms from a clause for as long as the rest, of two or more, still route."""
     shorter = map(router.clause_in, combinations(clause, len(clause) - 1))
     proved = next(filter(None, shorter), None) if len(clause) > 2 else None
     return _minimal(router, proved) if proved else clause

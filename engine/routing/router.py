@@ -1,4 +1,4 @@
-"""The query classifier of one snapshot: which clause, if any, sends a query to Tier 1."""
+"""Decides whether Tier 1 holds all of a query's matches. This is the paper's query classifier."""
 
 import logging
 from collections.abc import Collection, Iterable
@@ -6,31 +6,34 @@ from collections.abc import Collection, Iterable
 from msgspec import Struct
 from pyroaring import BitMap
 
-from engine.caching import CACHED_QUERIES, CACHED_TERMS, remember
 from engine.errors import StorageError, cause_of
-from engine.queries.tree import And, branches
+from engine.queries.tree import And, Prefix, branches
+from engine.routing.outside import Outside
 from engine.storage.generation import ROUTES, Generation, Routes
-from engine.storage.residue_file import Residue
-from engine.tiers.lexicon import Lexicon
+from engine.tiers.lexicon import LISTED_COMPLETIONS, Lexicon
 from engine.tiers.planner import Prepared
 from tiering.classifier import Classifier, Clause
+
+_FEW_DOCUMENTS = 1_000
+"""Among more, a single letter has too many completions for it to be worth listing them."""
 
 logger = logging.getLogger("tiersearch")
 
 
 class Route(Struct, frozen=True, gc=False):
+    """The proof that Tier 1 holds all of a query's full matches."""
+
     clauses: list[Clause]
     """One for each branch of a query."""
     doubted: bool
     """Whether the tiers' counts of a one-term clause differ, as they cannot in a sound index."""
 
 
-_UNKNOWN = Route([], doubted=True)
-
-
 class Router:
+    """Routes the queries of one snapshot, by the chosen clauses, term counts and the residue."""
+
     def __init__(self, generation: Generation, lexicon: Lexicon, earlier: "Router | None") -> None:
-        """`earlier` is the router of a past snapshot, whose clauses may still be these."""
+        """Load the clauses, or share those of `earlier`, a past snapshot's router, if they fit."""
         self._built_in: str = generation.manifest.tier1_built_in
         self.stopped: set[Clause]
         """Clauses that have failed a check. They stay stopped until Tier 1 is rebuilt."""
@@ -40,35 +43,28 @@ class Router:
         else:
             self.chosen = Classifier.unpack(generation.load(ROUTES, Routes).chosen)
             self.stopped = set()
-        self._routes: dict[Prepared, Route | None] = {}
+        self._version = object()
+        """Marks the routes that this router has left on prepared queries, and that still hold."""
         self.free_terms = generation.manifest.summary.free_terms
         self._lexicon = lexicon
-        self._outside: dict[str, BitMap | None] = {}
-        self._residue = None
-        self.is_whole = True
-        """Whether all its files opened."""
-        try:
-            self._residue = Residue.open(generation)
-            self._deleted = generation.deleted() if self._residue else BitMap()
-        except StorageError as error:
-            self._residue, self.is_whole = None, False
-            if not earlier or earlier.is_whole:
-                self._drop_residue(error)
+        warn = not earlier or earlier.outside.has_opened
+        self.outside: Outside = Outside(generation, lexicon, warn)
 
     def route(self, prepared: Prepared) -> Route | None:
-        """None if Tier 2 must answer."""
-        routes = self._routes
-        if (known := routes.get(prepared, _UNKNOWN)) is not _UNKNOWN:
-            return known
+        """Return what proves that all of a query's full matches are in Tier 1, or None."""
+        known: tuple[object, Route | None] = prepared.route
+        if known[0] is (version := self._version):
+            return known[1]
         clauses, doubted = self._clauses(prepared.query), False
         for clause in clauses:
             if len(clause) == 1:
                 term = self._lexicon[clause[0]]
                 doubted |= term.count != term.in_tier1
-        route = Route(clauses, doubted) if clauses else None
-        return remember(routes, prepared, route, CACHED_QUERIES) if prepared.is_kept else route
+        prepared.route = known = version, Route(clauses, doubted) if clauses else None
+        return known[1]
 
     def _clauses(self, query: And) -> list[Clause]:
+        """Return clauses that together cover every branch of a query, or none if one has none."""
         words = []
         for part in query.required:  # a comprehension would cost a call
             if type(part) is str:
@@ -78,14 +74,34 @@ class Router:
         if len(words) == len(query.required):
             return []
         clauses = []
-        for terms in branches(query):
-            if (clause := self.clause_in(sorted(terms))) is None:
+        for terms in branches(query, with_prefixes=True):
+            if not (found := self._clauses_of_branch(terms)):
+                return []
+            clauses += found
+        return clauses
+
+    def _clauses_of_branch(self, branch: frozenset[str | Prefix]) -> list[Clause]:
+        """Return a clause among a branch's terms, or one for each completion of its prefix."""
+        terms = sorted(part for part in branch if isinstance(part, str))
+        if clause := self.clause_in(terms):
+            return [clause]
+        prefixes = sorted(part.start for part in branch if isinstance(part, Prefix))
+        if not (prefixes and self.free_terms):
+            return []
+        start, clauses = prefixes[0], []
+        if len(start) == 1 and self._lexicon.documents > _FEW_DOCUMENTS:
+            return []
+        completions = self._lexicon.commonest_completions[start]
+        if len(completions) >= LISTED_COMPLETIONS:
+            return []
+        for completion in [term for term, _ in completions] or [start]:
+            if not (clause := self.clause_in([*terms, completion])):
                 return []
             clauses.append(clause)
         return clauses
 
     def clause_in(self, terms: Collection[str]) -> Clause | None:
-        """A chosen clause among `terms`, or else some of them that nothing outside Tier 1 holds."""
+        """Return a chosen clause among `terms`, or some that no outside document holds, or None."""
         stopped = self.stopped
         clause = self.chosen.find(terms)
         if stopped and clause in stopped:
@@ -101,13 +117,14 @@ class Router:
         return self.free_clause_in(terms) if len(terms) > 1 else None
 
     def free_clause_in(self, terms: Collection[str]) -> Clause | None:
+        """Return a clause among `terms` that was not chosen, yet matches only in Tier 1."""
         # A failed check may be the residue's fault, or that of the Tier 1 it was made for.
-        return self._apart(self._residue, terms) if self._residue and not self.stopped else None
+        return self._residue_clause(terms) if self.outside.residue and not self.stopped else None
 
     def stop(self, clauses: list[Clause], error: StorageError) -> None:
-        """Route by these clauses no more."""
+        """Stop routing by clauses whose answer failed a check, and log the error."""
         self.stopped.update(clauses)
-        self._routes = {}  # not cleared: a thread that is routing leaves its route in the old ones
+        self._version = object()  # a thread that is routing marks its route with the old one
         logger.error(
             "Tier 1 mismatch: %s. {%s} no longer routes; run `tiersearch check --repair`",
             cause_of(error),
@@ -115,19 +132,23 @@ class Router:
         )
 
     def is_chosen(self, clause: Clause) -> bool:
+        """Tell whether the selection chose this very clause."""
         return clause in self.chosen.find_all(clause)
 
     def free_clauses(self) -> list[Clause]:
-        """Those that are listed, and not proved on the spot."""
+        """Return the stored free clauses. Only format 1 has any: see `RouterV1`."""
         return []
 
     def retired_after(self, outside: Iterable[set[str]]) -> list[Clause]:
-        """The listed clauses that no longer hold, given the terms of new documents of Tier 2."""
+        """Return the stored free clauses that are broken, given new outside documents' terms."""
         return []
 
-    def _apart(self, residue: Residue, words: Collection[str]) -> Clause | None:
-        """Intersect the terms' documents outside Tier 1, fewest first, until none is left."""
-        lexicon, known, ranked = self._lexicon, self._outside, []
+    def _residue_clause(self, words: Collection[str]) -> Clause | None:
+        """Return some of `words` that no document outside Tier 1 holds together, or None.
+
+        It intersects their bitmaps in the residue, the smallest first, until nothing is left.
+        """
+        lexicon, outside, ranked = self._lexicon, self.outside, []
         for word in words:
             term = lexicon[word]
             ranked.append((term.count - term.in_tier1, word))
@@ -135,33 +156,12 @@ class Router:
         last = ranked[-1][1]
         clause: list[str] = []
         left: BitMap | None = None
-        try:
-            for _, word in ranked:
-                outside = known[word] if word in known else self._read(residue, word)
-                if outside is None:
-                    continue
-                clause.append(word)
-                if not (outside if left is None else left.intersect(outside)):
-                    return tuple(sorted(clause))
-                if word is not last:
-                    left = outside if left is None else left & outside
-        except StorageError as error:
-            self._drop_residue(error)
+        for _, word in ranked:
+            if (holders := outside[word].holders) is None:
+                continue
+            clause.append(word)
+            if not (holders if left is None else left.intersect(holders)):
+                return tuple(sorted(clause))
+            if word is not last:
+                left = holders if left is None else left & holders
         return None
-
-    def _read(self, residue: Residue, term: str) -> BitMap | None:
-        bitmap = residue.get(term)
-        if bitmap and self._deleted:
-            bitmap -= self._deleted
-        if len(self._outside) >= CACHED_TERMS:
-            self._outside = {}  # not cleared, since another thread may be reading it
-        self._outside[term] = bitmap
-        return bitmap
-
-    def _drop_residue(self, error: StorageError) -> None:
-        self._residue = None
-        logger.warning(
-            "the residue is unusable (%s), so Tier 2 answers the queries that it would route; "
-            "run `tiersearch check --repair`",
-            cause_of(error),
-        )

@@ -9,6 +9,8 @@ from tiering.classifier import Classifier, Clause
 
 
 class RouterV1(Router):
+    """Also routes by a stored list of free clauses, less those that later documents broke."""
+
     def __init__(self, generation: Generation, lexicon: Lexicon, earlier: Router | None) -> None:
         super().__init__(generation, lexicon, earlier)
         self._free = Classifier.unpack(generation.load(ROUTES, Routes).free)

@@ -1,14 +1,18 @@
-"""The run-time check that Tier 1's answer was the one that Tier 2 would have given."""
+"""Checks, during searches, that Tier 1's answer is the one that Tier 2 would have given."""
 
 import math
+from collections.abc import Callable
 from enum import IntEnum
+from functools import partial
 from random import Random
-from typing import Literal
+from typing import Literal, Self
 
+from msgspec import Struct, structs
 from pyroaring import BitMap
 
 from engine.errors import StorageError
 from engine.queries.request import Request
+from engine.results import SearchResult
 from engine.routing.router import Route
 from engine.tiers.planner import Planner
 from engine.tiers.tier import Tier
@@ -23,6 +27,8 @@ _chance = Random().random  # not the shared generator, which the caller may have
 
 
 class Check(IntEnum):
+    """What came of verifying an answer."""
+
     NONE = 0
     PASSED = 1
     FAILED = 2
@@ -31,26 +37,66 @@ class Check(IntEnum):
 _NONE, _PASSED = Check.NONE, Check.PASSED  # an enum's members are slow to look up
 
 
+class NearPage(Struct, frozen=True):
+    """The parts of a result with near matches on which both tiers must agree."""
+
+    total: int
+    hits: list[tuple[str, tuple[str, ...]]]
+    """Each hit's id, and the words that it lacks."""
+    facets: dict[str, dict[str, int]]
+
+    @classmethod
+    def of(cls, result: SearchResult) -> Self:
+        """Take those parts from a result."""
+        hits = [(hit.id, tuple(hit.missing)) for hit in result.hits]
+        return cls(result.total, hits, {name: dict(c) for name, c in result.facets.items()})
+
+
 class Verifier:
-    def __init__(self, verify: Verify, tier1: Tier, tier2: Tier, planner: Planner) -> None:
-        self._tier1, self._tier2, self._planner = tier1, tier2, planner
+    """Compares some or all of Tier 1's answers with Tier 2's."""
+
+    def __init__(
+        self,
+        verify: Verify,
+        tiers: tuple[Tier, Tier],
+        planner: Planner,
+        relax_in_tier2: Callable[[Request], SearchResult],
+    ) -> None:
+        self._tiers, self._planner, self._relax_in_tier2 = tiers, planner, relax_in_tier2
         self._rate = {"always": math.inf, "sample": SAMPLE_RATE, "off": 0}[verify]
 
-    def check(self, route: Route, request: Request, total: int) -> Check:
-        """Raise StorageError if this answer is among those compared, and differs."""
+    def check(
+        self, route: Route, request: Request, total: int, result: SearchResult | None
+    ) -> Check:
+        """Raise StorageError if Tier 1's answer is among those compared, and differs.
+
+        `total` counts the full matches. `result` is there if Tier 1 gave the whole answer.
+        """
         draw, rate = _chance(), self._rate
         if (route.doubted and rate) or (draw < rate and (draw * total < rate * _SAMPLED_IN_FULL)):
-            return self.compare(route, request, total)
+            page = NearPage.of(result) if result and total < request.relax else None
+            return self.run(route, partial(self._compare, request, total, page))
         return _NONE
 
-    def compare(self, route: Route, request: Request, total: int) -> Check:
-        """Ask with the query as parsed, so that the check shares no shortcut with the answer."""
-        query = self._planner.whole_query(request)
-        require_equal(self._tier1.matches(query), self._tier2.matches(query), total)
+    def run(self, route: Route, comparison: Callable[[], Check]) -> Check:
+        """Make a comparison now. A connected client may make it later instead."""
+        return comparison()
+
+    def _compare(self, request: Request, total: int, page: NearPage | None) -> Check:
+        """Compare the sets of full matches, and any page of near ones.
+
+        The sets are found with the query as parsed, so they share no shortcut with the answer.
+        """
+        query, (tier1, tier2) = self._planner.whole_query(request), self._tiers
+        _require_equal(tier1.matches(query), tier2.matches(query), total)
+        if page:
+            bare = structs.replace(request, fields=(), snippets=False)
+            if page != NearPage.of(self._relax_in_tier2(bare)):
+                raise StorageError("its page of near matches is not Tier 2's")
         return _PASSED
 
 
-def require_equal(held: BitMap, whole: BitMap, total: int) -> None:
+def _require_equal(held: BitMap, whole: BitMap, total: int) -> None:
     if held != whole or total != len(whole):
         raise StorageError(
             f"it lacks {len(whole - held):,} of a query's {len(whole):,} matches "

@@ -1,4 +1,4 @@
-"""Keeping up with an index that other threads and processes write."""
+"""Opens each new generation of an index that other threads and processes write to."""
 
 import logging
 import math
@@ -17,7 +17,7 @@ from engine.storage.generation import Generation
 
 Opener = Callable[[Generation, AnySnapshot | None], Snapshot[Tier2]]
 
-_LOOK_EVERY_NS = 1_000_000
+_POLL_NS = 1_000_000
 # After a failure, which may pass, the wait for another attempt doubles up to one of these.
 _LONGEST_STALE_NS, _LONGEST_WITHOUT_TIER1_NS = 10**9, 300 * 10**9
 
@@ -28,47 +28,49 @@ class Follower(ForkAware, Generic[Tier2]):
     """Hands out the newest published snapshot, whichever process wrote it."""
 
     def __init__(self, root: Path, open_: Opener[Tier2]) -> None:
+        """`open_` makes a snapshot from a generation and the last snapshot, if there is one."""
         super().__init__()
         self._root, self._open = root, open_
         self._manifest = str(root / manifests.NAME)
-        self._look_at, self._wait = 0, _LOOK_EVERY_NS
+        self._poll_at, self._wait = 0, _POLL_NS
         self._retry_at = math.inf
-        self._complaint: str | None = None
+        self._last_warning: str | None = None
         self.fault: str | None = None
         """Why the snapshot may not be the newest, if the last look for one failed."""
         self._seen = self._signature()
         self._snapshot: Snapshot[Tier2] | None = self._opened(None)
 
-    def start_afresh(self) -> None:
+    def reset_after_fork(self) -> None:
         self._lock = threading.Lock()
 
     def current(self) -> Snapshot[Tier2]:
-        """At most a millisecond behind, and never waits for another thread."""
+        """Return a snapshot at most a millisecond old, without waiting for another thread."""
         now = perf_counter_ns()
-        if now >= self._look_at:
-            self._look_at = now + _LOOK_EVERY_NS
+        if now >= self._poll_at:
+            self._poll_at = now + _POLL_NS
             if self._is_due(now):
                 return self._newest_or_last()
         return self._snapshot or self.newest()
 
     def confirmed(self) -> Snapshot[Tier2]:
-        """Behind no write that has returned, unless `fault` says why. It may wait for a thread."""
+        """Return a snapshot with every finished write, unless `fault` says why not. It may wait."""
         return self._newest_or_last() if self._signature() != self._seen else self.current()
 
     def at_hand(self) -> Snapshot[Tier2] | None:
-        """What `current` would return, or None if it would open something first."""
+        """Return what `current` would, or None if it would have to open something first."""
         now = perf_counter_ns()
-        if now >= self._look_at:
+        if now >= self._poll_at:
             if self._is_due(now):
                 return None
-            self._look_at = now + _LOOK_EVERY_NS
+            self._poll_at = now + _POLL_NS
         return self._snapshot
 
     def last(self) -> Snapshot[Tier2]:
-        """The one that was opened last, with no look for a newer."""
+        """Return the snapshot that was opened last, without looking for a newer one."""
         return self._snapshot or self.newest()
 
     def newest(self) -> Snapshot[Tier2]:
+        """Read the manifest and return its snapshot, or raise if that cannot be opened."""
         with self._lock:
             snapshot = self._snapshot
             if snapshot is None:
@@ -76,13 +78,14 @@ class Follower(ForkAware, Generic[Tier2]):
             signature = self._signature()
             published = manifests.decode(self._root, manifests.read(self._root))
             folder = self._root.resolve() / published.generation
-            if folder != snapshot.generation.folder or _ails(snapshot):
+            if folder != snapshot.generation.folder or _is_degraded(snapshot):
                 self._snapshot = snapshot = self._opened(snapshot)
             self._seen = signature  # only now, so that a refresh that failed is tried again
             self.fault = None
             return snapshot
 
     def close(self) -> None:
+        """Release the snapshot. Asking for one afterwards raises `UsageError`."""
         with self._lock:
             self._snapshot = None
 
@@ -91,8 +94,8 @@ class Follower(ForkAware, Generic[Tier2]):
             return self.newest()
         except OSError as error:
             self.fault = str(error)
-            self._complain(f"still serving the last good state: {error}")
-            self._look_at = self._backed_off(_LONGEST_STALE_NS)
+            self._warn_once(f"still serving the last good state: {error}")
+            self._poll_at = self._backed_off(_LONGEST_STALE_NS)
         return self.last()
 
     def _is_due(self, now: int) -> bool:
@@ -103,24 +106,24 @@ class Follower(ForkAware, Generic[Tier2]):
         # The root may be a link that is pointed elsewhere while the snapshot is in use.
         snapshot = self._open(Generation.published(self._root.resolve()), earlier)
         if snapshot.fault:
-            self._complain(
+            self._warn_once(
                 f"Tier 1 is unusable ({snapshot.fault}), so Tier 2 answers every query; "
                 "run `tiersearch check --repair`"
             )
-        if _ails(snapshot):
+        if _is_degraded(snapshot):
             self._retry_at = self._backed_off(_LONGEST_WITHOUT_TIER1_NS)
         else:
-            self._retry_at, self._wait, self._complaint = math.inf, _LOOK_EVERY_NS, None
+            self._retry_at, self._wait, self._last_warning = math.inf, _POLL_NS, None
         return snapshot
 
     def _backed_off(self, longest: int) -> int:
         self._wait = min(2 * self._wait, longest)
         return perf_counter_ns() + self._wait
 
-    def _complain(self, complaint: str) -> None:
-        if complaint != self._complaint:
-            self._complaint = complaint
-            logger.warning("%s", complaint)
+    def _warn_once(self, warning: str) -> None:
+        if warning != self._last_warning:
+            self._last_warning = warning
+            logger.warning("%s", warning)
 
     def _signature(self) -> tuple[int, ...]:
         try:
@@ -130,6 +133,6 @@ class Follower(ForkAware, Generic[Tier2]):
         return status.st_ino, status.st_mtime_ns, status.st_size
 
 
-def _ails(snapshot: AnySnapshot) -> bool:
-    """Whether a part did not open, perhaps only for want of descriptors or memory."""
-    return snapshot.router is None or not snapshot.router.is_whole
+def _is_degraded(snapshot: AnySnapshot) -> bool:
+    """Return whether a part did not open, perhaps only for want of descriptors or memory."""
+    return snapshot.router is None or not snapshot.router.outside.has_opened

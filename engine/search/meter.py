@@ -1,4 +1,4 @@
-"""Counts and latencies of the searches served, in bounded memory."""
+"""Counts the searches served and their latencies, in bounded memory, and detects drift."""
 
 import math
 import re
@@ -19,10 +19,10 @@ from tiering.classifier import Clause
 Key = TypeVar("Key", bound=Hashable)
 
 _BUCKETS_PER_DOUBLING = 32  # so a percentile is within 1.1%
-_FOLD_AT = 256  # so seldom that the search which folds them is beyond the 99th percentile
+_BATCH = 256  # so large that the search which tallies a batch is beyond the 99th percentile
 _KEPT_MISSES, _KEPT_CLAUSES = 5_000, 250_000
-_RECENT, _ENOUGH_TO_JUDGE = 2_000, 200
-_DRIFT = 0.05
+_DRIFT_WINDOW, _DRIFT_LEAST_SAMPLE = 2_000, 200
+_DRIFT_MARGIN = 0.05
 _OPERATOR = re.compile(r"\b(OR|AND|NOT)\b")
 
 
@@ -30,17 +30,30 @@ class Event(Struct, gc=False):
     """A query that was served `count` times."""
 
     text: str
+    """What was searched for, after any correction."""
     count: int
     clause: Clause | None
+    """What routed it to Tier 1, or None if Tier 2 answered."""
     total: int
     nanoseconds: int
     check: Check
-    relax: int = 0
-    """Such a search may need Tier 2 whatever the clauses are, so it says nothing of drift."""
+    is_forecast: bool = True
+    """Whether it is of the call that was forecast. Any other says nothing of drift."""
+    unmatched: str | None = None
+    """The text as typed, if that had no full match."""
 
 
 class TierStatistics(Struct, frozen=True):
-    """Times are None until the tier has served a query."""
+    """One tier's searches. Times are in microseconds, and None until it has answered one.
+
+    Attributes:
+        queries: How many searches it answered.
+        mean_us: Their mean time.
+        p50_us: Their median time.
+        p95_us: The time within which 95% were answered.
+        p99_us: The time within which 99% were answered.
+        histogram: Pairs of a time and the searches that took about that long, fastest first.
+    """
 
     queries: int
     mean_us: float | None
@@ -48,82 +61,94 @@ class TierStatistics(Struct, frozen=True):
     p95_us: float | None
     p99_us: float | None
     histogram: list[tuple[float, int]]
-    """Microseconds and the queries that took about that long, fastest first."""
 
 
 class Statistics(Struct, frozen=True):
+    """The figures of some searches. Shares run from 0 to 1, and an unmeasured one is None.
+
+    Attributes:
+        queries: The number of searches, whatever their arguments.
+        matching: Those with at least one hit, which with `relax` may be a near match.
+        coverage: The share of all searches that Tier 1 answered.
+        coverage_matching: The same share among the matching searches.
+        verified: Tier 1 answers whose whole match set was found equal to Tier 2's.
+        incomplete: Tier 1 answers that failed a check, and one more while Tier 1 as a whole is
+            unusable.
+        tiers: The counts and times of each tier, under the keys 1 and 2.
+        recent_coverage_matching: Coverage of the last 2,000 matching searches with the index's
+            `relax`, and no `prefix`.
+        expected_coverage_matching: What the last build or re-tiering forecast for those searches.
+        drifted: Whether recent coverage is under the expected by 5 points, and by more than chance
+            explains.
+    """
+
     queries: int
     matching: int
-    """Queries with at least one match."""
     coverage: float
     coverage_matching: float
     verified: int
-    """Tier 1 answers whose whole match set was found equal to Tier 2's."""
     incomplete: int
-    """Tier 1 answers that failed a check, and one more while Tier 1 as a whole is unusable."""
     tiers: dict[int, TierStatistics]
     recent_coverage_matching: float | None
-    """Over the last 2,000 matching queries without `relax`."""
     expected_coverage_matching: float | None
     drifted: bool
-    """Recent coverage is under the expected by 5 points, and by more than chance explains."""
 
 
 class Meter(ForkAware):
+    """Tallies events from any number of threads, and turns them into `Statistics`."""
+
     def __init__(self) -> None:
         super().__init__()
         self._pending: deque[Event] = deque()
         # Not Counters, whose updates are slower.
         self._buckets: list[dict[int, int]] = [defaultdict(int), defaultdict(int)]
         self._nanoseconds, self._matching, self._checks = [0, 0], [0, 0], [0] * len(Check)
-        self._recent: deque[tuple[int, int]] = deque(maxlen=_RECENT)
+        self._recent: deque[tuple[int, int]] = deque(maxlen=_DRIFT_WINDOW)
         self._clauses: dict[Clause, int] = defaultdict(int)
         self._misses: dict[str, int] = defaultdict(int)
         self._empty: dict[str, int] = defaultdict(int)
 
-    def start_afresh(self) -> None:
+    def reset_after_fork(self) -> None:
         self._lock = threading.Lock()
 
     def add(self, event: Event) -> None:
-        """Takes no lock. Events are folded in many at a time, which is cheaper than singly."""
+        """Count a search. Events are queued without a lock, and tallied a batch at a time."""
         self._pending.append(event)
-        if len(self._pending) >= _FOLD_AT:
+        if len(self._pending) >= _BATCH:
             with self._lock:
-                self._fold()
+                self._tally()
 
     def add_check(self, check: Check) -> None:
         """Count a check that was made outside the traffic, or after it."""
         with self._lock:
             self._checks[check] += 1
 
-    def add_empty(self, text: str) -> None:
-        """Count a query that found nothing, and was then corrected or relaxed."""
-        with self._lock:
-            self._empty[text] += 1
-
     def forget_recent(self) -> None:
-        """After a re-tiering, earlier queries say nothing about drift."""
+        """Start the drift window afresh, as after a re-tiering."""
         with self._lock:
-            self._fold()
+            self._tally()
             self._recent.clear()
 
     def clause_hits(self) -> dict[Clause, int]:
+        """Return how many searches each clause has routed."""
         with self._lock:
-            self._fold()
+            self._tally()
             return dict(self._clauses)
 
     def misses(self, limit: int, empty: bool = False) -> list[tuple[str, int]]:
+        """Return the commonest texts that went to Tier 2 or, if `empty`, had no full match."""
         spellings: Counter[str] = Counter()
         with self._lock:
-            self._fold()
+            self._tally()
             for text, count in (self._empty if empty else self._misses).items():
                 words = (text if _OPERATOR.search(text) else text.lower()).split()
                 spellings[" ".join(words)] += count
         return _commonest(spellings, limit)
 
     def read(self, expected: float | None, tier1_failed: bool = False) -> Statistics:
+        """Return the figures so far. `expected` is the forecast that drift is judged against."""
         with self._lock:
-            self._fold()
+            self._tally()
             tiers = {n + 1: _tier(self._buckets[n], self._nanoseconds[n]) for n in (0, 1)}
             queries, matching = tiers[1].queries + tiers[2].queries, sum(self._matching)
             weight = sum(count for _, count in self._recent)
@@ -141,12 +166,12 @@ class Meter(ForkAware):
                 drifted=_drifted(recent, expected, len(self._recent)),
             )
 
-    def _fold(self) -> None:
+    def _tally(self) -> None:
         pop, log2, remember = self._pending.popleft, math.log2, self._recent.append
         misses, clauses, empty = self._misses, self._clauses, self._empty
         buckets, spent, matching = self._buckets, self._nanoseconds, self._matching
         for _ in range(len(self._pending)):
-            text, count, clause, total, nanoseconds, check, relax = astuple(pop())
+            text, count, clause, total, nanoseconds, check, is_forecast, unmatched = astuple(pop())
             if clause is None:
                 tier = 1
                 misses[text] += count
@@ -159,10 +184,10 @@ class Meter(ForkAware):
                 self._checks[check] += count
             if total:
                 matching[tier] += count
-                if not relax:
+                if is_forecast:
                     remember((tier, count))
-            else:
-                empty[text] += count
+            if unmatched is not None:
+                empty[unmatched] += count
         self._misses = _trimmed(self._misses, _KEPT_MISSES)
         self._empty = _trimmed(self._empty, _KEPT_MISSES)
         self._clauses = _trimmed(self._clauses, _KEPT_CLAUSES)
@@ -199,6 +224,6 @@ def _tier(buckets: dict[int, int], nanoseconds: int) -> TierStatistics:
 
 
 def _drifted(recent: float | None, expected: float | None, sample: int) -> bool:
-    if recent is None or expected is None or sample < _ENOUGH_TO_JUDGE:
+    if recent is None or expected is None or sample < _DRIFT_LEAST_SAMPLE:
         return False
-    return expected - recent > max(_DRIFT, 3 * math.sqrt(expected * (1 - expected) / sample))
+    return expected - recent > max(_DRIFT_MARGIN, 3 * math.sqrt(expected * (1 - expected) / sample))

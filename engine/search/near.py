@@ -1,153 +1,206 @@
-"""Near matches: the best of the documents that hold some of a query's words, but not all."""
+"""Finds near matches: the best of the documents that hold some of a query's words, but not all."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Sequence
 
 from engine.limits import NEAR_MATCHES
 from engine.queries.request import Request
-from engine.queries.tree import NOTHING, And, Node, Or, Phrase, branches
-from engine.tiers.page import Page
-from engine.tiers.plan import Either, Every, Favoured, Fixed, Plan, Term, ceiling, most_matches
-from engine.tiers.planner import Planner
+from engine.queries.tree import NOTHING, And, Node, OneOf, Or
+from engine.results import SearchResult
+from engine.routing.page_proof import PageProof
+from engine.routing.router import Router
+from engine.tiers import sorting
+from engine.tiers.near_query import NearQuery
+from engine.tiers.page import Page, merge
+from engine.tiers.plan import ConstScore, Plan, WithOptional, max_score
+from engine.tiers.preferring import preference_groups
+from engine.tiers.scoring import WeighedWord
 from engine.tiers.tantivy_tier import TantivyTier
 
-_ENGLISH = (
-    "a an and are as at be but by for from how if in into is it no not of on or such that the "
-    "their then there these they this to was were what when where which who why will with"
-)
-_SMALL_WORDS = {"english": frozenset(_ENGLISH.split())}
-"""They say nothing of what a document is about, so none is a near match for holding them."""
-_MOST_WORDS = 64
-"""Of a longer query, the rarest."""
 _FLAGS = 24
-"""Powers of two whose sums a 32-bit float holds exactly."""
-_SHORT = 3, 4
-_HELD, _PIECE = 0.2, 0.5
-"""Shares of the words' mean weight, and of a piece's own."""
-_HOPE = 0.8
-"""The last score on a page is guessed to be this share of the best word's ceiling."""
+"""How many words `missing` tests at once. Each takes one bit of a 32-bit float's exact range."""
+_GUESS = 1.0
+"""The last score on a page is first guessed to be this many times the rarest word's weight."""
 
 
-class NearMatches:
-    def __init__(self, corpus: TantivyTier, request: Request, query: And, full: int) -> None:
-        """`query` has the filters, and `full` is the number of its matches."""
-        self._corpus, planner = corpus, corpus.planner
-        self._boost, self._full = corpus.boost(request), full
-        prepared = planner.prepare(request)
-        parsed = prepared.parsed or planner.read(request)
-        words = {word.node: word for word in parsed.words if word.node not in query.excluded}
-        plans = {node: planner.plan(node) for node in words}
-        self._typed = [(word.typed, plans[node]) for node, word in words.items()]
+class Unproved(Exception):
+    """Tier 1 cannot show that its near matches are the corpus's. The message says why."""
 
-        loose = {part for node in words for part in _parts(node)}.difference(parsed.quoted)
-        kept = [part for part in query.required if not _is_made_of(part, loose)]
-        self._kept = tuple(map(planner.plan, kept))
-        self._kept_has_words = any(all(branches(part)) for part in kept)
-        self._excluded = (*query.excluded, planner.plan(query)) if full else query.excluded
 
-        small = _SMALL_WORDS.get(planner.fields.language or "", frozenset())
-        telling = [
-            n for n, word in words.items() if word.finished or word.typed.lower() not in small
-        ]
-        held = [plans[node] for node in telling or words if plans[node] is not NOTHING]
-        self._scored = sorted(held, key=ceiling, reverse=True)[:_MOST_WORDS]
-        self._extras = *_pieces(planner, list(words), small), *prepared.pairs, *_held(self._scored)
-        self._exist = (
-            (len(words) > 1 or self._kept_has_words)
-            and len(kept) < len(query.required)
-            and NOTHING not in self._kept
-            and (self._scored or self._kept_has_words)
-        )
+def relaxed_answer(tier: TantivyTier, request: Request) -> SearchResult:
+    """Return a tier's own full and near matches for a text as it stands, without correcting it."""
+    full = tier.full_matches(request, tier.planner.prepare(request))
+    return with_near_matches(tier, request, full)
 
-    def best(self, wanted: int = NEAR_MATCHES) -> Page:
-        """Tantivy scores every match of a disjunction, so common words are made optional.
 
-        That is exact if a document with those alone could not have reached the page. The scores
-        are added up in the same order either way.
+def with_near_matches(
+    tier: TantivyTier, request: Request, full: Page, router: Router | None = None
+) -> SearchResult:
+    """Return the page of full matches, followed by near matches.
+
+    For Tier 1, give its `router`. Then raise `Unproved` unless Tier 2 is sure to say the same.
+    """
+    if full.total >= request.relax:
+        return tier.result(request, full)
+    planner = tier.planner
+    near, query = planner.near_query(request), planner.whole_query(request)
+    # A facet's count of full matches must be all that ticking its value gives.
+    if not near.is_possible or (full.total and any(map(_is_on_keywords, near.conditions(query)))):
+        return tier.result(request, full)
+    start = max(0, request.offset - full.total)
+    end = min(start + request.limit - len(full.ordinals), NEAR_MATCHES) if request.limit else 0
+    is_rearranged = end > start and bool(request.sort or request.prefer)
+    finder = _NearMatches(tier, request, near, query, full)
+    wanted = NEAR_MATCHES if is_rearranged else end if end > start else 0
+    best = finder.proved(wanted, router) if router else finder.best(wanted)
+    if is_rearranged:
+        missing = finder.missing(best.ordinals)
+        shown = finder.rearranged(missing)[start:end]
+    else:
+        shown = list(best.ordinals[start:end])
+        missing = finder.missing(shown)
+    scores = dict(zip(best.ordinals, best.keys, strict=True))
+    keys = [*full.keys, *[scores[ordinal] for ordinal in shown]]
+    page = Page(full.total + best.total, keys, [*full.ordinals, *shown])
+    result = tier.result(request, page, None if full.total else near)
+    result.near = best.total
+    for hit, ordinal in zip(result.hits[len(full.ordinals) :], shown, strict=True):
+        hit.missing = missing[ordinal]
+    return result
+
+
+class _NearMatches:
+    """The near matches of one request in one tier."""
+
+    def __init__(
+        self, tier: TantivyTier, request: Request, near: NearQuery, query: And, full: Page
+    ) -> None:
+        self._tier, self._request, self._query = tier, request, query
+        self._near, self._boost = near, tier.boost(request)
+        is_whole = len(full.ordinals) == full.total
+        self._full = full.ordinals if is_whole else tier.matches(query)
+        self._is_filtered = bool(query.excluded or near.conditions(query))
+        self._are_plenty = not self._is_filtered and near.commonest - full.total >= NEAR_MATCHES
+        self._lacking: dict[int, list[str]] = {}
+
+    def best(self, wanted: int) -> Page:
+        """Return the `wanted` best, and the number of all up to `NEAR_MATCHES`.
+
+        Tantivy scores every match of a disjunction, so the common words are first made optional,
+        as in MaxScore. That is exact if no document with those alone could reach the page.
         """
-        if not self._exist:
-            return Page(0, (), ())
-        needed = len(self._scored)
-        if not (self._boost or self._kept_has_words):
-            needed = self._needed(_HOPE * ceiling(self._scored[0]))
-        page = self._top(needed, wanted)
-        if needed < len(self._scored):
-            lowest = page.keys[-1] if page.keys else math.inf
-            more = self._needed(lowest) if page.total >= NEAR_MATCHES else len(self._scored)
-            page = self._top(more, wanted) if more > needed else page
-        page.total = min(page.total, NEAR_MATCHES)
+        near = self._near
+        words = list(near.scored)
+        if self._boost or near.has_quotes:
+            return self._top(len(words), wanted)
+        if near.is_of_two_words:
+            return self._word_by_word(wanted)
+        leading = self._leading(_GUESS * max_score(near.scored[words[0]]) if wanted else math.inf)
+        page = self._top(leading, wanted)
+        if (needed := self._needed(page, wanted)) > leading:
+            page = self._top(needed, wanted)
         return page
 
-    def missing(self, ordinals: Sequence[int]) -> list[list[str]]:
-        """The words that each document lacks. Each word that it holds sets one bit of a score."""
-        lacking: list[list[str]] = [[] for _ in ordinals]
-        among, words = self._corpus.among(ordinals), self._typed
-        for start in range(0, len(words), _FLAGS):
-            some = list(enumerate(words[start : start + _FLAGS]))
-            flags = tuple(Fixed(plan, 2**at) for at, (_, plan) in some if plan is not NOTHING)
-            held = self._corpus.scores(Favoured(among, flags), len(ordinals))
-            for found, ordinal in zip(lacking, ordinals, strict=True):
-                found += [typed for at, (typed, _) in some if not int(held[ordinal]) >> at & 1]
+    def proved(self, wanted: int, router: Router) -> Page:
+        """Return what `best` would in Tier 2, though this is Tier 1, or raise `Unproved`."""
+        if router.stopped:
+            raise Unproved("Tier 1 has failed a check, so its bounds are not trusted")
+        request, proof = self._request, PageProof(router.outside, self._near)
+        if proof.is_all_inside:
+            return self.best(wanted)
+        if (self._boost and wanted) or (request.facets and not self._full):
+            raise Unproved("boosts and facets of near matches take every document with a word")
+        page = self.best(wanted)
+        if wanted and not (len(page.keys) == wanted and proof.none_reaches(page.keys[-1])):
+            raise Unproved("a document outside Tier 1 might score enough to enter the page")
+        if page.total < NEAR_MATCHES:
+            more, is_exact = (0, False) if self._is_filtered else proof.outside_count()
+            page.total = min(page.total + more, NEAR_MATCHES)
+            if page.total < NEAR_MATCHES and not is_exact:
+                raise Unproved("the number of near matches outside Tier 1 is unknown")
+        return page
+
+    def missing(self, ordinals: Sequence[int]) -> dict[int, list[str]]:
+        """Return the typed words that each of some near matches lacks."""
+        if self._lacking or not ordinals:
+            return {ordinal: self._lacking[ordinal] for ordinal in ordinals}
+        words = self._near.words
+        unsure = [word for word in words if word.plan is not NOTHING]
+        if len(unsure) == 1 and not self._near.has_quotes:
+            return {each: [w.typed for w in words if w not in unsure] for each in ordinals}
+        lacking: dict[int, list[str]] = {ordinal: [] for ordinal in ordinals}
+        among = self._tier.among(ordinals)
+        for start in range(0, len(words), _FLAGS):  # each word that is held sets a bit of the score
+            bits = [(1 << at, word) for at, word in enumerate(words[start : start + _FLAGS])]
+            plan: Plan = among
+            for bit, word in bits:
+                plan = WithOptional(plan, (ConstScore(word.plan, bit),)) if word in unsure else plan
+            held = self._tier.scores(plan, len(ordinals))
+            for ordinal, found in lacking.items():
+                score = int(held[ordinal])
+                found += [word.typed for bit, word in bits if not score & bit]
         return lacking
 
-    def _needed(self, score: float) -> int:
-        """How many of the best words a document must hold one of, to reach a score."""
-        rest, count = [*self._scored, *self._extras], 0.0
-        for needed, word in enumerate(self._scored, 1):
-            count += most_matches(word)
-            rest = [plan for plan in rest if not _takes(plan, word)]
-            if count >= NEAR_MATCHES + self._full and sum(map(ceiling, rest)) * 1.0001 < score:
-                return needed
-        return len(self._scored)
+    def rearranged(self, missing: dict[int, list[str]]) -> list[int]:
+        """Order the best near matches by `prefer`, then by the words they lack, then by `sort`."""
+        tier, request, ordinals = self._tier, self._request, list(missing)
+        among = tier.among(ordinals)
+        if request.sort and ordinals:
+            in_order = sorting.top(tier, among, len(ordinals), tier.orders(request)).ordinals
+            ordinals = sorted(in_order, key=lambda ordinal: len(missing[ordinal]))
+        if request.prefer:
+            groups = map(tier.matches, preference_groups(among, request.prefer, tier.planner))
+            ordinals = [ordinal for group in groups for ordinal in ordinals if ordinal in group]
+        return ordinals
 
-    def _top(self, needed: int, wanted: int) -> Page:
-        first, *others = self._scored[:needed] or [NOTHING]
-        plan: Plan = first
-        for other in others:
-            plan = Either((plan, other))
-        if self._kept_has_words:
-            plan = Favoured(Every(self._kept, self._excluded), (plan,))
-        elif self._kept or self._excluded:
-            plan = Every((plan, *self._kept), self._excluded)
-        plan = Favoured(plan, (*self._scored[needed:], *self._extras))
-        return self._corpus.top(plan, wanted, self._boost)
+    def _word_by_word(self, wanted: int) -> Page:
+        """Search for each of two words alone, which also tells the word that a match lacks."""
+        pages = []
+        for word in self._near.scored:
+            pages.append(page := self._top(word, wanted))
+            [other] = [each.typed for each in self._near.words if each is not word]
+            self._lacking |= {ordinal: [other] for ordinal in page.ordinals}
+            if len(pages) == 2:
+                page = merge(pages, wanted, None)
+                page.total = min(page.total, NEAR_MATCHES)
+            elif self._needed(page, wanted) == 1:
+                break
+        return page
+
+    def _needed(self, page: Page, wanted: int) -> int:
+        """Return how many of the rarest words are needed, judging by a page found with fewer."""
+        if page.total < NEAR_MATCHES or len(page.keys) < wanted:
+            return len(self._near.scored)
+        return self._leading(page.keys[-1] if wanted else math.inf)
+
+    def _leading(self, score: float) -> int:
+        """Return a number n such that only documents with one of the n rarest words reach `score`.
+
+        It is raised until those words may have enough documents to give the page and its total.
+        """
+        bounds = self._near.bounds
+        enough = len(self._full) + (self._request.limit if self._are_plenty else NEAR_MATCHES)
+        for leading, (holders, best_without) in enumerate(bounds, 1):
+            if holders >= enough and best_without * 1.0001 < score:
+                return leading
+        return len(bounds)
+
+    def _top(self, leading: int | WeighedWord, wanted: int) -> Page:
+        """Return the best near matches that hold one of the `leading` rarest words.
+
+        If `leading` is a word and not a number, they must hold that word.
+        """
+        full, plan = self._full, self._near.plan(self._query, leading)
+        page = self._tier.top(plan, wanted and wanted + len(full), self._boost)
+        keys, ordinals = page.keys, page.ordinals
+        if full:
+            kept = [at for at, ordinal in enumerate(ordinals) if ordinal not in full][:wanted]
+            keys, ordinals = [keys[at] for at in kept], [ordinals[at] for at in kept]
+        total = NEAR_MATCHES if self._are_plenty else max(page.total - len(full), len(keys))
+        return Page(min(total, NEAR_MATCHES), keys, ordinals)
 
 
-def _takes(plan: Plan, word: Plan) -> bool:
-    """Whether a plan gives nothing to a document that lacks a word."""
-    inner = plan.plan if type(plan) is Fixed else plan
-    return inner is word or (
-        type(inner) is Phrase and type(word) is Term and word.text in inner.terms
-    )
-
-
-def _held(words: list[Plan]) -> list[Plan]:
-    """In a short query each word counts, or one rare word in a brief document would beat two."""
-    if len(words) not in _SHORT:
-        return []
-    score = _HELD * sum(map(ceiling, words)) / len(words)
-    return [Fixed(word, score) for word in words]
-
-
-def _pieces(planner: Planner, words: list[Node], small: frozenset[str]) -> Iterator[Plan]:
-    """A document that lacks `insulin-like` or `4ft` earns something for a piece of it."""
-    lexicon = planner.lexicon
-    pieces = dict.fromkeys(p for each in map(planner.pieces, words) if each[1:] for p in each)
-    for piece in islice((p for p in pieces if p not in words and p not in small), _MOST_WORDS):
-        if (term := lexicon[piece]).count:
-            yield lexicon.lightened(term, term.weight.value * _PIECE)
-
-
-def _parts(node: Node) -> tuple[Node, ...]:
-    return node.required if isinstance(node, And) else (node,)
-
-
-def _is_made_of(node: Node, words: set[Node]) -> bool:
-    match node:
-        case _ if node in words:
-            return True
-        case Or(parts) | And(parts, ()):
-            return all(_is_made_of(part, words) for part in parts)
-        case _:
-            return False
+def _is_on_keywords(condition: Node) -> bool:
+    if isinstance(condition, Or):
+        return all(map(_is_on_keywords, condition.options))
+    return isinstance(condition, OneOf)

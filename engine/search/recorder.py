@@ -1,4 +1,4 @@
-"""The queries that an index served, kept on request so that it can re-tier on them.
+"""Records the queries that an index serves, if asked to, so that it can re-tier on them.
 
 Two files of JSON lines take turns, so the newest queries are kept and the size is bounded.
 Recording is best effort: a crash loses the unwritten few, and no failure here fails a search.
@@ -23,13 +23,15 @@ logger = logging.getLogger("tiersearch")
 
 
 class Recorder(ForkAware):
+    """Appends queries to the recording in the index folder `root`, a batch at a time."""
+
     def __init__(self, root: Path) -> None:
         super().__init__()
         self._root = root
         self._warned = False
 
-    def start_afresh(self) -> None:
-        """What is pending at a fork is the parent's to write."""
+    def reset_after_fork(self) -> None:
+        """Drop the waiting queries, which the parent process will write."""
         self._pending: deque[tuple[str, int]] = deque()
         self._lock = threading.Lock()
 
@@ -37,11 +39,13 @@ class Recorder(ForkAware):
         self.flush()  # an index that was sent to a pool is dropped there, not closed
 
     def add(self, text: str, count: int) -> None:
+        """Note that `text` was searched for `count` times."""
         self._pending.append((text, count))
         if len(self._pending) >= _WRITE_AT:
             self.flush()
 
     def flush(self) -> None:
+        """Write the waiting queries. A failure is logged once, and never raised."""
         with self._lock:
             rows = [self._pending.popleft() for _ in range(len(self._pending))]
             try:

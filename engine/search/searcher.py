@@ -1,4 +1,4 @@
-"""Searches as traffic: each is checked, put to the newest snapshot, timed, counted and recorded."""
+"""Runs an index's searches on its newest snapshot, and times, counts and records each one."""
 
 from time import perf_counter_ns
 from typing import Generic, Protocol
@@ -14,12 +14,38 @@ from engine.search.snapshot import AnySnapshot, Tier2
 
 
 class Recording(Protocol):
-    def add(self, text: str, count: int) -> None: ...
+    """Where served queries are kept for re-tiering: a file, or a client's reports to its server."""
 
-    def flush(self) -> None: ...
+    def add(self, text: str, count: int) -> None:
+        """Note that `text` was searched for `count` times."""
+
+    def flush(self) -> None:
+        """Write or send the queries that are waiting."""
+
+
+def is_forecast(snapshot: AnySnapshot, request: Request) -> bool:
+    """Return whether a request is of the call that the index's forecast was made for."""
+    return request.relax == snapshot.generation.manifest.settings.relax and not request.prefix
+
+
+def event_of(
+    snapshot: AnySnapshot,
+    request: Request,
+    result: SearchResult,
+    check: Check,
+    nanoseconds: int,
+    count: int = 1,
+) -> Event:
+    """Return what the statistics keep of a search that was made `count` times."""
+    typed, corrected, total = request.query, result.corrected, result.total
+    unmatched = typed if corrected or result.near == total else None
+    text, is_usual = corrected or typed, is_forecast(snapshot, request)
+    return Event(text, count, result.clause, total, nanoseconds, check, is_usual, unmatched)
 
 
 class Searcher(Generic[Tier2]):
+    """Searches the snapshots of a `Follower`, and keeps the statistics of that traffic."""
+
     def __init__(self, follower: Follower[Tier2], recorder: Recording | None) -> None:
         self.follower, self.recorder, self.meter = follower, recorder, Meter()
         self._tier1_built_in: str | None = None
@@ -27,7 +53,10 @@ class Searcher(Generic[Tier2]):
     def search(
         self, request: Request, *, is_traffic: bool = True, snapshot: AnySnapshot | None = None
     ) -> SearchResult:
-        """A request that names its tier is no traffic either."""
+        """Check a request, and answer it from `snapshot` or else from the newest one.
+
+        It is counted and recorded, unless `is_traffic` is false or the request names its tier.
+        """
         started = perf_counter_ns()
         snapshot = snapshot or self.follower.current()
         is_traffic = request.checked(snapshot.fields).tier is None and is_traffic
@@ -40,23 +69,27 @@ class Searcher(Generic[Tier2]):
         elapsed = perf_counter_ns() - started
         result.elapsed_us = elapsed / 1000
         if is_traffic:
-            if result.total and (result.corrected or result.near == result.total):
-                self.meter.add_empty(request.query)
-            text = result.corrected or request.query
-            event = Event(text, 1, result.clause, result.total, elapsed, check, request.relax)
-            self.count(snapshot, event)
+            self.count(snapshot, event_of(snapshot, request, result, check, elapsed))
         elif check is Check.FAILED:
             self.meter.add_check(check)
         return result
 
     def match_ids(self, request: Request) -> list[str]:
+        """Return the ids of all full matches. It does not count as traffic."""
         snapshot = self.follower.current()
         ids, check = match_ids(snapshot, request.checked(snapshot.fields))
         if check is Check.FAILED:
             self.meter.add_check(check)
         return ids
 
+    def suggest(self, text: str, limit: int) -> list[str]:
+        """Return the suggestions for a text that is being typed. It does not count as traffic."""
+        snapshot = self.follower.current()
+        request = Request(text or "", limit).checked(snapshot.fields)
+        return snapshot.suggester.suggest(request.query, request.limit)
+
     def count(self, snapshot: AnySnapshot, event: Event) -> None:
+        """Add a search to the statistics, and to the recording if there is one."""
         if snapshot.generation.manifest.tier1_built_in != self._tier1_built_in:
             self._notice_retiering(snapshot)
         self.meter.add(event)
@@ -64,7 +97,7 @@ class Searcher(Generic[Tier2]):
             self.recorder.add(event.text, event.count)
 
     def statistics(self, meter: Meter | None = None) -> Statistics:
-        """Of its own meter, unless given another."""
+        """Return the figures of `meter`, or else of all traffic, beside the index's forecast."""
         snapshot = self.follower.current()
         self._notice_retiering(snapshot)
         held_out = snapshot.generation.manifest.summary.held_out
@@ -72,10 +105,12 @@ class Searcher(Generic[Tier2]):
         return (meter or self.meter).read(expected, bool(snapshot.fault))
 
     def flush(self) -> None:
+        """Write out the recorded queries that are waiting."""
         if self.recorder:
             self.recorder.flush()
 
     def close(self) -> None:
+        """Write out the recording, and release the snapshot."""
         self.flush()
         self.follower.close()
 

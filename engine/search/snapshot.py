@@ -1,31 +1,37 @@
-"""Everything that a search reads, opened together from one generation and never changed."""
+"""Opens everything that a search reads from one generation, as a snapshot that never changes."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from itertools import count
 from typing import Generic, TypeVar
 
 from engine.errors import StorageError, cause_of
+from engine.queries.request import Request
 from engine.routing.router import Router
 from engine.routing.v1 import RouterV1
 from engine.routing.verifier import Verifier, Verify
-from engine.search.whole_corpus import WholeCorpus
+from engine.search.correction.corrector import Corrector
+from engine.search.near import relaxed_answer
+from engine.search.suggestions import Suggester
 from engine.storage.generation import Generation
 from engine.tiers.lexicon import Lexicon
 from engine.tiers.planner import Planner
 from engine.tiers.shard import Shard
 from engine.tiers.shards import Caller
 from engine.tiers.tantivy_tier import TantivyTier
-from engine.tiers.tier import FullTier, Vocabulary
+from engine.tiers.tier import Server, Vocabulary
 from engine.workers.cluster_shards import ClusterCaller
 from engine.workers.workers import Workers
 
-Tier2 = TypeVar("Tier2", bound=FullTier, covariant=True)
+Tier2 = TypeVar("Tier2", bound=TantivyTier | Server, covariant=True)
 
 _Identity = tuple[str, int, int, int]
 """A file's name, inode, size and checksum."""
 
 
 class Snapshot(Generic[Tier2]):
+    """The tiers, the router and the planner of one generation."""
+
     def __init__(
         self,
         generation: Generation,
@@ -35,7 +41,11 @@ class Snapshot(Generic[Tier2]):
         vocabularies: Sequence[Vocabulary],
         open_tier2: Callable[[Planner], Tier2],
     ) -> None:
-        """`earlier` is a past snapshot of this index, whose work need not be done again."""
+        """Open Tier 1 and the router. If they are damaged, Tier 2 answers everything.
+
+        `earlier` is a past snapshot of this index, whose work need not be done again.
+        `vocabularies` give the term counts of Tier 2's shards, and `open_tier2` returns that tier.
+        """
         self.generation, self.store = generation, generation.store
         contents = generation.manifest.contents
         self.fields, documents = contents.fields, contents.size.documents
@@ -64,10 +74,31 @@ class Snapshot(Generic[Tier2]):
         self.planner = Planner(self.fields, self.lexicon)
         self.tier1 = TantivyTier(shards, caller, self.planner, self.store)
         self.tier2 = open_tier2(self.planner)
-        self.verifier = Verifier(verify, self.tier1, self.tier2, self.planner)
+        tier2: TantivyTier | Server = self.tier2
+        self.server = None if isinstance(tier2, TantivyTier) else tier2
+        """Tier 2, if it is on a server."""
+        if isinstance(tier2, TantivyTier):
+            self.relax_in_tier2 = partial(relaxed_answer, tier2)
+        else:
+            self.relax_in_tier2 = partial(tier2.answer, as_copied=True)
+        self.verifier = Verifier(verify, (self.tier1, tier2), self.planner, self.relax_in_tier2)
+
+    @cached_property
+    def correct(self) -> Callable[[Request], str | None]:
+        """The function that returns a request's corrected text, or None to keep its own."""
+        tier2: TantivyTier | Server = self.tier2
+        return Corrector(tier2).correct if isinstance(tier2, TantivyTier) else tier2.correction
+
+    @cached_property
+    def suggester(self) -> Suggester:
+        """The suggestions, which are loaded on first use."""
+        return Suggester(self.generation, self.tier2)
 
     def _verify_tier1(self, intact: set[_Identity]) -> None:
-        """Every clause was complete when it was written, and is so while the bytes are the same."""
+        """Verify the checksums of Tier 1's files, except those already known to be `intact`.
+
+        Every clause was complete when it was written, and stays so while the bytes are the same.
+        """
         generation = self.generation
         files = {}
         for name, (size, crc) in generation.manifest.files.items():
@@ -78,8 +109,8 @@ class Snapshot(Generic[Tier2]):
         self._intact = set(files.values())
 
 
-AnySnapshot = Snapshot[FullTier]
-LocalSnapshot = Snapshot[WholeCorpus]
+AnySnapshot = Snapshot[TantivyTier | Server]
+LocalSnapshot = Snapshot[TantivyTier]
 
 
 def open_snapshot(
@@ -88,7 +119,7 @@ def open_snapshot(
     verify: Verify = "off",
     workers: Workers | None = None,
 ) -> LocalSnapshot:
-    """Of a generation that holds both tiers."""
+    """Open a generation that holds both tiers."""
     caller = ClusterCaller(workers) if workers and workers.remote else Caller()
     store = generation.store
     try:
@@ -96,7 +127,7 @@ def open_snapshot(
     except StorageError as error:
         raise StorageError(f"{error}; run `tiersearch check --repair`") from None
 
-    def tier2(planner: Planner) -> WholeCorpus:
-        return WholeCorpus(shards, caller, planner, store)
+    def tier2(planner: Planner) -> TantivyTier:
+        return TantivyTier(shards, caller, planner, store)
 
     return Snapshot(generation, earlier, verify, caller, shards, tier2)

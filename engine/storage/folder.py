@@ -1,8 +1,9 @@
-"""The index folder: generations, the locks that guard them, and the atomic publish.
+"""Writes the index folder safely: new generations, the write lock, and the atomic publish.
 
-Published files never change. A write fills a new generation, linking to the files it keeps, makes
-it durable, and replaces the manifest. Whenever it fails or dies, the manifest names either the
-old generation or the new one, and the next write sweeps the other away.
+A *generation* is a subfolder with one complete state of the index, and the manifest names the
+current one. Published files never change. A write fills a new generation, links to the files that
+it keeps, makes it durable, and replaces the manifest. If it fails or dies, the manifest names
+either the old generation or the new one, and the next write removes the other.
 """
 
 import errno
@@ -35,12 +36,13 @@ _NO_LINKS = ("EPERM", "EACCES", "EXDEV", "EMLINK", "ENOTSUP", "EOPNOTSUPP", "ENO
 
 
 def shard_folders(generation: Path, tier: int, shards: int) -> list[Path]:
+    """Return the folder of each of a tier's shards."""
     folder = generation / f"tier{tier}"
     return [folder] if shards == 1 else [folder / f"shard-{number}" for number in range(shards)]
 
 
 class Draft:
-    """A generation in the making."""
+    """A new generation that is being written, and that no reader can see yet."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -53,7 +55,7 @@ class Draft:
         (self.folder / LEASE).touch()
 
     def keep(self, base: Manifest, *names: str) -> None:
-        """Take over files or folders of the published generation, unchanged."""
+        """Link files or folders of the published generation into this one, unchanged."""
         for name in names:
             link_tree(self.root / base.generation / name, self.folder / name)
         self._kept.update(names)
@@ -77,7 +79,7 @@ class Draft:
         return structs.replace(manifest, generation=self.name, files=files)
 
     def publish(self, encoded: bytes) -> None:
-        """Make a sealed manifest the index's. Writes get here through `write.publishing`."""
+        """Replace the index's manifest with `encoded`, atomically and durably."""
         pending = self.folder / manifests.NAME
         pending.write_bytes(encoded)
         sync(pending)
@@ -87,7 +89,7 @@ class Draft:
         sync(self.root, barrier=True)
 
     def _follow_umask(self) -> None:
-        """Tantivy lets only their owner read its two JSON files, so they are made again."""
+        """Rewrite Tantivy's two JSON files with the usual mode: it makes them owner-only."""
         usual = (self.folder / LEASE).stat().st_mode
         for path in list(self.folder.glob("tier*/**/*.json")):
             if path.stat().st_mode != usual:
@@ -96,7 +98,7 @@ class Draft:
                 path.write_bytes(data)
 
     def _is_carried_over(self, name: str) -> bool:
-        """Whether a file with a name that the base has too is a copy of that one."""
+        """Tell whether a file is a copy of the published generation's file of that name."""
         if name in self._kept or any(name.startswith(f"{kept}/") for kept in self._kept):
             return True
         # Tantivy rewrites its two JSON files, and never gives any other name to new contents.
@@ -105,7 +107,7 @@ class Draft:
 
 @contextmanager
 def writing(root: Path, timeout: float) -> Iterator[None]:
-    """Be the only writer of an existing index, among threads and processes."""
+    """Hold the write lock of an existing index, waiting up to `timeout` seconds for it."""
     with _failures(root), _locked(root, timeout), _finally(lambda: sweep(root)):
         sweep(root)
         yield
@@ -153,6 +155,7 @@ def sweep(root: Path) -> None:
 
 
 def link_tree(source: Path, target: Path) -> None:
+    """Hard-link a file or a folder to `target`, or copy it where links are not possible."""
     if source.is_dir():
         target.mkdir(parents=True, exist_ok=True)
         for path in source.iterdir():
@@ -168,6 +171,7 @@ def link_tree(source: Path, target: Path) -> None:
 
 
 def checksum(path: Path) -> tuple[int, int]:
+    """Return a file's size and CRC-32."""
     size = crc = 0
     with path.open("rb") as file:
         while block := file.read(2**20):
@@ -176,12 +180,12 @@ def checksum(path: Path) -> tuple[int, int]:
 
 
 def _is_index(root: Path) -> bool:
-    """Also true of an index whose manifest is damaged, so that it can be replaced."""
+    """Tell whether `root` holds an index, even one whose manifest is damaged."""
     return manifests.is_ours(root) or any(root.glob(f"generation-*/{LEASE}"))
 
 
 def _is_vacant(root: Path) -> bool:
-    """Absent, or empty but for what a fresh file system or a killed first build leaves."""
+    """Tell whether `root` is absent or empty, but for lost+found or a killed build's files."""
     if not root.is_dir():
         return not root.exists()
     names = {path.name for path in root.iterdir()} - {"lost+found"}
@@ -198,7 +202,7 @@ def _make_folder(path: Path) -> None:
 
 
 def _move_up(staging: Path) -> None:
-    """The manifest goes last, once all that it names is durably in place."""
+    """Move a finished index from the staging folder to its parent, the manifest last."""
     root = staging.parent
     _remove_generations(root, keep=None)
     for path in [*staging.glob("generation-*"), staging / manifests.NAME]:
@@ -207,6 +211,7 @@ def _move_up(staging: Path) -> None:
 
 
 def _clear_away(staging: Path, root: Path) -> None:
+    """Remove the staging folder, and any generation that was moved up with no manifest."""
     with suppress(OSError):
         if staging.parent == root and _is_vacant(root):
             _remove_generations(root, keep=None)
@@ -242,7 +247,7 @@ def _locked(root: Path, timeout: float) -> Iterator[None]:
 
 @contextmanager
 def _finally(clean_up: Callable[[], None]) -> Iterator[None]:
-    """Not in a forked child that exits through the block: its parent is still writing."""
+    """Call `clean_up` after the block, but not in a forked child: its parent is still writing."""
     process = os.getpid()
     try:
         yield
@@ -253,16 +258,14 @@ def _finally(clean_up: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def _failures(root: Path) -> Iterator[None]:
+    """Turn an `OSError` in the block into a `StorageError` that names `root`."""
     try:
         yield
     except OSError as error:
         if isinstance(error, TiersearchError):
             raise
-        if error.errno in (errno.EROFS, errno.EACCES):
-            raise StorageError(
-                f"cannot write {root}: {error}; use a folder you may write"
-            ) from error
-        raise StorageError(f"cannot write {root}: {error}") from error
+        remedy = "; use a folder you may write" * (error.errno in (errno.EROFS, errno.EACCES))
+        raise StorageError(f"cannot write {root}: {error}{remedy}") from error
 
 
 def _same(path: Path, other: Path) -> bool:

@@ -1,4 +1,4 @@
-"""One published state of an index, and the files in it beside the two tiers."""
+"""Opens a generation, which is one published state of an index, and reads its smaller files."""
 
 import os
 import zlib
@@ -24,20 +24,28 @@ RETIRED = "retired.json"
 """Free clauses that a later document broke."""
 SELECTION = "selection.json"
 LOG = "log.msgpack"
+SUGGESTIONS = "suggestions.msgpack"
+"""The log's frequent queries, commonest first. It is there only if they were asked for."""
 CLAUSE_FILES = (ROUTES, RETIRED, SELECTION, LOG)
 
 Value = TypeVar("Value")
 
 
 class Routes(Struct, frozen=True):
-    """Packed classifiers: all that routing needs, in the form that loads fastest."""
+    """The routing clauses, each set packed by `Classifier.pack`, which loads fastest."""
 
     chosen: dict[str, str]
     free: dict[str, str]
 
 
 class CurvePoint(Struct, frozen=True):
-    """`coverage_matching` with a Tier 1 of `share` of the corpus, in the budget's unit."""
+    """The coverage that another budget would give. Shares run from 0 to 1.
+
+    Attributes:
+        share: Tier 1's share of the corpus, in the budget's unit.
+        train: Its coverage of the training log's matching queries.
+        held_out: The same for queries kept out of the selection. None if the log was too short.
+    """
 
     share: float
     train: float
@@ -45,6 +53,8 @@ class CurvePoint(Struct, frozen=True):
 
 
 class Selection(Struct, frozen=True):
+    """The chosen clauses, what each gained and cost, and the coverage at other budgets."""
+
     clauses: list[Clause] = []
     """In the order chosen. Clauses that the caller gave have no gains and no costs."""
     gains: list[float] = []
@@ -53,7 +63,7 @@ class Selection(Struct, frozen=True):
 
 
 class Generation:
-    """Stays on disk for as long as this object lives."""
+    """One state of an index. A lease keeps its files on disk for as long as this object lives."""
 
     def __init__(self, root: Path, manifest: Manifest) -> None:
         self.root, self.manifest = root, manifest
@@ -68,6 +78,7 @@ class Generation:
 
     @classmethod
     def published(cls, root: Path) -> "Generation":
+        """Open the generation that the manifest in `root` names now."""
         try:
             while True:
                 data = manifests.read(root)
@@ -82,11 +93,12 @@ class Generation:
             ) from None
 
     def release(self) -> None:
-        """Let it be swept, without waiting for this object to be collected."""
+        """Give up the lease now, so that a write may delete the files."""
         self._release()
 
     @property
     def store(self) -> Store:
+        """The stored documents, which are opened on first use."""
         if self._store is None:
             try:
                 self._store = Store(self.folder / DOCUMENTS, self.manifest.contents.parts)
@@ -96,18 +108,24 @@ class Generation:
 
     @property
     def selection(self) -> Selection:
+        """The chosen clauses, which are loaded on first use."""
         if self._selection is None:
             self._selection = self.load(SELECTION, Selection)
         return self._selection
 
     def deleted(self) -> BitMap:
+        """Return the ordinals of the stored documents that were deleted or replaced."""
         return BitMap.deserialize(self._read(DELETED))
 
     def live(self) -> BitMap:
+        """Return the ordinals of the documents that the index holds."""
         return BitMap(range(len(self.store))) - self.deleted()
 
     def shard_folders(self, tier: int) -> list[Path]:
-        """Refuses a truncated segment, which would make Tantivy panic."""
+        """Return the folder of each of a tier's shards.
+
+        Raise `StorageError` for a truncated segment, which would make Tantivy panic.
+        """
         for name, (expected, _) in self.manifest.files.items():
             if name.startswith(f"tier{tier}/") and not name.endswith(".json"):
                 path = self.folder / name
@@ -117,12 +135,13 @@ class Generation:
         return shard_folders(self.folder, tier, size.shards)
 
     def load(self, name: str, kind: type[Value]) -> Value:
+        """Verify the checksum of a JSON or MessagePack file, and decode it as `kind`."""
         if name.endswith(".json"):
             return msgspec.json.decode(self._read(name), type=kind)
         return msgspec.msgpack.decode(self._read(name), type=kind)
 
     def damage(self, *prefixes: str) -> dict[str, str]:
-        """Say what is wrong with each file whose name starts with one of `prefixes`."""
+        """Map each damaged file, of those whose names start with a prefix, to its fault."""
         found = {}
         for name, (size, crc) in self.manifest.files.items():
             if not name.startswith(prefixes):
@@ -139,14 +158,20 @@ class Generation:
         return found
 
     def require_intact(self, *prefixes: str) -> None:
-        """For files that a write copies or merges, which would hide their damage."""
+        """Raise `StorageError` if a file whose name starts with a prefix is damaged.
+
+        A write calls this before it copies or merges files, which would hide their damage.
+        """
         for name, fault in self.damage(*prefixes).items():
             lost = name.startswith(DOCUMENTS)
             remedy = "restore a copy, or build again" if lost else "run `tiersearch check --repair`"
             raise StorageError(f"{self.folder / name} {fault}; {remedy}")
 
     def _require_readable(self) -> None:
-        """Or a file that is only forbidden would be reported as damaged. Searches need no log."""
+        """Raise `PermissionError` for a forbidden file, which would otherwise seem damaged.
+
+        The log is left out, since searches do not read it.
+        """
         for name in self.manifest.files.keys() - {LOG}:
             try:
                 os.close(os.open(f"{self.folder}/{name}", os.O_RDONLY | os.O_NONBLOCK))

@@ -1,4 +1,7 @@
-"""The one file that says what an index is. Replacing it publishes a new state."""
+"""Reads and writes the manifest, the file that describes an index's current state.
+
+Replacing it publishes a new state.
+"""
 
 import os
 import time
@@ -16,23 +19,25 @@ from engine.settings import Settings
 from engine.storage.summary import Summary
 from engine.tiers.bm25 import Totals
 
-FORMAT = 3
+FORMAT = 4
 NAME = "manifest.json"
 _PRODUCT = "tiersearch"
 
 
 class DamagedManifestError(StorageError):
-    """Nothing else in the folder can be checked or repaired without it."""
+    """The manifest cannot be read, so nothing else in the folder can be checked or repaired."""
 
 
 class TierSize(Struct, frozen=True):
+    """A tier's live documents, their bytes in the store, and its number of shards."""
+
     documents: int
     bytes: int
     shards: int
 
 
 class Contents(Struct, frozen=True):
-    """The documents, and Tier 2."""
+    """Describes the stored documents, all of which are in Tier 2."""
 
     fields: Fields
     analyzer: str
@@ -47,10 +52,13 @@ class Contents(Struct, frozen=True):
 
     @property
     def totals(self) -> Totals:
+        """The live documents and their tokens, from which BM25 takes the mean length."""
         return Totals(self.size.documents, self.tokens)
 
 
 class Manifest(Struct, frozen=True, kw_only=True):
+    """All that is known of one generation without opening its files."""
+
     product: str = _PRODUCT
     format: int = FORMAT
     generation: str
@@ -69,8 +77,13 @@ class Manifest(Struct, frozen=True, kw_only=True):
 
     @property
     def is_newest(self) -> bool:
+        """Whether the format, the analysis and the layout are all this release's newest."""
         held = self.format, self.contents.fields.analysis, self.contents.fields.layout
         return held == (FORMAT, NEWEST_ANALYSIS, NEWEST_LAYOUT)
+
+    def disk_bytes(self, prefix: str = "") -> int:
+        """Return the size of the files whose names start with `prefix`."""
+        return sum(size for name, (size, _) in self.files.items() if name.startswith(prefix))
 
 
 class _Header(Struct):
@@ -79,10 +92,11 @@ class _Header(Struct):
 
 
 def as_next(root: Path, manifest: Manifest) -> Manifest:
-    """Order a manifest after the one that is published in `root`. Needs the write lock.
+    """Return `manifest` with the lineage of the one published in `root`, and a later sequence.
 
-    The sequence follows the clock, in microseconds, but never back. So an index that was built
-    afresh elsewhere, or restored and then written, also comes after the one that it replaces.
+    The caller holds the write lock. The sequence follows the clock, in microseconds, but never goes
+    back. So an index that was built afresh elsewhere, or restored and then written, also comes
+    after the one that it replaces.
     """
     try:
         last = decode(root, read(root))
@@ -93,11 +107,13 @@ def as_next(root: Path, manifest: Manifest) -> Manifest:
 
 
 def encode(manifest: Manifest) -> bytes:
+    """Return a manifest as JSON whose first line holds a checksum."""
     body = msgspec.json.format(msgspec.json.encode(manifest), indent=1)[1:]
     return _first_line(body) + body
 
 
 def read(root: Path) -> bytes:
+    """Return the bytes of an index's manifest. Raise `StorageError` if there is none."""
     try:
         return (root / NAME).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
@@ -108,6 +124,7 @@ def read(root: Path) -> bytes:
 
 
 def decode(root: Path, data: bytes) -> Manifest:
+    """Parse a manifest, and refuse a damaged one or a newer format. `root` is for messages."""
     try:
         header = msgspec.json.decode(data, type=_Header)
         if header.product == _PRODUCT and header.format > FORMAT:
@@ -118,7 +135,7 @@ def decode(root: Path, data: bytes) -> Manifest:
         body = data[data.index(b"\n") :]
         if data == _first_line(body) + body:
             return msgspec.json.decode(data, type=Manifest)
-    except (msgspec.DecodeError, ValueError):
+    except ValueError:
         pass
     raise DamagedManifestError(
         f"{root / NAME} is damaged, edited or not tiersearch's; "
@@ -127,12 +144,13 @@ def decode(root: Path, data: bytes) -> Manifest:
 
 
 def is_ours(root: Path) -> bool:
+    """Tell whether `root` has a manifest that tiersearch wrote, in any format."""
     try:
         return msgspec.json.decode(read(root), type=_Header).product == _PRODUCT
-    except (OSError, ValueError, msgspec.DecodeError):
+    except (OSError, ValueError):
         return False
 
 
 def _first_line(body: bytes) -> bytes:
-    """The checksum covers every byte after the line that holds it."""
+    """Return the manifest's opening line, with the checksum of every byte after it."""
     return b'{"checksum": "%08x",' % zlib.crc32(body)

@@ -1,25 +1,22 @@
-"""What an index needs of the operating system: file locks that forks respect, and durable writes.
+"""File locks that are safe across forks, durable writes, and the limit on open files.
 
 A `flock` belongs to an open file, which a fork shares. A child that kept its copy would hold the
 lock after its parent had died, or had merely closed the file.
 """
 
 import errno
+import fcntl
+import logging
 import os
-import sys
+import resource
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-try:
-    import fcntl
-except ImportError:
-    raise ImportError(
-        f"unsupported platform: {sys.platform} has no fcntl to lock files with; "
-        "run tiersearch on Linux or macOS (on Windows, in WSL)"
-    ) from None
+_FILE_LIMITS = 2**20, 10_240
+"""The limits on open files to try. macOS refuses an infinite one, and may refuse over 10,240."""
 
 _own: set[int] = set()
 """The descriptors behind this process's exclusive locks."""
@@ -29,7 +26,7 @@ _no_fork = threading.RLock()
 
 @contextmanager
 def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
-    """Hold `path` alone, among threads and processes. A child forked meanwhile does not.
+    """Hold an exclusive lock on `path`, among threads and processes. A forked child drops it.
 
     Without `wait`, raise `BlockingIOError` if someone else holds it.
     """
@@ -50,7 +47,7 @@ def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
 
 
 def share(path: Path, holder: object) -> Callable[[], object]:
-    """Keep `locked` from `path` until `holder` is collected, or the returned function is called.
+    """Take a shared lock on `path` until `holder` is collected or the returned function is called.
 
     A forked child shares the lock, which lasts until both have let go.
     """
@@ -62,7 +59,7 @@ def share(path: Path, holder: object) -> Callable[[], object]:
 
 @contextmanager
 def kept_from_children(lock_files: Iterable[Path]) -> Iterator[None]:
-    """A library is about to lock these files, and a child forked meanwhile must not hold them."""
+    """Within the block, make a forked child close these files, which a library is about to lock."""
     paths = list(lock_files)
     _foreign.extend(paths)
     try:
@@ -89,6 +86,21 @@ def sync(path: Path, *, barrier: bool = False) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def raise_file_limit() -> None:
+    """Raise this process's limit on open files as far as is allowed, and warn if that fails."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    for wanted in _FILE_LIMITS:
+        limit = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+        if soft == resource.RLIM_INFINITY or soft >= limit:
+            return
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
+            return
+    logging.getLogger("tiersearch").warning(
+        "the limit of %s open files could not be raised; raise it with `ulimit -n`", soft
+    )
 
 
 def _let_go_in_child() -> None:

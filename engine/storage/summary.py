@@ -1,4 +1,4 @@
-"""What the manifest keeps of the last selection."""
+"""The figures of the last clause selection, as the manifest stores them."""
 
 from msgspec import Struct
 
@@ -7,27 +7,40 @@ from engine.results import Coverage
 
 
 class Heuristics(Struct, frozen=True):
-    """The guesses about future queries that a selection made, as in `tiering.Heuristics`."""
+    """The guesses about future queries that a selection made.
+
+    Attributes:
+        min_count: How often the log had to hold a clause for it to be a candidate.
+        discount: Smoothing: whether the gains of rare clauses were trusted less.
+        double_matching: Query weights: whether a query that matches a document counted twice.
+        price_power: Document bias: how strongly documents that the log matched were preferred or,
+            below 0, avoided. 0 is off.
+    """
 
     min_count: int
     discount: bool
     double_matching: bool
     price_power: float
-    """0 if prices are off."""
 
 
 class Trial(Struct, frozen=True):
-    """The coverage that some heuristics reached on the matching `queries` held out of the log."""
+    """The coverage that some heuristics reached on queries held out of the log.
+
+    Attributes:
+        heuristics: What was tried.
+        coverage: The share of the held-out matching queries that Tier 1 would answer.
+        error: The standard error of its difference from the first trial's coverage.
+        queries: The number of those queries.
+    """
 
     heuristics: Heuristics
     coverage: float
     error: float
-    """The standard error of its difference from the first trial's coverage."""
     queries: int
 
 
 class Summary(Struct, frozen=True):
-    """What the last selection came to."""
+    """The outcome of the last selection. `Info` explains the fields that it shares with this."""
 
     clauses: int = 0
     free_clauses: int = 0
@@ -48,3 +61,5 @@ class Summary(Struct, frozen=True):
     """The log's commonest queries, and the share of its traffic that matches a document."""
     heuristics: Heuristics | None = None
     trials: list[Trial] = []
+    residue_mean: float | None = None
+    """The mean document length at which the residue's scores hold. None if it has no scores."""

@@ -27,6 +27,7 @@ _logf.restype, _logf.argtypes = ctypes.c_float, [ctypes.c_float]
 
 
 def f32(value: float) -> float:
+    """Return a number rounded to a 32-bit float."""
     rounded: float = _FLOAT.unpack(_FLOAT.pack(value))[0]
     return rounded
 
@@ -35,19 +36,23 @@ K1_PLUS_1 = f32(1 + f32(1.2))
 
 
 class Totals(Record, frozen=True):
+    """The numbers of documents and of tokens in an index."""
+
     documents: int
     tokens: int
 
     def plus(self, other: "Totals") -> "Totals":
+        """Return the totals of both indexes together."""
         return Totals(self.documents + other.documents, self.tokens + other.tokens)
 
     @property
     def mean(self) -> float:
+        """The mean length of a document, rounded as Tantivy rounds it."""
         return f32(f32(self.tokens) / f32(self.documents)) if self.documents else 0.0
 
 
 def weight(frequencies: Iterable[int], documents: int) -> float:
-    """The weight that Tantivy gives a term, or a phrase, with these document frequencies."""
+    """Return the weight that Tantivy gives a term, or a phrase, with these document frequencies."""
     f = _floats()
     for frequency in frequencies:
         f[1], f[2] = documents - frequency, frequency
@@ -56,6 +61,16 @@ def weight(frequencies: Iterable[int], documents: int) -> float:
         f[0] += _logf(1 + f[1])
     f[0] *= K1_PLUS_1
     return f[0]
+
+
+def length_norm(length: int, mean: float) -> float:
+    """Return `k1 * (1 - b + b * length / mean)`, with the length rounded down as Tantivy stores it.
+
+    It keeps only the first four bits of what a length has over 24.
+    """
+    dropped = max(0, max(0, length - 24).bit_length() - 4)
+    stored = 24 + ((length - 24) >> dropped << dropped)
+    return 1.2 * (0.25 + 0.75 * stored / mean)
 
 
 class Weights(dict[int, float]):

@@ -1,65 +1,89 @@
-"""Plans and parsed queries to Tantivy's, such that every shard adds up the same score."""
+"""Compiles plans to Tantivy's queries, in such a way that every shard adds up the same score."""
 
 from tantivy import FieldType, Occur, Query, Schema, Searcher
 
+from engine.caching import MB, Cache
 from engine.queries.tree import EVERYTHING, And, OneOf, Or, Phrase, Prefix, Range
 from engine.tiers.plan import (
     MOST_WORDS,
-    Adjacent,
-    Best,
-    Completed,
-    Either,
-    Every,
-    Favoured,
-    Fixed,
-    Initials,
+    AllOf,
+    AllTerms,
+    AnyOf,
+    AtLeast,
+    BestOf,
+    Bonus,
+    ConstScore,
+    HasValue,
+    InTitle,
     Plan,
+    ShortPrefix,
     Term,
-    Titled,
-    Typing,
-    Valued,
-    Words,
+    TitleFirst,
+    WeightedPhrase,
+    WholeWordFirst,
+    WidePrefix,
+    WithBonuses,
+    WithOptional,
+    leaves,
     lift,
 )
-from engine.tiers.segments import STARTS, TEXT, TITLE
+from engine.tiers.segments import ID, STARTS, TEXT, TITLE, TITLE_TERMS
 
 _MUST, _SHOULD, _MUST_NOT = Occur.Must, Occur.Should, Occur.MustNot
 _term, _boosted, _boolean = Query.term_query, Query.boost_query, Query.boolean_query
 _fixed = Query.const_score_query
 # A set of terms is first compiled to an automaton, which costs as much as this many lookups.
-_FEW_VALUES = 50
-_MOST_HELD = 100_000
+_FEW_VALUES = 120
+_LEAF_BYTES = 200
 
 
-class Compiler(dict[Plan, Query]):
-    """Look a plan up to get its query. Those of terms, and of few words, are kept."""
+class Compiler(Cache[Plan, Query]):
+    """Maps a plan to its query in one shard. The queries of words and keywords are kept."""
 
     def __init__(self, schema: Schema, searcher: Searcher, number: int, ballast: bool) -> None:
+        super().__init__(3 * MB)
         self._schema, self._searcher, self._shard_number = schema, searcher, number
         self._one_segment, self._has_ballast = searcher.num_segments == 1, ballast
 
     def __missing__(self, plan: Plan) -> Query:
+        """Compile a plan. The usual kinds come first, since `match` is slow to tell them apart."""
+        if isinstance(plan, ConstScore):
+            query = _fixed(self[plan.plan], plan.score)
+            return self.keep(plan, query, _LEAF_BYTES) if type(plan) is Bonus else query
+        if type(plan) is OneOf and len(plan.values) <= _FEW_VALUES:
+            schema, column, values = self._schema, plan.column, plan.values
+            any_ = [(_SHOULD, _term(schema, column, value, "basic")) for value in values]
+            query = _fixed(any_[0][1] if len(any_) == 1 else _boolean(any_), 0.0)
+            size = _LEAF_BYTES * len(values) + 2 * sum(map(len, values))
+            return query if column == ID else self.keep(plan, query, size)
+        if type(plan) is InTitle and not plan.is_prefix:
+            return _term(self._schema, TITLE_TERMS, plan.term, "basic")
         if type(plan) is Term:
             query = _term(self._schema, TEXT, plan.text, "freq")
-            if (boost := plan.weight.boosts[self._shard_number]) != 1:
-                query = _boosted(query, boost)
-        elif type(plan) is Words:
-            query = self._words(plan.terms)
-        elif type(plan) is Titled:
-            query = self[plan.plan]
-            if self._searcher.doc_freq(TITLE, plan.key):  # as it is for few queries
-                title = _fixed(_term(self._schema, TITLE, plan.key, "basic"), lift(plan.plan))
-                query = _boolean([(_MUST, query), (_SHOULD, title)])
-            if plan.plan not in self:
-                return query
-        elif _is_small(plan):
-            query = self._compile(plan)
-        else:
-            return self._compile(plan)
-        if len(self) >= _MOST_HELD:
-            self.clear()
-        self[plan] = query
+            boost = plan.weight.boosts[self._shard_number]
+            return self.keep(plan, query if boost == 1 else _boosted(query, boost), _LEAF_BYTES)
+        if type(plan) is AllTerms:
+            return self.keep(plan, self._words(plan.terms), _LEAF_BYTES * len(plan.terms))
+        if type(plan) is TitleFirst:
+            return self._title_first(plan)
+        if isinstance(plan, WithOptional):
+            optional = [(_SHOULD, self[each]) for each in plan.optional]
+            query = _boolean([(_MUST, self[plan.plan]), *optional])
+            if type(plan) is WithBonuses:
+                self.keep(plan, query, _LEAF_BYTES * (plan.words + len(plan.optional)))
+            return query
+        query = self._compile(plan)
+        if type(plan) in (BestOf, WidePrefix) or (type(plan) is AllOf and _is_of_words(plan)):
+            self.keep(plan, query, _LEAF_BYTES * sum(1 for _ in leaves(plan)))
         return query
+
+    def _title_first(self, plan: TitleFirst) -> Query:
+        query = self[plan.plan]
+        for key in plan.keys:
+            if self._searcher.doc_freq(TITLE, key):  # as it is for few queries
+                title = _fixed(_term(self._schema, TITLE, key, "basic"), lift(plan.plan))
+                query = _boolean([(_MUST, query), (_SHOULD, title)])
+        return self.keep(plan, query, _LEAF_BYTES) if plan.plan in self else query
 
     def _words(self, terms: list[Term]) -> Query:
         one, two = terms[0], terms[1]
@@ -82,35 +106,30 @@ class Compiler(dict[Plan, Query]):
     def _compile(self, plan: Plan) -> Query:
         schema = self._schema
         match plan:
-            case Fixed(inner, score):
-                return _fixed(self[inner], score)
-            case Favoured(first, extras):
-                query = self[first]
-                for extra in extras:
-                    query = _boolean([(_MUST, query), (_SHOULD, self[extra])])
-                return query
             case Phrase(terms):
                 return Query.phrase_query(schema, TEXT, list(terms))
-            case Either(options) | Or(options):
-                return _in_pairs(_SHOULD, [self[each] for each in options])
-            case Every(required, excluded) | And(required, excluded):
+            case str():
+                return _term(schema, TEXT, plan, "basic")
+            case AllOf(required, excluded) | And(required, excluded):
                 query = _in_pairs(_MUST, [self[each] for each in required])
                 without = [(_MUST_NOT, self[each]) for each in excluded]
                 return _boolean([(_MUST, query), *without]) if without else query
-            case str():
-                return _term(schema, TEXT, plan, "basic")
-            case Adjacent(terms, weight):
+            case AnyOf(options) | Or(options):
+                return _in_pairs(_SHOULD, [self[each] for each in options])
+            case InTitle(start):
+                return Query.fuzzy_term_query(schema, TITLE_TERMS, start, distance=0, prefix=True)
+            case WeightedPhrase(terms, weight):
                 return _boosted(self[Phrase(terms)], weight.boosts[self._shard_number])
-            case Initials(start):
+            case ShortPrefix(start):
                 return _fixed(_term(schema, STARTS, start, "basic"), 1.0)
-            case Best(options):
+            case BestOf(options):
                 number = self._shard_number
                 held = [self[o] for o in options if type(o) is not Term or o.frequencies[number]]
                 return held[0] if len(held) == 1 else Query.disjunction_max_query(held)
-            case Typing(begun, finished):
-                lifted = Favoured(finished, (Fixed(finished, lift(begun)),))
+            case WholeWordFirst(begun, finished):
+                lifted = WithOptional(finished, (ConstScore(finished, lift(begun)),))
                 return Query.disjunction_max_query([self[begun], self[lifted]])
-            case Completed(prefix, common):
+            case WidePrefix(prefix, common):
                 return _boolean([(_MUST, self[prefix]), (_SHOULD, self[common])])
             case _:
                 return _fixed(self._condition(plan), 0.0)
@@ -118,8 +137,6 @@ class Compiler(dict[Plan, Query]):
     def _condition(self, plan: Plan) -> Query:
         schema = self._schema
         match plan:
-            case OneOf(column, values) if len(values) <= _FEW_VALUES:
-                return _boolean([(_SHOULD, _term(schema, column, v, "basic")) for v in values])
             case OneOf(column, values):
                 return Query.term_set_query(schema, column, values)
             case Prefix(start):
@@ -130,20 +147,21 @@ class Compiler(dict[Plan, Query]):
                 return Query.all_query()
             case Range(column, low, high) if low <= high:
                 return Query.range_query(schema, column, FieldType.Float, low, high)
-            case Valued(column):
+            case HasValue(column):
                 return Query.exists_query(column)
+            case AtLeast(conditions, count):
+                return _boolean([(_SHOULD, self[each]) for each in conditions], count)
             case _:
                 return Query.empty_query()
 
 
-def _is_small(plan: Plan) -> bool:
-    """Whether it is a word, in any of its spellings, or a few such."""
-    if type(plan) is Every:
-        parts = plan.required
-        return not plan.excluded and len(parts) <= MOST_WORDS and all(map(_is_small, parts))
-    if type(plan) is Either:
-        return len(plan.options) == 2 and all(type(o) in (Term, Adjacent) for o in plan.options)
-    return type(plan) in (Term, Adjacent, Best, Completed)
+def _is_of_words(plan: Plan) -> bool:
+    """Return whether a plan has words alone, in any of their spellings, and no filter."""
+    if type(plan) is AllOf:
+        return not plan.excluded and all(map(_is_of_words, plan.required))
+    if type(plan) is AnyOf:
+        return all(map(_is_of_words, plan.options))
+    return type(plan) in (Term, WeightedPhrase, BestOf, WidePrefix)
 
 
 def _in_pairs(occur: Occur, queries: list[Query]) -> Query:

@@ -3,33 +3,46 @@
 Counts are of live documents, so scores depend on the documents alone and not on past writes.
 """
 
-import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from operator import getitem
 
 from msgspec import structs
 
-from engine.caching import CACHED_TERMS
+from engine.caching import MB, Cache, Memo
 from engine.errors import StorageError
 from engine.tiers import bm25
-from engine.tiers.plan import Adjacent, Term, Weight
+from engine.tiers.plan import Term, Weight, WeightedPhrase
 from engine.tiers.tier import Vocabulary
 
-_UNKNOWN = -1
+Weighted = Term | WeightedPhrase
+
+LISTED_COMPLETIONS = 64
+UNKNOWN = -1
+"""A term's count in a Tier 1 that cannot be read."""
 
 
-class Lexicon(dict[str, Term]):
+class Lexicon(Cache[str, Term]):
+    """Maps the text of any term to its counts and its weight."""
+
     def __init__(
         self, tier1: Sequence[Vocabulary], tier2: Sequence[Vocabulary], documents: int
     ) -> None:
+        super().__init__(3 * MB)
         self._tier1, self.tier2, self.documents = tier1, tier2, documents
         self._sizes = [shard.totals.documents for shard in (*tier2, *tier1)]
         scales = {size: bm25.Weights(size) for size in (documents, *self._sizes)}
         self.weight_at = scales[documents]
         """The corpus's weight for a term, by the number of documents that hold it."""
         self._own = [scales[size] for size in self._sizes]
-        self._weights: dict[tuple[int, ...], Weight] = {}
+        self._weights: Cache[tuple[int, ...], Weight] = Cache(MB)
+        self.commonest_completions = Memo(
+            partial(self.completions, most=LISTED_COMPLETIONS),
+            MB,
+            lambda start, found: len(start) + 150 * len(found),
+        )
+        """Maps a prefix to its commonest completions, as `completions` gives them."""
 
     def __missing__(self, text: str) -> Term:
         frequencies: list[int] = []
@@ -37,38 +50,50 @@ class Lexicon(dict[str, Term]):
         try:
             in_tier1 = count and live_count(self._tier1, text, frequencies)
         except StorageError:
-            in_tier1 = _UNKNOWN
+            in_tier1 = UNKNOWN
         frequencies += [0] * (len(self._sizes) - len(frequencies))
         key = *frequencies, count  # which most rare terms share with others
         weight = self._weights.get(key)
         if weight is None:
             own = list(map(getitem, self._own, frequencies))
-            weight = self._weights[key] = _weight(self.weight_at[count], own)
-        if len(self) >= CACHED_TERMS:
-            self.clear()
-            self._weights.clear()
-        term = self[text] = Term(text, weight, key[:-1], count, in_tier1)
-        return term
+            weight = self._weights.keep(key, _weight(self.weight_at[count], own), 100 * len(key))
+        term = Term(text, weight, key[:-1], count, in_tier1)
+        return self.keep(text, term, 100 + len(text) + 8 * len(key))
 
-    def phrase(self, terms: list[Term], heaviest: float = math.inf) -> Adjacent:
-        by_shard = zip(*(term.frequencies for term in terms), strict=True)
-        own = [
+    def phrase(self, terms: list[Term]) -> WeightedPhrase:
+        """Return the plan of a phrase."""
+        counts, texts = [term.count for term in terms], tuple(term.text for term in terms)
+        weight = _weight(bm25.weight(counts, self.documents), self._own_weights(texts))
+        return WeightedPhrase(texts, weight, min(counts))
+
+    def reweighed(self, parts: Sequence[Weighted], value: float) -> list[Weighted]:
+        """Return the same terms or phrases, all with another weight.
+
+        If they can, they get the very same float. Documents that hold different ones then tie,
+        however the index is cut into shards.
+        """
+        value, shards = bm25.f32(value), len(self._sizes)
+        own = [self._own_weights((p.text,) if isinstance(p, Term) else p.terms) for p in parts]
+        boosts, exact = bm25.boosts(value, [weight for each in own for weight in each])
+        weights = [
+            Weight(boosts[at * shards :][:shards], exact, value) if exact else _weight(value, each)
+            for at, each in enumerate(own)
+        ]
+        return [structs.replace(p, weight=weight) for p, weight in zip(parts, weights, strict=True)]
+
+    def _own_weights(self, texts: tuple[str, ...]) -> list[float]:
+        """Return the weight that each shard by itself gives a term or a phrase."""
+        by_shard = zip(*(self[text].frequencies for text in texts), strict=True)
+        return [
             bm25.weight(frequencies, size) if all(frequencies) else 0
             for frequencies, size in zip(by_shard, self._sizes, strict=True)
         ]
-        counts = [term.count for term in terms]
-        weight = _weight(min(heaviest, bm25.weight(counts, self.documents)), own)
-        return Adjacent(tuple(term.text for term in terms), weight, min(counts))
 
-    def lightened(self, part: Term | Adjacent, value: float) -> Term | Adjacent:
-        """The same term or phrase, with a lower weight."""
-        if isinstance(part, Adjacent):
-            return self.phrase([self[text] for text in part.terms], value)
-        own = list(map(getitem, self._own, part.frequencies))
-        return structs.replace(part, weight=_weight(value, own))
+    def completions(self, start: str, most: int | None = None) -> list[tuple[str, int]]:
+        """Return the terms with a prefix, commonest first: all, or at least the `most` commonest.
 
-    def completions(self, start: str, most: int) -> list[tuple[str, int]]:
-        """At least the `most` commonest, each with a bound from above on its live count."""
+        Each comes with its stored frequency, which is no less than its live count.
+        """
         first, *others = self.tier2
         if not others and not first.has_deletions:
             return first.completions(start, most)
@@ -79,7 +104,7 @@ class Lexicon(dict[str, Term]):
 
 
 def live_count(tier: Sequence[Vocabulary], term: str, frequencies: list[int]) -> int:
-    """The live documents with a term. Each shard's own frequency is added to `frequencies`."""
+    """Count the live documents with a term, and append each shard's frequency to a list."""
     count = 0
     for shard in tier:
         frequencies.append(frequency := shard.frequency(term))

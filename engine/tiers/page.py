@@ -1,14 +1,11 @@
 """The page of matches that a shard finds, and how several shards' pages merge."""
 
-from collections import Counter
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any
 
 from msgspec import Struct
 
-from engine import limits
-from engine.errors import UsageError
 from engine.tiers import bm25
 
 
@@ -44,15 +41,3 @@ def merge(pages: Sequence[Page], wanted: int, order: Order | None, exact: bool =
     valued.sort(key=itemgetter(0), reverse=order is None or order.descending)
     hits = (valued + [hit for hit in hits if hit[0] is None])[:wanted]
     return Page(sum(page.total for page in pages), [h[0] for h in hits], [h[1] for h in hits])
-
-
-def merge_counts(shards: Sequence[dict[str, int]]) -> dict[str, int]:
-    """A facet's values, commonest first."""
-    counts = shards[0] if len(shards) == 1 else sum(map(Counter, shards), Counter[str]())
-    if len(counts) > limits.FACET_VALUES:
-        raise too_many_values()
-    return dict(sorted(sorted(counts.items()), key=itemgetter(1), reverse=True))
-
-
-def too_many_values() -> UsageError:
-    return UsageError(f"a facet has more than {limits.FACET_VALUES:,} values; narrow the query")

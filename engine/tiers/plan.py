@@ -1,6 +1,7 @@
-"""A query with its weights: what a tier is asked to score. Plans can be sent to another process.
+"""Plans: queries whose parts carry their weights in the whole corpus. A tier scores a plan.
 
-Filters and exclusions score nothing, so they stay the nodes that the parser made.
+Filters and exclusions score nothing, so they stay the nodes that the parser made. A plan can be
+sent to another process.
 """
 
 import math
@@ -18,7 +19,7 @@ class Weight(Struct, frozen=True, gc=False):
     """A BM25 weight in the whole corpus. Tuples here have a place for each shard, by its number."""
 
     boosts: tuple[float, ...]
-    """What brings each shard's own weight to the corpus's."""
+    """The factor that brings each shard's own weight to the corpus's."""
     exact: bool
     """Whether every shard reaches that very weight, and not one a rounding away."""
     value: float
@@ -26,17 +27,20 @@ class Weight(Struct, frozen=True, gc=False):
 
 
 class Term(Struct, frozen=True, eq=False, gc=False):
+    """The documents that hold a term, scored by BM25."""
+
     text: str
     weight: Weight
     frequencies: tuple[int, ...]
-    """As each shard counts it, deleted documents included."""
+    """The document frequency as each shard counts it, deleted documents included."""
     count: int
+    """The live documents that hold it."""
     in_tier1: int
-    """Both are of live documents."""
+    """How many of those are in Tier 1."""
 
 
-class Adjacent(Struct, frozen=True, eq=False, gc=False):
-    """A phrase."""
+class WeightedPhrase(Struct, frozen=True, eq=False, gc=False):
+    """The documents that hold some terms side by side, scored by BM25."""
 
     terms: tuple[str, ...]
     weight: Weight
@@ -44,94 +48,128 @@ class Adjacent(Struct, frozen=True, eq=False, gc=False):
     """The count of its rarest term."""
 
 
-class Fixed(Struct, frozen=True, eq=False, gc=False):
-    """The same score for every match."""
+class ConstScore(Struct, frozen=True, eq=False, gc=False):
+    """The matches of `plan`, all with the same score."""
 
     plan: "Plan"
     score: float
 
 
-class Best(Struct, frozen=True, eq=False, gc=False):
-    """Any of some options, scored as the best one that a document holds."""
+class Bonus(ConstScore, frozen=True, eq=False, gc=False):
+    """A constant score for where a query's words stand. It has no filters, so it can be kept."""
+
+    needs: tuple[Node, ...]
+    """The words that a document must hold to earn it."""
+
+
+class BestOf(Struct, frozen=True, eq=False, gc=False):
+    """The matches of any option, each scored by the best option that it holds."""
 
     options: "tuple[Plan, ...]"
 
 
-class Initials(Struct, frozen=True, gc=False):
+class ShortPrefix(Struct, frozen=True, gc=False):
     """A prefix so short that it is indexed as a term of its own. Every match scores 1."""
 
     start: str
 
 
-class Completed(Struct, frozen=True, eq=False, gc=False):
+class WidePrefix(Struct, frozen=True, eq=False, gc=False):
     """A prefix with many completions, of which only the common ones score."""
 
     prefix: Prefix
-    common: Best
+    common: BestOf
 
 
-class Words(Struct, frozen=True, eq=False, gc=False):
+class AllTerms(Struct, frozen=True, eq=False, gc=False):
     """The usual query: from two to `MOST_WORDS` required terms, rarest first."""
 
     terms: list[Term]
 
 
-class Every(Struct, frozen=True, eq=False, gc=False):
-    """Scores are added up in the order of `required`."""
+class AllOf(Struct, frozen=True, eq=False, gc=False):
+    """What matches every required plan and no excluded one. Scores are added up in order."""
 
     required: "tuple[Plan, ...]"
     excluded: "tuple[Plan, ...]" = ()
 
 
-class Either(Struct, frozen=True, eq=False, gc=False):
+class AnyOf(Struct, frozen=True, eq=False, gc=False):
+    """The matches of any option. The scores of those that one holds are added up in order."""
+
     options: "tuple[Plan, ...]"
 
 
-class Favoured(Struct, frozen=True, eq=False, gc=False):
-    """The matches of `plan`. Each extra that one holds adds its score, in this order."""
+class WithOptional(Struct, frozen=True, eq=False, gc=False):
+    """The matches of `plan`. Each optional plan that one holds adds its score.
+
+    Tantivy adds up the optional scores in any order. So if there are more than two, they must be
+    constants whose sums need no rounding.
+    """
 
     plan: "Plan"
-    extras: "tuple[Plan, ...]"
+    optional: "tuple[Plan, ...]"
 
 
-class Titled(Struct, frozen=True, eq=False, gc=False):
-    """The matches of `plan`, led by those whose title has this key."""
+class WithBonuses(WithOptional, frozen=True, eq=False, gc=False):
+    """A query's words with their bonuses. It has no filters, so it can be kept."""
+
+    words: int
+
+
+class TitleFirst(Struct, frozen=True, eq=False, gc=False):
+    """The matches of `plan`, led by those whose title has the most of these keys."""
 
     plan: "Plan"
-    key: str
+    keys: tuple[str, ...]
 
 
-class Typing(Struct, frozen=True, eq=False, gc=False):
+class InTitle(Struct, frozen=True, eq=False, gc=False):
+    """The documents that have one of the terms that `titles.title_terms` makes."""
+
+    term: str
+    is_prefix: bool = False
+
+
+class WholeWordFirst(Struct, frozen=True, eq=False, gc=False):
     """The matches of `begun`, led by those of `finished`, in which the last word is whole."""
 
     begun: "Plan"
     finished: "Plan"
 
 
-class Valued(Struct, frozen=True, gc=False):
+class HasValue(Struct, frozen=True, gc=False):
     """The documents that have a value in a column."""
 
     column: str
 
 
+class AtLeast(Struct, frozen=True, gc=False):
+    """The documents that meet at least `count` of some conditions. They score nothing."""
+
+    conditions: tuple[Node, ...]
+    count: int
+
+
 Plan = (
-    Node | Term | Adjacent | Fixed | Best | Initials | Completed | Words | Every | Either
-    | Favoured | Titled | Typing | Valued
+    Node | Term | WeightedPhrase | ConstScore | BestOf | ShortPrefix | WidePrefix | AllTerms
+    | AllOf | AnyOf | WithOptional | TitleFirst | InTitle | WholeWordFirst | HasValue | AtLeast
 )  # fmt: skip
 
 
 def leaves(plan: Plan) -> Iterator[Plan]:
+    """Yield the parts of a plan that have no parts themselves."""
     parts: Iterable[Plan]
     match plan:
-        case Words(parts) | Best(parts) | Completed(_, Best(parts)) | Either(parts):
+        case AllTerms(parts) | BestOf(parts) | WidePrefix(_, BestOf(parts)) | AnyOf(parts):
             pass
-        case Every(required, excluded):
+        case AllOf(required, excluded):
             parts = *required, *excluded
-        case Favoured(first, extras):
-            parts = first, *extras
-        case Typing(begun, finished):
+        case WithOptional(first, optional):
+            parts = first, *optional
+        case WholeWordFirst(begun, finished):
             parts = begun, finished
-        case Titled(inner) | Fixed(inner):
+        case TitleFirst(inner) | ConstScore(inner):
             parts = (inner,)
         case _:
             yield plan
@@ -141,47 +179,51 @@ def leaves(plan: Plan) -> Iterator[Plan]:
 
 
 def is_exact(plan: Plan) -> bool:
-    return all(leaf.weight.exact for leaf in leaves(plan) if isinstance(leaf, Term | Adjacent))
+    """Return whether all shards score a plan alike, to the last bit."""
+    weighted = (leaf for leaf in leaves(plan) if isinstance(leaf, Term | WeightedPhrase))
+    return all(leaf.weight.exact for leaf in weighted)
 
 
-def ceiling(plan: Plan) -> float:
-    """No match scores more."""
+def max_score(plan: Plan) -> float:
+    """Return a score that no match exceeds, the lifts of titles and whole words aside."""
+    if type(plan) is Term:  # as it mostly is, and `match` is slow
+        return plan.weight.value
     match plan:
-        case Term() | Adjacent():
+        case WeightedPhrase():
             return plan.weight.value
-        case Fixed(_, score):
+        case ConstScore(_, score):
             return score
-        case Initials():
+        case ShortPrefix():
             return 1.0
-        case Words(parts) | Every(parts) | Either(parts):
-            return sum(map(ceiling, parts))
-        case Best(options) | Completed(_, Best(options)):
-            return max(map(ceiling, options))
-        case Favoured(first, extras):
-            return ceiling(first) + sum(map(ceiling, extras))
+        case AllTerms(parts) | AllOf(parts) | AnyOf(parts):
+            return sum(map(max_score, parts))
+        case BestOf(options) | WidePrefix(_, BestOf(options)):
+            return max(map(max_score, options))
+        case WithOptional(first, optional):
+            return max_score(first) + sum(map(max_score, optional))
         case _:
             return 0.0
 
 
 def lift(plan: Plan) -> int:
-    """What, added to any score, puts it above every match of `plan`."""
-    return int(ceiling(plan)) + 1
+    """Return the number that, added to any score, puts it above every match of `plan`."""
+    return int(max_score(plan)) + 1
 
 
-def most_matches(plan: Plan) -> float:
-    """A bound from the terms' counts, which is infinite if they do not tell."""
+def max_matches(plan: Plan) -> float:
+    """Return a bound on the number of matches, which is infinite if the terms' counts give none."""
     match plan:
         case Term():
             return plan.count
-        case Words(terms):
+        case AllTerms(terms):
             return terms[0].count
-        case Adjacent():
+        case WeightedPhrase():
             return plan.rarest
-        case Every(parts):
-            return min(map(most_matches, parts))
-        case Best(parts) | Either(parts):
-            return sum(map(most_matches, parts))
-        case Favoured(inner) | Titled(inner) | Fixed(inner) | Typing(inner):
-            return most_matches(inner)
+        case AllOf(parts):
+            return min(map(max_matches, parts))
+        case BestOf(parts) | AnyOf(parts):
+            return sum(map(max_matches, parts))
+        case WithOptional(inner) | TitleFirst(inner) | ConstScore(inner) | WholeWordFirst(inner):
+            return max_matches(inner)
         case _:
             return math.inf

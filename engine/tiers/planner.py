@@ -1,128 +1,162 @@
-"""From a request to a plan: what its text and filters match, and which matches are favoured."""
+"""Turns a request into a plan: what its text and filters match, and how the matches are ranked."""
 
-from itertools import pairwise
+from typing import Any
 
-from msgspec import Struct, structs
+from msgspec import Struct
 
-from engine.analysis.titles import title_key
-from engine.caching import CACHED_QUERIES, remember
+from engine.analysis.analyzer import WRITTEN
+from engine.analysis.titles import plural_key, title_key
+from engine.caching import MB, Cache
 from engine.documents.fields import Fields
 from engine.queries.filters import condition
 from engine.queries.parser import Parsed, Parser
 from engine.queries.request import Request
-from engine.queries.tree import EVERYTHING, NOTHING, And, Node, Or, Phrase
+from engine.queries.tree import EVERYTHING, NOTHING, And, Node
 from engine.queries.wording import Word
-from engine.tiers import bm25
 from engine.tiers.lexicon import Lexicon
-from engine.tiers.plan import Favoured, Fixed, Plan, Titled, Typing
+from engine.tiers.near_query import NearQuery
+from engine.tiers.plan import AllOf, ConstScore, Plan, TitleFirst, WholeWordFirst, WithBonuses
+from engine.tiers.scoring import Scorer, Scoring
+from engine.tiers.segments import is_start
 from engine.tiers.weigher import Weigher
-
-_LONGEST_KEPT = 200
-_SIDE_BY_SIDE = 0.3 / bm25.K1_PLUS_1
-"""What two neighbours earn, as a share of their mean weight: 0.3 of their mean idf."""
-_MOST_PAIRS = 5
-"""Of a sentence, only the rarest pairs count. The others cost much and say little."""
 
 
 class Prepared(Struct, eq=False, gc=False):
-    """A request's text, without its filters."""
+    """A request's text, parsed and planned. The request's `filters` are no part of it."""
 
     query: And
     plan: Plan
+    """The full matches, with their ranking."""
     parsed: Parsed | None = None
-    pairs: tuple[Fixed, ...] = ()
-    """With `relax`, what near matches need as well."""
-    is_kept: bool = False
+    """It is there with `relax` or `prefix`."""
+    scoring: Scoring | None = None
+    """It is there with `relax`, if a full match is possible."""
+    near: NearQuery | None = None
+    """Worked out when near matches are first needed."""
+    route: tuple[object, Any] = None, None
+    """Where the router keeps its verdict, after a mark of its own."""
 
 
 class Planner:
+    """Parses and plans the requests of one snapshot."""
+
     def __init__(self, fields: Fields, lexicon: Lexicon) -> None:
         self.fields, self.lexicon, self.parser = fields, lexicon, Parser(fields)
-        self.plan = Weigher(lexicon, has_starts=fields.layout >= 3).plan
-        self._has_titles = bool(fields.title)
-        self._prepared: dict[object, Prepared] = {}
+        self._weigher = Weigher(lexicon, has_starts=fields.layout >= 3)
+        self._scorer = Scorer(fields, self._weigher)
+        self.plan = self._weigher.plan
+        self._has_plurals = fields.layout >= 4 and bool(fields.language)
+        self._prepared: Cache[object, Prepared] = Cache(5 * MB)
 
     def prepare(self, request: Request) -> Prepared:
-        """A short text's is kept, so the router and each tier may ask for it."""
-        text, is_ranked = request.query, request.prefix or request.relax
-        is_usual = request.syntax and not is_ranked
-        key = text if is_usual else (text, request.syntax, request.prefix, not request.relax)
+        """Return a request's text parsed and planned. It is kept, so asking again is cheap."""
+        text, is_search_box = request.query, request.prefix or request.relax > 0
+        is_usual = request.syntax and not is_search_box
+        key = text if is_usual else (text, request.syntax, request.prefix, request.relax > 0)
         if (prepared := self._prepared.get(key)) is None:
-            if is_ranked or (terms := self.parser.words(text)) is None:
-                prepared = self._ranked(structs.replace(request, filters=None))
+            if is_search_box:
+                prepared = self._for_search_box(request)
+            elif (terms := self.parser.words(text)) is not None:
+                prepared = self._plain(And(tuple(dict.fromkeys(terms))), text)
             else:
-                query = And(tuple(dict.fromkeys(terms)))
-                prepared = Prepared(query, self._titled(self.plan(query), text))
-            if len(text) <= _LONGEST_KEPT:
-                prepared.is_kept = True
-                remember(self._prepared, key, prepared, CACHED_QUERIES)
+                parsed = self.parser.read(text, request.syntax)
+                prepared = self._plain(parsed.query, parsed.text)
+            size = 1200 + 150 * len(text) if is_search_box else 500 + 30 * len(text)
+            self._prepared.keep(key, prepared, size)
         return prepared
 
     def whole_query(self, request: Request) -> And:
-        """The parsed text with the filters."""
-        return _narrowed(self.prepare(request).query, self._conditions(request))
-
-    def read(self, request: Request) -> Parsed:
-        """Parse anew, with the filters."""
-        parsed = self.parser.read(request.query, request.syntax, request.prefix)
-        if request.filters:
-            parsed.query = _narrowed(parsed.query, self._conditions(request))
-        return parsed
+        """Return the parsed text with the filters."""
+        query = self.prepare(request).query
+        if not request.filters:
+            return query
+        required = () if query.required == (EVERYTHING,) else query.required
+        return And(required + self.conditions(request.filters), query.excluded)
 
     def whole_plan(self, request: Request) -> Plan:
-        if request.filters:
-            return self._ranked(request).plan
-        return self.prepare(request).plan
+        """Return the plan of the full matches that pass the filters."""
+        prepared = self.prepare(request)
+        if not request.filters:
+            return prepared.plan
+        if prepared.query.required in ((), (EVERYTHING,)):
+            return self.plan(self.whole_query(request))
+        return narrowed(prepared.plan, self.conditions(request.filters))
 
-    def pieces(self, node: Node) -> tuple[str, ...]:
-        """A word's terms as they stand among a document's, in its first spelling."""
-        match node:
-            case str():
-                return (node,) if node.isalpha() else self.fields.analyzer.halves(node) or (node,)
-            case Phrase(terms):
-                return terms
-            case Or(options):
-                return self.pieces(options[0])
-            case _:
-                return ()
+    def near_query(self, request: Request) -> NearQuery:
+        """Return what near matches must hold, and how they score. The request has `relax`."""
+        prepared = self.prepare(request)
+        if prepared.near is None:
+            assert prepared.parsed
+            scoring = prepared.scoring or self._scorer.scoring(prepared.parsed)
+            prepared.near = NearQuery(prepared.parsed, scoring, self._weigher, self.fields)
+        return prepared.near
 
-    def _ranked(self, request: Request) -> Prepared:
-        parsed = self.read(request)
-        pairs = self._pairs(parsed.words) if request.relax else ()
-        plan = _favoured(self.plan(parsed.query), pairs)
-        if plan is NOTHING or not (parsed.words and parsed.words[-1].finished):
-            plan = self._titled(plan, parsed.text)
-        else:
-            whole = self.plan(self.read(structs.replace(request, prefix=False)).query)
-            if whole is not NOTHING:
-                plan = Typing(plan, self._titled(_favoured(whole, pairs), parsed.text))
-        return Prepared(parsed.query, plan, parsed if request.relax else None, pairs)
+    def conditions(self, filters: dict[str, list[object]]) -> tuple[Node, ...]:
+        """Return the condition of each checked filter."""
+        return tuple(condition(name, plain, self.fields) for name, plain in filters.items())
 
-    def _pairs(self, words: list[Word]) -> tuple[Fixed, ...]:
-        """A score for each two words that a document has side by side, as they were typed."""
-        lexicon, found = self.lexicon, {}
-        for one, two in pairwise([self.pieces(word.finished or word.node) for word in words]):
-            if one and two and (left := lexicon[one[-1]]).count and lexicon[two[0]].count:
-                found[one[-1], two[0]] = left.weight.value, lexicon[two[0]].weight.value
-        best = sorted(found, key=lambda pair: -min(found[pair]))[:_MOST_PAIRS]
-        return tuple([Fixed(Phrase(pair), sum(found[pair]) / 2 * _SIDE_BY_SIDE) for pair in best])
+    def _plain(self, query: And, text: str) -> Prepared:
+        return Prepared(query, self._title_first(self.plan(query), text))
 
-    def _titled(self, plan: Plan, text: str) -> Plan:
-        if self._has_titles and plan is not NOTHING and text:
-            return Titled(plan, title_key(text))
+    def _for_search_box(self, request: Request) -> Prepared:
+        parsed = self.parser.read(request.query, request.syntax, request.prefix)
+        query, words = parsed.query, parsed.words
+        if (plan := self.plan(query)) is NOTHING:
+            return Prepared(query, plan, parsed)
+        scoring = self._scorer.scoring(parsed) if request.relax else None
+        plan = self._scored(plan, query, scoring)
+        if words and words[-1].finished and not self._is_only_a_stem(words[-1]):
+            query = self._finished(request, parsed)
+            if (whole := self.plan(query)) is not NOTHING:
+                whole = self._title_first(self._scored(whole, query, scoring), parsed.text)
+                return Prepared(parsed.query, WholeWordFirst(plan, whole), parsed, scoring)
+        return Prepared(parsed.query, self._title_first(plan, parsed.text), parsed, scoring)
+
+    def _is_only_a_stem(self, word: Word) -> bool:
+        """Return whether documents have a word only as the stem of others: `isl` of Isles."""
+        start, lexicon, stem = word.typed.lower(), self.lexicon, self.fields.analyzer.stem
+        if word.finished != start or is_start(start) or not self.fields.language:
+            return False
+        forms = [term for term, _ in lexicon.commonest_completions[start] if term[-1] == WRITTEN]
+        holders = sum(lexicon[form].count for form in forms if stem(form[:-1]) == start)
+        return holders >= lexicon[start].count
+
+    def _finished(self, request: Request, parsed: Parsed) -> And:
+        """Return the query as it would be if its last word ended where the text does."""
+        last, query = parsed.words[-1], parsed.query
+        if not last.finished or last.node not in query.required:
+            return self.parser.parse(request.query, request.syntax)
+        parts = (last.finished if part == last.node else part for part in query.required)
+        return And(tuple(dict.fromkeys(parts)), query.excluded)
+
+    def _scored(self, plan: Plan, query: And, scoring: Scoring | None) -> Plan:
+        """Add any bonuses. Small words then add nothing, and a repeated word counts each time."""
+        if scoring is None:
+            return plan
+        changed = {
+            word.node: scoring.scored.get(word) or ConstScore(word.plan, 0.0)
+            for word in scoring.words
+            if scoring.scored.get(word) is not word.plan
+        }
+        if changed:
+            parts = tuple(changed.get(part) or self.plan(part) for part in query.required)
+            plan = AllOf(parts, query.excluded)
+        bonuses = *scoring.bonuses, *scoring.for_full_matches
+        return WithBonuses(plan, bonuses, len(query.required)) if bonuses else plan
+
+    def _title_first(self, plan: Plan, text: str) -> Plan:
+        if not (self.fields.title and text) or plan is NOTHING:
+            return plan
+        if self._has_plurals:
+            return TitleFirst(plan, (title_key(text), plural_key(text, self.fields.analyzer)))
+        return TitleFirst(plan, (title_key(text),))
+
+
+def narrowed(plan: Plan, required: tuple[Plan, ...], excluded: tuple[Plan, ...] = ()) -> Plan:
+    """Return the matches of a plan that meet some more conditions, with the same scores."""
+    if plan is NOTHING or not (required or excluded):
         return plan
-
-    def _conditions(self, request: Request) -> tuple[Node, ...]:
-        filters = (request.filters or {}).items()
-        return tuple(condition(name, plain, self.fields) for name, plain in filters)
-
-
-def _narrowed(query: And, conditions: tuple[Node, ...]) -> And:
-    if not conditions:
-        return query
-    required = () if query.required == (EVERYTHING,) else query.required
-    return And(required + conditions, query.excluded)
-
-
-def _favoured(plan: Plan, pairs: tuple[Fixed, ...]) -> Plan:
-    return Favoured(plan, pairs) if pairs and plan is not NOTHING else plan
+    if type(plan) is WholeWordFirst:  # which a shard searches faster than anything around it
+        parts = (narrowed(part, required, excluded) for part in (plan.begun, plan.finished))
+        return WholeWordFirst(*parts)
+    return AllOf((plan, *required), excluded)

@@ -1,4 +1,8 @@
-"""One Tantivy folder: its schema, how to open it, and what its segments say about themselves."""
+"""Creates and opens one Tantivy index, and reads figures from its segments' files.
+
+A document's *ordinal* is its place in the store. *Ballast* is filler documents that give a tier the
+corpus's mean length. A *layout* is a version of the set of columns, as in `Fields.layout`.
+"""
 
 import re
 import tempfile
@@ -20,6 +24,8 @@ from engine.tiers.bm25 import Totals
 TEXT, ORDINAL = "text", "ordinal"
 TITLE = "title"
 """From layout 3: the `title_key` of each document's title."""
+TITLE_TERMS = "title_terms"
+"""From layout 4: the `title_terms` of each document's title. TITLE then has `plural_key` too."""
 STARTS = "starts"
 """From layout 3: how each term that a document has in TEXT begins."""
 BALLAST = 2**32 - 1
@@ -33,10 +39,13 @@ _TEXT_IS_FIRST = re.compile(rb"[\x00-\x7f]*[\x80-\xff]\x80\x00{4}")
 
 
 class Segment(msgspec.Struct, frozen=True):
+    """One segment, as Tantivy's `meta.json` lists it."""
+
     segment_id: str
     max_doc: int
 
     def file(self, folder: Path, suffix: str) -> Path:
+        """Return the path of this segment's file with a suffix."""
         return folder / (self.segment_id.replace("-", "") + suffix)
 
 
@@ -45,28 +54,29 @@ class _Meta(msgspec.Struct):
 
 
 def is_start(prefix: str) -> bool:
-    """One character, or two without a digit. Those with one are many, and have few completions."""
+    """Return whether a prefix is indexed as a term: one character, or two without a digit."""
     return len(prefix) == 1 or (len(prefix) == 2 and not re.search("[0-9]", prefix))
 
 
 def facet_column(keyword_column: str) -> str:
-    """Keywords are matched in folded form, and counted as they were written."""
+    """Return the column with keywords as they were written, which facets count."""
     return f"{keyword_column}_label"
 
 
 def sort_column(keyword_column: str) -> str:
-    """From layout 3: each document's first keyword alone, in folded form."""
+    """Return the column with each document's first keyword, folded. It is there from layout 3."""
     return f"{keyword_column}_first"
 
 
 def create(folder: Path, fields: Fields) -> None:
-    """The columns that an older layout lacks stay empty."""
+    """Create an empty index with a column for each declared field."""
     schema = tantivy.SchemaBuilder()
     schema.add_text_field(TEXT, tokenizer_name="terms")  # first: `totals` relies on it
     schema.add_text_field(ID, tokenizer_name="raw", index_option="basic")
     schema.add_unsigned_field(ORDINAL, fast=True)
     schema.add_text_field(TITLE, tokenizer_name="raw", index_option="basic")
-    schema.add_text_field(STARTS, tokenizer_name="whitespace", index_option="basic")
+    for name in STARTS, TITLE_TERMS:
+        schema.add_text_field(name, tokenizer_name="whitespace", index_option="basic")
     for column in filter(None, map(fields.keyword_column, fields.keyword)):
         schema.add_text_field(column, tokenizer_name="raw", index_option="basic")
         for name in facet_column(column), sort_column(column):
@@ -79,6 +89,7 @@ def create(folder: Path, fields: Fields) -> None:
 
 
 def open_index(folder: Path) -> tantivy.Index:
+    """Open a folder's index, with the tokenizer that its text needs."""
     index = tantivy.Index.open(str(folder))
     index.config_reader("manual")
     terms = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.whitespace())
@@ -87,8 +98,9 @@ def open_index(folder: Path) -> tantivy.Index:
 
 
 def open_searcher(folder: Path) -> tuple[tantivy.Schema, tantivy.Searcher]:
-    """Open through a private folder of links. Once open, a searcher has mapped all it needs.
+    """Return an index's schema and a searcher, opened through a private folder of links.
 
+    Once open, a searcher has mapped all that it needs.
     Even a reader takes a lock file, and a thread of Tantivy's takes it again a moment later. In
     the index's own folder, a child forked in that moment would keep every other reader out.
     """
@@ -107,6 +119,21 @@ def open_searcher(folder: Path) -> tuple[tantivy.Schema, tantivy.Searcher]:
         return opened
 
 
+def open_segment(
+    folder: Path, segment: str, with_deleted: bool
+) -> tuple[tantivy.Schema, tantivy.Searcher]:
+    """Open one segment as an index of its own, with or without its deleted documents."""
+    meta: dict[str, Any] = msgspec.json.decode((folder / META).read_bytes())
+    meta["segments"] = [each for each in meta["segments"] if each["segment_id"] == segment]
+    if with_deleted:
+        meta["segments"][0]["deletes"] = None
+    with tempfile.TemporaryDirectory(prefix="tiersearch-", ignore_cleanup_errors=True) as view:
+        for path in folder.absolute().glob(f"{segment.replace('-', '')}.*"):
+            Path(view, path.name).symlink_to(path)
+        Path(view, META).write_bytes(msgspec.json.encode(meta))
+        return open_searcher(Path(view))
+
+
 def _searcher(folder: Path) -> tuple[tantivy.Schema, tantivy.Searcher]:
     index = open_index(folder)
     searcher = index.searcher()
@@ -115,18 +142,19 @@ def _searcher(folder: Path) -> tuple[tantivy.Schema, tantivy.Searcher]:
 
 
 def listed(folder: Path) -> list[Segment]:
+    """Return a folder's segments, in Tantivy's order."""
     return msgspec.json.decode((folder / META).read_bytes(), type=_Meta).segments
 
 
 def totals(folder: Path) -> Totals:
-    """The figures behind Tantivy's mean length: ballast and unmerged deletions included."""
+    """Return the figures behind Tantivy's mean length, ballast and unmerged deletions included."""
     segments = listed(folder)
     postings = [each.file(folder, ".idx") for each in segments]
-    return Totals(sum(each.max_doc for each in segments), sum(map(_tokens, postings)))
+    return Totals(sum(each.max_doc for each in segments), sum(map(token_count, postings)))
 
 
 def ordinals(folder: Path) -> list[memoryview]:
-    """For each segment, the ordinal at each position.
+    """Return, for each segment, the ordinal at each position.
 
     They repeat Tantivy's column, which it opens anew for every lookup at a cost that grows with
     the segment.
@@ -141,7 +169,7 @@ def ordinals(folder: Path) -> list[memoryview]:
 
 
 def in_order(tables: list[memoryview]) -> bool:
-    """Whether Tantivy's own tie-break, by segment and then by position, is by ordinal too."""
+    """Return whether Tantivy's tie-break, by segment and then by position, is by ordinal too."""
     real = [table for table in tables if table[0] != BALLAST]
     return all(one[bisect_left(one, BALLAST) - 1] < two[0] for one, two in pairwise(real))
 
@@ -173,8 +201,8 @@ def _read_column(searcher: tantivy.Searcher, segment: int, size: int) -> "array[
     return column
 
 
-def _tokens(postings: Path) -> int:
-    """A field's postings open with its number of tokens. A field without any is left out.
+def token_count(postings: Path) -> int:
+    """Return the number of searched tokens in a segment, with which its postings open.
 
     The file ends with a table of its fields, that table's length, a footer, the footer's length,
     and a magic number. Each of the three numbers takes four bytes.

@@ -1,4 +1,4 @@
-"""Reading one Tantivy index. A tier is one or more of these."""
+"""Searches one Tantivy index, a shard. A tier is made of one or more."""
 
 from pathlib import Path
 from typing import Any
@@ -8,19 +8,27 @@ from pyroaring import BitMap
 from tantivy import Query
 
 from engine import limits
-from engine.errors import StorageError, is_tantivy_failure, tantivy_failures
+from engine.errors import StorageError, UsageError, is_tantivy_failure, tantivy_failures
 from engine.queries.tree import EVERYTHING
 from engine.tiers import segments
 from engine.tiers.compiler import Compiler
-from engine.tiers.page import Order, Page, merge, too_many_values
-from engine.tiers.plan import Completed, Initials, Plan, Typing, lift
+from engine.tiers.page import Order, Page, merge
+from engine.tiers.plan import (
+    Plan,
+    ShortPrefix,
+    TitleFirst,
+    WholeWordFirst,
+    WidePrefix,
+    WithOptional,
+    lift,
+)
 from engine.tiers.segments import BALLAST, ORDINAL, STARTS, TEXT
 
-_BY_ORDINAL = Order(ORDINAL, descending=False)
+BY_ORDINAL = Order(ORDINAL, descending=False)
 
 
 class Shard:
-    """An unchanging view, safe to share between threads."""
+    """One Tantivy index as it was when it was opened. Threads can share it."""
 
     def __init__(self, folder: Path, shard_number: int = 0) -> None:
         """`shard_number` counts the shards of both tiers, Tier 2's first."""
@@ -37,29 +45,33 @@ class Shard:
         self._compiled = Compiler(self._schema, self._searcher, shard_number, has_ballast)
 
     def frequency(self, term: str, field: str = TEXT) -> int:
+        """Return how many documents hold a term, deleted ones included."""
         try:
             return self._searcher.doc_freq(field, term)
         except BaseException as error:
             raise self._explained(error) from None
 
     def live(self, term: str) -> int:
+        """Return how many documents hold a term, without the deleted ones."""
         return self.count(term)
 
     def completions(self, start: str, most: int | None = None) -> list[tuple[str, int]]:
+        """Return the terms with a prefix and their frequencies, commonest first."""
         try:
             return self._searcher.terms_with_prefix(TEXT, start, None, most)
         except BaseException as error:
             raise self._explained(error) from None
 
     def top(self, plan: Plan, wanted: int, order: Order | None = None) -> Page:
-        if type(plan) is Completed and order is None:
+        """Return the number of a plan's matches and the first `wanted`, by score or by `order`."""
+        if type(plan) is WidePrefix and order is None:
             # If the completions that score fill the page, the others need only be counted.
             page = self.top(plan.common, wanted)
             if page.total >= wanted:
                 page.total = self.count(plan.prefix)
                 return page
-        elif type(plan) is Typing and order is None:
-            return self._typing(plan, wanted)
+        elif type(plan) is WholeWordFirst and order is None:
+            return self._whole_word_first(plan, wanted)
         if self._table is not None and order is None and 0 < wanted <= self._size:  # the usual case
             try:
                 found: Any = self._searcher.search(self._compiled[plan], wanted)
@@ -87,19 +99,23 @@ class Shard:
         return page if self._in_order else merge([page], wanted, order)
 
     def count(self, plan: Plan) -> int:
-        if type(plan) is Initials and not self.has_deletions:
+        """Return the number of a plan's matches."""
+        while isinstance(plan, WithOptional | TitleFirst):  # these change only scores
+            plan = plan.plan
+        if type(plan) is ShortPrefix and not self.has_deletions:
             return self.frequency(plan.start, STARTS)
         return self._search(self._compile(plan), 1, None)[0]
 
     def matches(self, plan: Plan) -> BitMap:
+        """Return the ordinals of all of a plan's matches."""
         return self._ordinals(self._compile(plan))
 
     def members(self) -> BitMap:
-        """Every live document, without the ballast."""
+        """Return the ordinals of all live documents, without the ballast."""
         return self.matches(EVERYTHING)
 
     def summarise(self, plan: Plan, columns: dict[str, bool]) -> list[Any]:
-        """In one pass, each value's count for the columns marked True, and the others' ends."""
+        """Return each value's count for the columns marked True, and the others' two ends."""
         sizes = dict.fromkeys(["size", "segment_size"], limits.FACET_VALUES)
         asked = {
             name: {"terms": {"field": name, **sizes}} if counts else {"stats": {"field": name}}
@@ -111,7 +127,7 @@ class Shard:
             raise self._explained(error) from None
         return [_summary(found[name]) for name in columns]
 
-    def _typing(self, plan: Typing, wanted: int) -> Page:
+    def _whole_word_first(self, plan: WholeWordFirst, wanted: int) -> Page:
         """If the matches of the whole word fill the page, the completions need only be counted."""
         first, more = self.top(plan.finished, wanted), lift(plan.begun)
         keys, ordinals = [key + more for key in first.keys], list(first.ordinals)
@@ -131,9 +147,9 @@ class Shard:
             raise self._explained(error) from None
 
     def _ordinals(self, query: Query) -> BitMap:
-        total, hits = self._search(query, 256, _BY_ORDINAL)
+        total, hits = self._search(query, 256, BY_ORDINAL)
         if total > len(hits):
-            hits = self._search(query, total, _BY_ORDINAL)[1]
+            hits = self._search(query, total, BY_ORDINAL)[1]
         try:
             return BitMap([ordinal for ordinal, _ in hits])
         except (TypeError, OverflowError):
@@ -159,6 +175,11 @@ class Shard:
         if is_tantivy_failure(error):
             return StorageError(f"cannot read {self.folder}: {error}; run `tiersearch check`")
         return error
+
+
+def too_many_values() -> UsageError:
+    """Return the error for a facet with more values than a search may count."""
+    return UsageError(f"a facet has more than {limits.FACET_VALUES:,} values; narrow the query")
 
 
 def _summary(found: dict[str, Any]) -> dict[str, int] | list[float]:

@@ -1,4 +1,4 @@
-"""The shards of one tier as one index, whether this process searches them or a cluster does."""
+"""Searches a tier's shards as one index, in this process or on a cluster."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -19,39 +19,46 @@ class Caller:
     """Calls the shards' methods in this process. A cluster's caller sends them to its workers."""
 
     def ask(self, shards: list[Shard], method: Callable[..., Result], *given: Any) -> list[Result]:
+        """Call a method of `Shard` on each shard, and return the results in order."""
         return [method(shard, *given) for shard in shards]
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Call `function`, which makes searches, on each item, and return the results in order."""
         return list(map(function, items))
 
 
 class Shards:
+    """Searches all the shards of a tier, and merges what they find."""
+
     def __init__(self, shards: list[Shard], caller: Caller, store: Store) -> None:
         self.shards, self.store, self._caller = shards, store, caller
         is_direct = len(shards) == 1 and type(caller) is Caller
         self.top: Callable[..., Page] = (
             shards[0].top if is_direct else partial(_merged, shards, caller)
         )
-        """The first matches of a plan."""
+        """`top(plan, wanted, order)` gives a plan's first `wanted` matches, and counts them all."""
 
     def scores(self, plan: Plan, most: int, boost: Order | None = None) -> dict[int, float]:
-        """By ordinal, for a plan with at most `most` matches."""
+        """Return each match's score by its ordinal, for a plan with at most `most` matches."""
         found: dict[int, float] = {}
         for page in self.ask(Shard.top, plan, most, boost):
             found.update(zip(page.ordinals, page.keys, strict=True))
         return found
 
     def count(self, plan: Plan) -> int:
+        """Return the number of a plan's matches."""
         return 0 if plan is NOTHING else sum(self.ask(Shard.count, plan))
 
     def matches(self, query: Plan) -> BitMap:
+        """Return the ordinals of all of a plan's matches."""
         return BitMap().union(*self.ask(Shard.matches, query))
 
     def members(self) -> BitMap:
-        """Every live document."""
+        """Return the ordinals of all live documents."""
         return BitMap().union(*self.ask(Shard.members))
 
     def among(self, ordinals: Iterable[int]) -> OneOf:
+        """Return a condition that only these documents meet."""
         return OneOf(ID, tuple(self.store.ids(ordinals)))
 
     def ask(self, method: Callable[..., Result], *arguments: Any) -> list[Result]:
@@ -59,6 +66,7 @@ class Shards:
         return self._caller.ask(self.shards, method, *arguments)
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Call `function` on each item. A cluster batches the searches that those calls make."""
         return self._caller.each(function, items)
 
 

@@ -18,29 +18,33 @@ Result = TypeVar("Result")
 class Tier(Protocol):
     """Shards in this process, shards on a cluster, or a server."""
 
-    def answer(self, request: Request) -> SearchResult:
-        """The total, the page of hits, and the facets, among this tier's documents."""
-
     def ids(self, request: Request) -> list[str]:
-        """Of all matches."""
+        """Return the ids of all full matches."""
 
     def matches(self, query: Node) -> BitMap:
-        """The ordinals of all matches, for comparing the tiers."""
+        """Return the ordinals of all matches, for comparing the tiers."""
 
-    def document(self, id_: str) -> Document | None: ...
+    def document(self, id_: str) -> Document | None:
+        """Return the document with an id, if this tier holds it."""
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Apply a function that searches. A distant tier may batch the calls that they make."""
 
 
-class FullTier(Tier, Protocol):
-    """Tier 2, which also does what takes the whole corpus."""
+class Server(Tier, Protocol):
+    """A Tier 2 that is on a server, which takes all the steps of a search for itself."""
+
+    def answer(self, request: Request, *, as_copied: bool = False) -> SearchResult:
+        """Return Tier 2's result: of its newest generation, or of the one that was copied."""
 
     def correction(self, request: Request) -> str | None:
-        """The text to search in place of one that has no match."""
+        """Return the text to search in place of one that has no match."""
 
     def must_answer(self, request: Request) -> bool:
-        """Whether Tier 1 may not answer whatever the router says, as when it is an old copy."""
+        """Return whether the copy of Tier 1 is too old, or lacks fields, to answer a request."""
+
+    def is_copied_whole(self) -> bool:
+        """Return whether the copy is up to date, and has every field of its documents."""
 
 
 class Vocabulary(Protocol):
@@ -50,10 +54,10 @@ class Vocabulary(Protocol):
     has_deletions: bool
 
     def frequency(self, term: str) -> int:
-        """The document frequency that Tantivy scores with, which counts deleted documents."""
+        """Return how many documents hold a term, deleted ones included, as Tantivy counts."""
 
     def live(self, term: str) -> int:
-        """The documents that hold a term, less the deleted ones."""
+        """Return how many documents hold a term, without the deleted ones."""
 
     def completions(self, start: str, most: int | None = None) -> list[tuple[str, int]]:
-        """Terms with a prefix and their frequencies: commonest first, then in order."""
+        """Return the terms with a prefix and their frequencies: commonest first, then in order."""

@@ -3,58 +3,71 @@
 from bisect import insort
 from operator import attrgetter
 
-from engine.caching import CACHED_TERMS, remember
+from engine.caching import MB, Memo
 from engine.documents.fields import ID
 from engine.queries.tree import NOTHING, And, Node, OneOf, Or, Phrase, Prefix, Synonyms
 from engine.tiers.lexicon import Lexicon
 from engine.tiers.plan import (
     MOST_WORDS,
-    Adjacent,
-    Best,
-    Completed,
-    Either,
-    Every,
-    Fixed,
-    Initials,
+    AllOf,
+    AllTerms,
+    AnyOf,
+    BestOf,
+    ConstScore,
     Plan,
+    ShortPrefix,
     Term,
-    Words,
+    WeightedPhrase,
+    WidePrefix,
 )
 from engine.tiers.segments import is_start
 
 _SCORED_COMPLETIONS = 16
+_PREFIX_BYTES = 1_000
 _rarity = attrgetter("count", "text")
 
 
 class Weigher:
+    """Turns query trees into plans, with the weights of one snapshot."""
+
     def __init__(self, lexicon: Lexicon, has_starts: bool) -> None:
-        self._lexicon, self._has_starts = lexicon, has_starts
-        self._prefixes: dict[str, Plan] = {}
+        self.lexicon, self._has_starts = lexicon, has_starts
+        self._prefixes = Memo(self._prefix, 2 * MB, lambda start, _: len(start) + _PREFIX_BYTES)
 
     def plan(self, node: Node) -> Plan:
-        """Return NOTHING if a required term is absent."""
+        """Return the plan of a tree, or NOTHING if no document has one of its required terms."""
         if type(node) is not And:
             return self._part(node)
         terms, rest = [], []
         for part in node.required:
             if type(part) is not str:
                 rest.append(part)
-            elif (term := self._lexicon[part]).count:
+            elif (term := self.lexicon[part]).count:
                 terms.append(term)
             else:
                 return NOTHING
         if len(terms) > 1:
             terms.sort(key=_rarity)
             if not rest and not node.excluded and len(terms) <= MOST_WORDS:
-                return Words(terms)
-        others = list(map(self._part, rest))
+                return AllTerms(terms)
+        others = [p if type(p) is OneOf and p.column != ID else self._part(p) for p in rest]
         parts = *terms, *others
         if not parts or NOTHING in others:
             return NOTHING
-        return parts[0] if len(parts) == 1 and not node.excluded else Every(parts, node.excluded)
+        return parts[0] if len(parts) == 1 and not node.excluded else AllOf(parts, node.excluded)
+
+    def scaled(self, plan: Plan, factor: float) -> Plan:
+        """Return the plan of a word with its weights multiplied by `factor`."""
+        match plan:
+            case Term() | WeightedPhrase():
+                return self.lexicon.reweighed([plan], plan.weight.value * factor)[0]
+            case AnyOf(options) | BestOf(options):
+                return type(plan)(tuple(self.scaled(option, factor) for option in options))
+            case _:
+                return plan
 
     def _part(self, node: Node) -> Plan:
-        lexicon = self._lexicon
+        lexicon = self.lexicon
         match node:
             case str():
                 return lexicon[node] if lexicon[node].count else NOTHING
@@ -64,40 +77,39 @@ class Weigher:
                 plans = tuple(plan for plan in map(self._part, options) if plan is not NOTHING)
                 if len(plans) < 2:
                     return plans[0] if plans else NOTHING
-                return self._alike(plans) if type(node) is Synonyms else Either(plans)
+                return self._alike(plans) if type(node) is Synonyms else AnyOf(plans)
             case Phrase(words):
                 terms = [lexicon[word] for word in words]
                 return lexicon.phrase(terms) if all(term.count for term in terms) else NOTHING
             case Prefix(start) if self._has_starts and is_start(start):
-                return Initials(start)
+                return ShortPrefix(start)
             case Prefix(start):
-                return self._prefixes.get(start) or self._prefix(start)
+                return self._prefixes[start]
             case OneOf(column) if column == ID and lexicon.documents:
-                return Fixed(node, lexicon.weight_at[1])  # more than any term can score
+                return ConstScore(node, lexicon.weight_at[1])  # more than any term can score
             case _:
                 return node
 
-    def _alike(self, plans: tuple[Plan, ...]) -> Best:
+    def _alike(self, plans: tuple[Plan, ...]) -> BestOf:
         """Synonyms weigh as the commonest does, or a rare one would outrank what was typed."""
-        weighed = [plan for plan in plans if isinstance(plan, Term | Adjacent)]
+        weighed = [plan for plan in plans if isinstance(plan, Term | WeightedPhrase)]
         least = min((plan.weight.value for plan in weighed), default=0.0)
         others = [plan for plan in plans if plan not in weighed]
-        return Best((*(self._lexicon.lightened(plan, least) for plan in weighed), *others))
+        return BestOf((*self.lexicon.reweighed(weighed, least), *others))
 
     def _prefix(self, start: str) -> Plan:
         """Score by the commonest completions. Stored frequencies bound live ones from above."""
         best: list[tuple[int, str]] = []
         living, whole = 0, True
-        for word, bound in self._lexicon.completions(start, _SCORED_COMPLETIONS + 1):
+        for word, bound in self.lexicon.commonest_completions[start]:
             if len(best) == _SCORED_COMPLETIONS and (-bound, word) > best[-1]:
                 whole = False
                 break
-            if count := self._lexicon[word].count:
+            if count := self.lexicon[word].count:
                 living += 1
                 insort(best, (-count, word))
                 del best[_SCORED_COMPLETIONS:]
-        plan: Plan = NOTHING
-        if best:
-            common = Best(tuple(self._lexicon[word] for _, word in best))
-            plan = common if whole and living == len(best) else Completed(Prefix(start), common)
-        return remember(self._prefixes, start, plan, CACHED_TERMS)
+        if not best:
+            return NOTHING
+        common = BestOf(tuple(self.lexicon[word] for _, word in best))
+        return common if whole and living == len(best) else WidePrefix(Prefix(start), common)

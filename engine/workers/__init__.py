@@ -1,1 +1,1 @@
-"""Where work runs: in this process and a child, or on the workers of a Dask cluster."""
+"""Runs work in this process, in a child process, or on the workers of a Dask cluster."""

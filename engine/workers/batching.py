@@ -1,8 +1,8 @@
-"""Many searches in step, so that one round trip serves them all.
+"""Runs many searches together, so that one round trip to the cluster serves them all.
 
-A search is a plain function that waits for its shards, so each needs a stack of its own: a thread.
-Only one of them runs at a time, until it next asks. When all have asked, the questions go out
-together, and the searches take turns again.
+A search is a plain function that blocks while it waits for its shards, so each runs on a thread of
+its own. Only one thread runs at a time, until it next asks the shards something. When all have
+asked, their questions go out together, and the threads take turns again.
 """
 
 import threading
@@ -25,7 +25,10 @@ class _Abandoned(BaseException):
 
 
 class _Batch:
-    """Whose turn it is. Searches hand it straight to one another, since waking a thread is dear."""
+    """The questions and answers of the current round, and whose turn it is to run.
+
+    Each thread wakes the next directly, which halves the number of thread switches.
+    """
 
     def __init__(self) -> None:
         self.asked: dict[_Runner, Any] = {}
@@ -33,6 +36,7 @@ class _Batch:
         self._ends: SimpleQueue[BaseException | None] = SimpleQueue()
 
     def pass_turn(self, error: BaseException | None = None) -> None:
+        """Wake the next thread that has an answer, or else the batch's caller."""
         if error is None and self.answered:
             runner, answer = self.answered.popleft()
             runner.answers.put(answer)
@@ -40,13 +44,13 @@ class _Batch:
             self._ends.put(error)
 
     def wait_for_turn(self) -> None:
-        """The caller's comes when no search has an answer left to take."""
+        """Block the batch's caller until every answer is taken. Raise a search's error."""
         if (error := self._ends.get()) is not None:
             raise error
 
 
 class _Runner(threading.Thread):
-    """Takes the batch's next item whenever it has finished one."""
+    """A thread that runs the batch's jobs, one after another, until none is left."""
 
     def __init__(self, batch: _Batch, jobs: Iterator[Callable[[], None]]) -> None:
         super().__init__(name="tiersearch-batch", daemon=True)
@@ -64,7 +68,7 @@ class _Runner(threading.Thread):
 
 
 def ask(question: Any, exchange: Exchange) -> Any:
-    """Within `in_step`, wait for the next round. Anywhere else, be a round of one."""
+    """Return the answer to `question`, from the batch's next round if this thread is in one."""
     runner = threading.current_thread()
     if not isinstance(runner, _Runner):
         return exchange([question])[0]
@@ -75,8 +79,13 @@ def ask(question: Any, exchange: Exchange) -> Any:
     return answer
 
 
-def in_step(function: Callable[[Any], Any], items: Sequence[Any], exchange: Exchange) -> list[Any]:
-    """Return `function` of each item. Whatever one of them raises ends the batch."""
+def map_in_rounds(
+    function: Callable[[Any], Any], items: Sequence[Any], exchange: Exchange
+) -> list[Any]:
+    """Return `function` of each item, sending their calls to `ask` to `exchange` in rounds.
+
+    An exception from any item ends the whole batch.
+    """
     results = [None] * len(items)
 
     def job(position: int) -> Callable[[], None]:

@@ -1,4 +1,4 @@
-"""Shards that are searched by the workers of a cluster."""
+"""Searches shards on the workers of a cluster: the caller's side, and then the worker's."""
 
 import threading
 import time
@@ -15,15 +15,10 @@ from engine.tiers.tier import Item, Result
 from engine.workers import batching
 from engine.workers.workers import Workers
 
-
-class _Call(Struct, frozen=True):
-    method: Callable[..., Any]
-    arguments: tuple[Any, ...]
-
-
-class _Question(Struct, frozen=True):
-    shards: list[Shard]
-    call: _Call
+_Call = tuple[Callable[..., Any], tuple[Any, ...]]
+"""A method of `Shard`, and its arguments."""
+_Question = tuple[list[Shard], _Call]
+"""A call, and the shards to make it on."""
 
 
 class _Reply(Struct, frozen=True):
@@ -34,32 +29,33 @@ class _Reply(Struct, frozen=True):
 
 
 class ClusterCaller(Caller):
+    """Calls a `Shard` method on the workers that hold the shards, in batches where it can."""
+
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
 
     def ask(self, shards: list[Shard], method: Callable[..., Result], *given: Any) -> list[Result]:
-        question = _Question(shards, _Call(method, given))
-        answers: list[Result] = batching.ask(question, self._exchange)
+        answers: list[Result] = batching.ask((shards, (method, given)), self._exchange)
         for answer in answers:
             if isinstance(answer, TiersearchError):
                 raise answer
         return answers
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        return batching.in_step(function, items, self._exchange)
+        return batching.map_in_rounds(function, items, self._exchange)
 
     def _exchange(self, questions: list[_Question]) -> list[list[Any]]:
-        """One round trip, for questions to either tier."""
+        """Answer all of a round's questions, for either tier, in one round trip."""
         calls: dict[Shard, list[_Call]] = {}
-        for question in questions:
-            for shard in question.shards:
-                calls.setdefault(shard, []).append(question.call)
+        for shards, call in questions:
+            for shard in shards:
+                calls.setdefault(shard, []).append(call)
         tasks = [(shard.folder, shard.shard_number, own) for shard, own in calls.items()]
         replies = self._workers.read(_serve, tasks, [shard.shard_number for shard in calls])
         self._workers.shard_calls += sum(len(reply.answers) for reply in replies)
         self._workers.shard_seconds += sum(reply.seconds for reply in replies)
         answers = {shard: iter(reply.answers) for shard, reply in zip(calls, replies, strict=True)}
-        return [[next(answers[shard]) for shard in question.shards] for question in questions]
+        return [[next(answers[shard]) for shard in shards] for shards, _ in questions]
 
 
 _open_shards: dict[Path, Shard] = {}
@@ -67,22 +63,23 @@ _opening = threading.Lock()
 
 
 def _serve(folder: Path, shard_number: int, calls: list[_Call]) -> _Reply:
-    """Runs on a worker. The caller's lease keeps `folder` in place."""
+    """Make `calls` on one shard. This runs on a worker, while the caller's lease keeps `folder`."""
     try:
         shard = _open(folder, shard_number)
     except StorageError as error:
         return _Reply([error] * len(calls), 0.0)
     started = time.thread_time()
     answers = []
-    for call in calls:
+    for method, arguments in calls:
         try:
-            answers.append(call.method(shard, *call.arguments))
+            answers.append(method(shard, *arguments))
         except TiersearchError as error:
             answers.append(error)
     return _Reply(answers, time.thread_time() - started)
 
 
 def _open(folder: Path, shard_number: int) -> Shard:
+    """Return a shard from this worker's cache, and forget any whose folder is gone."""
     with _opening:
         if folder not in _open_shards:
             for swept in [path for path in _open_shards if not path.exists()]:

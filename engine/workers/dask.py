@@ -24,12 +24,12 @@ except ImportError:
 
 from engine.workers.link import POLL_SECONDS, Link
 
-PATIENCE_SECONDS = 30.0
+NO_WORKERS_TIMEOUT_SECONDS = 30.0
 """How long a cluster may be without any worker before its tasks are given up."""
 
 
 class Cluster(Workers):
-    """It connects again by itself, in a forked child and after the scheduler has restarted."""
+    """Runs calls on Dask. It reconnects by itself after a fork or a scheduler's restart."""
 
     remote = True
 
@@ -88,7 +88,7 @@ class Cluster(Workers):
 def _read(
     link: Link, function: Callable[..., Any], calls: Calls, shard_numbers: Sequence[int]
 ) -> list[Any]:
-    """Ask each worker once for all its shards. What one leaves unanswered becomes Dask's tasks."""
+    """Send each worker the calls for its shards directly. Retry unanswered ones as Dask tasks."""
     results: dict[int, Any] = {}
     with _failures():
         workers = link.workers()
@@ -114,6 +114,7 @@ def _read(
 def _running(
     link: Link, function: Callable[..., Any], calls: Calls, shard_numbers: Sequence[int]
 ) -> Iterator[list[Any]]:
+    """Submit the calls as Dask tasks, yield their futures, and release them afterwards."""
     with _failures():
         workers = link.workers()
         # A shard always prefers one worker, which then keeps finding its shard in memory.
@@ -134,7 +135,8 @@ def _running(
 
 
 def _gather(link: Link, futures: list[Any]) -> list[Any]:
-    staffed_at = time.monotonic()
+    """Wait for all futures and return their results, or raise the first error among them."""
+    workers_seen_at = time.monotonic()
     with _failures():
         for future in futures:
             while not future.done():
@@ -142,8 +144,8 @@ def _gather(link: Link, futures: list[Any]) -> list[Any]:
                     future.exception(timeout=POLL_SECONDS)
                     break
                 if link.workers():
-                    staffed_at = time.monotonic()
-                elif time.monotonic() - staffed_at > PATIENCE_SECONDS:
+                    workers_seen_at = time.monotonic()
+                elif time.monotonic() - workers_seen_at > NO_WORKERS_TIMEOUT_SECONDS:
                     raise ClusterError("the cluster has no workers; start one")
         outcomes = link.client.gather(futures)
     for outcome in outcomes:
@@ -154,6 +156,7 @@ def _gather(link: Link, futures: list[Any]) -> list[Any]:
 
 @contextmanager
 def _failures() -> Iterator[None]:
+    """Turn any failure in the block into a `ClusterError`."""
     try:
         yield
     except ClusterError:
@@ -164,7 +167,7 @@ def _failures() -> Iterator[None]:
 
 
 class _Task:
-    """Hides its arguments from Dask, which would search them for keys and nested tasks."""
+    """A call whose arguments are hidden from Dask, which would search them for nested tasks."""
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         self._function, self._arguments = function, arguments
@@ -177,6 +180,7 @@ class _Task:
 
 
 def local_cluster(workers: int | None = None) -> Any:
+    """Start a Dask cluster on 127.0.0.1, by default with one worker for each core."""
     return cast(Any, distributed).LocalCluster(
         host="127.0.0.1",
         processes=True,

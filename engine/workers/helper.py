@@ -1,7 +1,7 @@
-"""A second process that makes calls in the order sent, while this one goes on.
+"""A child process that runs calls in the order sent, while the parent goes on.
 
-Not a thread, which would wait for the GIL after each document, and not `multiprocessing`, which
-would run the caller's main module again.
+A thread would wait for the GIL after each document, and `multiprocessing` would run the caller's
+main module again.
 """
 
 import os
@@ -22,11 +22,14 @@ _WATCH_SECONDS = 0.05
 
 
 class Helper:
-    """It starts with the first call, and ends with the `with` block. Results go through files."""
+    """A child process that starts with the first call and is killed when the `with` block ends.
+
+    Calls return nothing, so their results must go through files.
+    """
 
     def __init__(self) -> None:
         self._child: subprocess.Popen[bytes] | None = None
-        self._sent, self._said = 0, b""
+        self._sent, self._output = 0, b""
 
     def __enter__(self) -> Self:
         return self
@@ -37,8 +40,8 @@ class Helper:
                 self._child.kill()
 
     def send(self, function: Callable[..., None], *arguments: Any) -> int:
-        """Return the call's number, for `wait`."""
-        child = self._child = self._child or _started()
+        """Queue `function(*arguments)` in the child, and return the call's number for `wait`."""
+        child = self._child = self._child or _start_child()
         assert child.stdin
         with suppress(BrokenPipeError):  # `wait` reports its silence
             pickle.dump((function, arguments), child.stdin)
@@ -47,37 +50,38 @@ class Helper:
         return self._sent
 
     def dismiss(self) -> None:
-        """Let it end after the calls sent so far, and so give back its memory."""
+        """Let the child exit after the calls sent so far, which frees its memory."""
         if self._child and self._child.stdin:
             with suppress(BrokenPipeError):
                 self._child.stdin.close()
 
     def backlog(self) -> int:
-        """The calls that have not finished."""
+        """Count the calls that have not finished."""
         if self._child:
             with suppress(BlockingIOError):
-                self._listen(blocking=False)
-        return self._sent - self._said.count(_DONE)
+                self._read_output(blocking=False)
+        return self._sent - self._output.count(_DONE)
 
     def wait(self, number: int) -> None:
+        """Block until call `number` has finished. Raise `StorageError` if the child failed."""
         # Only its word counts: where SIGCHLD is ignored, every child seems to end with 0.
-        while self._said.count(_DONE) < number:
-            if not self._listen(blocking=True):
+        while self._output.count(_DONE) < number:
+            if not self._read_output(blocking=True):
                 assert self._child
                 status = f" with {code}" if (code := self._child.wait()) else ""
                 raise StorageError(
-                    self._said.rpartition(_DONE)[2].decode(errors="replace")
+                    self._output.rpartition(_DONE)[2].decode(errors="replace")
                     or f"the indexing process ended early{status}; was it out of memory?"
                 )
 
-    def _listen(self, blocking: bool) -> bytes:
+    def _read_output(self, blocking: bool) -> bytes:
         assert self._child and self._child.stdout
         os.set_blocking(pipe := self._child.stdout.fileno(), blocking)
-        self._said += (heard := os.read(pipe, 2**16))
-        return heard
+        self._output += (data := os.read(pipe, 2**16))
+        return data
 
 
-def _started() -> "subprocess.Popen[bytes]":
+def _start_child() -> "subprocess.Popen[bytes]":
     # Ctrl-C is the parent's to handle, and the child inherits this mask from its first moment.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
@@ -92,7 +96,11 @@ def _started() -> "subprocess.Popen[bytes]":
 
 
 def _serve(parent: int) -> None:
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    """Run calls from standard input, and write `_DONE` after each.
+
+    This is the child's main loop.
+    """
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     try:
         while True:
             function, arguments = pickle.load(sys.stdin.buffer)
@@ -105,8 +113,8 @@ def _serve(parent: int) -> None:
         sys.exit(1)
 
 
-def _end_with(parent: int) -> None:
-    """Asks, since the parent's forks would keep a pipe open after its death."""
+def _exit_with_parent(parent: int) -> None:
+    """Exit when the parent dies. This polls, since the parent's forks would keep a pipe open."""
     while os.getppid() == parent:
         time.sleep(_WATCH_SECONDS)
     os._exit(1)

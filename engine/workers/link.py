@@ -1,8 +1,8 @@
-"""One process's connection to a Dask scheduler, and its direct lines to the workers.
+"""One process's connection to a Dask scheduler, and its direct connections to the workers.
 
-A task passes through the scheduler four times, which takes far longer than a search. So calls
-that only read go straight to a worker, over Dask's own channels and with its TLS, as an actor's do.
-Unlike an actor, a line holds nothing that the scheduler must restore after a worker's death.
+A task passes through the scheduler four times, which takes far longer than a search. So calls that
+only read go straight to a worker, over Dask's own channels and with its TLS. Unlike a Dask actor,
+such a call leaves nothing that the scheduler must restore after a worker's death.
 
 Every undocumented part of Dask that tiersearch uses is in this module, which is why Dask's version
 has an upper bound.
@@ -23,13 +23,15 @@ import distributed
 from engine.errors import ClusterError
 
 POLL_SECONDS = 1.0
-_CONNECT_SECONDS, _LINE_SECONDS = 10, 2
+_CONNECT_SECONDS, _WORKER_CONNECT_SECONDS = 10, 2
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 5, 600
 _OPERATION = "tiersearch_call"
 _dask: Any = distributed
 
 
 class Link:
+    """A Dask client that can also call a worker directly, and backs off from one that fails."""
+
     def __init__(self, scheduler: str) -> None:
         try:
             self.client = _dask.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -47,10 +49,11 @@ class Link:
 
     @property
     def alive(self) -> bool:
+        """Whether the connection to the scheduler is still open."""
         return self.client.status == "running" and not self._stream.closed()
 
     def workers(self) -> list[str]:
-        """Their addresses, as of a second ago at most."""
+        """Return the workers' addresses, from a list that is at most a second old."""
         if not self.alive:
             raise ClusterError("the connection to the Dask scheduler was lost; try again")
         if time.monotonic() >= self._list_at:
@@ -59,7 +62,7 @@ class Link:
         return self._workers
 
     def send(self, worker: str, task: Callable[[], Any]) -> "Future[bytes] | None":
-        """Start a task on a worker, unless its line has failed of late."""
+        """Start `task` on a worker, or return None if a call to it failed recently."""
         if worker in self._pauses and time.monotonic() < self._pauses[worker][0]:
             return None
         call = self._call(worker, pickle.dumps(task, pickle.HIGHEST_PROTOCOL))
@@ -84,15 +87,16 @@ class Link:
         return None
 
     def close(self) -> None:
+        """Close the connection to the scheduler."""
         with suppress(OSError, RuntimeError):  # a lost scheduler cannot be told
-            self.client.close(timeout=_LINE_SECONDS)
+            self.client.close(timeout=_WORKER_CONNECT_SECONDS)
 
     async def _call(self, worker: str, task: bytes) -> bytes:
         pool = self.client.rpc
-        line = await pool.connect(worker, timeout=_LINE_SECONDS)
+        line = await pool.connect(worker, timeout=_WORKER_CONNECT_SECONDS)
         try:
             if worker not in self._prepared:
-                await self.client.run(_open_line, workers=[worker])
+                await self.client.run(_install_handler, workers=[worker])
                 self._prepared.add(worker)
             reply: bytes = await _dask.core.send_recv(line, op=_OPERATION, task=task)
             return reply
@@ -100,12 +104,12 @@ class Link:
             pool.reuse(worker, line)
 
 
-def _open_line(dask_worker: Any) -> None:
+def _install_handler(dask_worker: Any) -> None:
     dask_worker.handlers[_OPERATION] = _answer
 
 
 async def _answer(task: bytes) -> bytes:
-    """In a thread, so that a long search does not stop the worker's heartbeat."""
+    """Run a pickled task on a worker. A thread keeps a long one from stopping the heartbeat."""
     return await asyncio.to_thread(
         lambda: pickle.dumps(pickle.loads(task)(), pickle.HIGHEST_PROTOCOL)
     )
@@ -116,7 +120,10 @@ _inherited: list[Link] = []
 
 
 def _disown_in_child() -> None:
-    """A fork copies a link without its thread. Closing or collecting it would cut the parent's."""
+    """Mark inherited links as closed after a fork, and keep them from being collected.
+
+    A fork copies a link without its thread, and closing that copy would cut the parent's.
+    """
     for link in _links:
         link.client.status = "closed"
         _inherited.append(link)

@@ -1,26 +1,22 @@
-"""What a task logs, carried back to the process whose user should read it."""
+"""Carries log messages from a task on a worker back to the user's process."""
 
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from msgspec import Struct
-
 logger = logging.getLogger("tiersearch")
 
 
-class Notice(Struct, frozen=True):
-    level: int
-    message: str
-
+Notice = tuple[int, str]
+"""A log message's level and text, which can be sent between processes."""
 
 _held: ContextVar[list[Notice] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
 def held_back(level: int) -> Iterator[list[Notice]]:
-    """Collect what this thread logs from `level` up, and let no handler see it."""
+    """Collect what this thread logs from `level` up in the yielded list, instead of emitting it."""
     if level < wanted_level():
         logger.setLevel(level)
     notices: list[Notice] = []
@@ -32,17 +28,19 @@ def held_back(level: int) -> Iterator[list[Notice]]:
 
 
 def wanted_level() -> int:
+    """Return the level from which this process logs, to pass to `held_back` on a worker."""
     return logger.getEffectiveLevel()
 
 
 def relay(notices: Iterable[Notice]) -> None:
-    for notice in notices:
-        logger.log(notice.level, "%s", notice.message)
+    """Log the notices that a task has collected."""
+    for level, message in notices:
+        logger.log(level, "%s", message)
 
 
 def _passes(record: logging.LogRecord) -> bool:
     if (notices := _held.get()) is not None:
-        notices.append(Notice(record.levelno, record.getMessage()))
+        notices.append((record.levelno, record.getMessage()))
     return notices is None
 
 

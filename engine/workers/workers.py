@@ -1,4 +1,4 @@
-"""Where work runs. `engine.workers.dask` offers the same three verbs on Dask."""
+"""The interface for running calls on shards, and its implementation without a cluster."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +12,7 @@ Calls = Sequence[tuple[Any, ...]]
 
 
 class Workers:
-    """This process, and one more where that pays."""
+    """Runs calls in this process, or in one child. `dask.Cluster` overrides it for a cluster."""
 
     remote = False
     shard_calls = 0
@@ -20,21 +20,28 @@ class Workers:
     """Both count the searching that a cluster did, as processor time where it is a time."""
 
     def map(self, function: Callable[..., Result], calls: Calls) -> list[Result]:
-        """On a cluster, a call's position says which worker it prefers."""
+        """Return `function(*arguments)` for each call.
+
+        On a cluster, a call's position says which worker it prefers.
+        """
         return [function(*arguments) for arguments in calls]
 
     def read(
         self, function: Callable[..., Result], calls: Calls, shard_numbers: Sequence[int]
     ) -> list[Result]:
-        """`map` in one message for each worker, for calls that change no file.
+        """Do as `map` does, for calls that change no file, in one message for each worker.
 
-        The number of its shard says which worker a call prefers.
+        On a cluster, a call's shard number says which worker it prefers.
         """
         return self.map(function, calls)
 
     @contextmanager
     def alongside(self, function: Callable[..., None], calls: Calls, long: bool) -> Iterator[None]:
-        """Run the calls while the body runs. They have finished when the block ends."""
+        """Run the calls while the block runs, and wait for them at its end.
+
+        Without a cluster, only `long` work is worth a child process. Other work runs after the
+        block.
+        """
         if not long or not sys.executable:
             yield
             self.map(function, calls)
@@ -46,7 +53,7 @@ class Workers:
             helper.wait(call)
 
     def close(self) -> None:
-        """There is nothing to let go of."""
+        """Release the cluster, if there is one."""
 
 
 def _call_each(function: Callable[..., None], calls: Calls) -> None:

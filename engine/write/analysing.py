@@ -1,4 +1,4 @@
-"""Analysis is most of the time that reading takes, so a long input shares it with a helper."""
+"""Analyses batches of documents. A long input shares that slow work with a child process."""
 
 import sys
 from collections import deque
@@ -31,7 +31,10 @@ class Analysed(Struct, array_like=True):
 def analyse(
     batches: Iterable[Batch], fields: Fields, stem: Path, helped: bool
 ) -> Generator[Analysed]:
-    """Keep their order. The helper's batches go through files whose names start with `stem`."""
+    """Yield the analysed form of each batch, in order.
+
+    With `helped`, a child process takes some, through files whose names start with `stem`.
+    """
     waiting: deque[Analysed | tuple[int, Path]] = deque()
 
     def oldest() -> Analysed:
@@ -66,5 +69,6 @@ def _analysed(batch: Batch, fields: Fields) -> Analysed:
 
 
 def _analyse_in_place(path: Path, fields: Fields) -> None:
+    """Replace a file that holds a batch with its analysed form. This runs in the child."""
     batch = msgpack.decode(path.read_bytes(), type=Batch)
     path.write_bytes(_pack(_analysed(batch, fields)))

@@ -1,7 +1,6 @@
-"""Choosing the clauses of a generation, by learning from a log or by taking the caller's."""
+"""Chooses the clauses that define Tier 1, by learning from a log or by taking the caller's."""
 
 import logging
-from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
@@ -16,11 +15,11 @@ from engine.progress import Progress
 from engine.queries.log import QueryLog
 from engine.queries.parser import Parser
 from engine.queries.tree import branches
-from engine.results import Coverage
+from engine.results import Coverage, Retiering
 from engine.search.snapshot import LocalSnapshot
 from engine.settings import BudgetUnit, Settings
 from engine.storage.generation import LOG, RETIRED, ROUTES, SELECTION, CurvePoint, Routes, Selection
-from engine.storage.residue_file import Residue
+from engine.storage.residue_file import Kept, Residue
 from engine.storage.summary import Heuristics, Summary, Trial
 from engine.workers.workers import Workers
 from engine.write.corpus import Corpus, ShardedPostings
@@ -28,22 +27,36 @@ from tiering.classifier import Classifier, Clause
 
 _COMMONEST, _QUOTED_CHARACTERS = 5, 200
 _ALMOST_NONE = 0.05
+_NOTABLE_LOSS = 0.005
+"""A fall in coverage of half a point or more is explained."""
 
 logger = logging.getLogger("tiersearch")
 
 
 class Choice(Struct, frozen=True):
+    """The documents that some clauses put in Tier 1, and what is known about its coverage."""
+
     members: BitMap
     """The ordinals of Tier 1."""
     summary: Summary
-    outside: Callable[[], dict[str, BitMap]] | None = None
-    """Finds the bitmaps for a residue, the best first, if there is to be one."""
+    outside: Callable[[float], dict[str, Kept]] | None = None
+    """Given the mean length, returns the residue's terms, most useful first."""
     before: Coverage | None = None
-    """What the rival router covers of the queries that `summary.held_out` was measured on."""
+    """What the old index covers of the queries that `summary.held_out` was measured on."""
+    trial: "TrialTier | None" = None
+    """Given if the forecast is still to be made by searching, as it is for a call with `relax`."""
+
+
+class TrialTier(Struct, frozen=True):
+    """A Tier 1 that was chosen without the log's held-out `queries`, to measure them on."""
+
+    clauses: list[Clause]
+    choice: Choice
+    queries: dict[str, int]
 
 
 class Chooser(Struct, frozen=True):
-    """Each method but `keep` writes the clause files into `folder`."""
+    """Chooses a corpus's clauses. Each method but `keep` writes the clause files into `folder`."""
 
     folder: Path
     corpus: Corpus
@@ -51,17 +64,18 @@ class Chooser(Struct, frozen=True):
     workers: Workers
     progress: Progress
     held: ExitStack
-    """Keeps the postings, which a choice needs until its residue is found."""
+    """Keeps the postings open until the residue has been written."""
 
-    def learn(self, queries: QueryLog, rival: LocalSnapshot | None = None) -> Choice:
+    def learn(self, queries: QueryLog, old: LocalSnapshot | None = None) -> Choice:
+        """Select clauses from a log. With `old`, also measure that index on held-out queries."""
         settings, unit = self.settings, self.settings.budget_unit
         if not queries.texts:
             self._write(Selection(), queries)
             return Choice(BitMap(), Summary(limit=self._limit))
         self.progress("Matching the log", 0, None)
-        log, skipped = queries.analysed(Parser(self.corpus.spool.fields))
+        log, skipped = queries.analysed(Parser(self.corpus.spool.fields), settings.syntax)
         free = settings.free_clauses is not False
-        whole = free or rival is not None  # whose clauses may have terms that this log lacks
+        whole = free or old is not None  # whose clauses may have terms that this log lacks
         postings = self._postings(log.terms, unit, others=whole)
         corpus = postings.for_tiering()
         try:
@@ -81,10 +95,8 @@ class Chooser(Struct, frozen=True):
             )
         except ValueError as error:
             raise UsageError(str(error)) from error
-        before = _judge(rival, log.split()[1], corpus) if rival and found.held_out else None
-        members = postings.members(found.clauses)
-        outside = partial(_outside, postings, log, found.clauses, members) if free else None
-        curve = [CurvePoint(point.share, point.train, point.held_out) for point in found.curve]
+        before = _old_coverage(old, log.split()[1], corpus) if old and found.held_out else None
+        curve = convert(found.curve, list[CurvePoint], from_attributes=True)
         self._write(Selection(found.clauses, found.gains, found.costs, curve), queries)
         summary = Summary(
             clauses=len(found.clauses),
@@ -93,8 +105,8 @@ class Chooser(Struct, frozen=True):
             min_count=found.min_count,
             candidates=found.candidates,
             skipped_queries=skipped,
-            train=_coverage(found.train),
-            held_out=_coverage(found.held_out),
+            train=_coverage(found.train, settings),
+            held_out=_coverage(found.held_out, settings),
             modelled_cost=found.modelled_cost,
             pays=found.pays,
             selection_seconds=found.selection_seconds,
@@ -104,9 +116,16 @@ class Chooser(Struct, frozen=True):
             trials=convert(found.trials, list[Trial], from_attributes=True),
         )
         _warn_if_misread(summary)
-        return Choice(members, summary, outside, _coverage(before))
+        choice, trial = _choice(postings, found.clauses, summary, log if free else None), None
+        if settings.relax and found.held_out:
+            (earlier, latest), clauses = log.split(), found.held_out_clauses
+            counts = zip(queries.texts, latest.given_counts.tolist(), strict=False)
+            unseen = _choice(postings, clauses, summary, earlier if free else None)
+            trial = TrialTier(clauses, unseen, {text: count for text, count in counts if count})
+        return structs.replace(choice, before=_coverage(before, settings), trial=trial)
 
     def take(self, given: Iterable[Iterable[str] | str], queries: QueryLog) -> Choice:
+        """Use the caller's clauses. Raise `UsageError` if they need more than the budget."""
         parser = Parser(self.corpus.spool.fields)
         clauses = []
         for words in given:
@@ -147,40 +166,79 @@ class Chooser(Struct, frozen=True):
         return self._apply(clauses, summary, queries if free else None)
 
     def _apply(self, clauses: list[Clause], summary: Summary, queries: QueryLog | None) -> Choice:
-        """Find Tier 1 and, if there are `queries` to choose it by, even none, its residue."""
-        log, _ = (queries or QueryLog()).analysed(Parser(self.corpus.spool.fields))
+        """Find the documents of Tier 1. Unless `queries` is None, also plan a residue for them."""
+        parser = Parser(self.corpus.spool.fields)
+        log, _ = (queries or QueryLog()).analysed(parser, self.settings.syntax)
         terms = {term for clause in clauses for term in clause}.union(log.terms)
         postings = self._postings(terms, "documents", others=queries is not None)
-        members = postings.members(clauses)
-        if queries is None:
-            return Choice(members, summary)
-        return Choice(members, summary, partial(_outside, postings, log, clauses, members))
+        return _choice(postings, clauses, summary, None if queries is None else log)
 
     def _postings(self, terms: Iterable[str], unit: BudgetUnit, *, others: bool) -> ShardedPostings:
         postings = self.corpus.postings(terms, unit, self.workers, others=others)
         return self.held.enter_context(postings)
 
     def _write(self, selection: Selection, queries: QueryLog) -> None:
-        routes = Routes(dict(Classifier(selection.clauses).pack()), {})
-        (self.folder / ROUTES).write_bytes(json.encode(routes))
+        write_routes(self.folder, selection.clauses)
         (self.folder / RETIRED).write_bytes(json.encode([]))
         (self.folder / SELECTION).write_bytes(json.encode(selection))
         (self.folder / LOG).write_bytes(msgpack.encode(queries))
 
 
-def _outside(
-    postings: ShardedPostings, log: "tiering.Log", clauses: list[Clause], members: BitMap
-) -> dict[str, BitMap]:
-    return postings.outside(members, tiering.residue_terms(log, postings.for_tiering(), clauses))
+def write_routes(folder: Path, clauses: list[Clause]) -> None:
+    """Write the file from which a generation's router loads its clauses."""
+    (folder / ROUTES).write_bytes(json.encode(Routes(dict(Classifier(clauses).pack()), {})))
 
 
-def _judge(
-    rival: LocalSnapshot, log: "tiering.Log", corpus: "tiering.Postings | tiering.Partitioned"
+def explain_lower_coverage(done: Retiering, settings: Settings) -> None:
+    """Warn, with the reason, if the new Tier 1 serves clearly fewer queries than the old one."""
+    if not (done.before and done.after and done.before.relax == done.after.relax):
+        return
+    before, after = done.before.coverage_matching, done.after.coverage_matching
+    if before - after < _NOTABLE_LOSS:
+        return
+    shrinks = f"Tier 1 shrinks from {done.tier1_before:,} to {done.tier1_after:,} documents"
+    if done.tier1_after >= done.tier1_before:
+        reason = "the new clauses are judged on queries they never saw, which the old ones may have"
+    elif settings.budget is None:
+        size = f" {done.tier1_before}" if settings.budget_unit == "documents" else ""
+        reason = (
+            f"{shrinks}: an automatic budget aims at the lowest modelled cost of a query, "
+            f"not the highest coverage; to keep the size, pass --budget{size}"
+        )
+    else:
+        reason = f"{shrinks} to fit its budget; to allow more, pass a larger --budget"
+    logger.warning("coverage falls from %.1f%% to %.1f%%, as %s", 100 * before, 100 * after, reason)
+
+
+def _choice(
+    postings: ShardedPostings, clauses: list[Clause], summary: Summary, log: "tiering.Log | None"
+) -> Choice:
+    """Return the Tier 1 of some clauses, with a residue for `log` unless that is None."""
+    members = postings.members(clauses)
+    if log is None:
+        return Choice(members, summary)
+    return Choice(members, summary, partial(_residue_terms, postings, log, clauses, members))
+
+
+def _residue_terms(
+    postings: ShardedPostings,
+    log: "tiering.Log",
+    clauses: list[Clause],
+    members: BitMap,
+    mean_length: float,
+) -> dict[str, Kept]:
+    terms = tiering.residue_terms(log, postings.for_tiering(), clauses)
+    return postings.outside(members, terms, mean_length)
+
+
+def _old_coverage(
+    old: LocalSnapshot, log: "tiering.Log", corpus: "tiering.Postings | tiering.Partitioned"
 ) -> "tiering.Coverage | None":
-    if (router := rival.router) is None:
+    """Return the share of `log` that an index's router sends to Tier 1, unless it is unusable."""
+    if (router := old.router) is None:
         return None
     try:
-        residue = Residue.open(rival.generation)
+        residue = Residue.open(old.generation)
         kept = list(residue.terms()) if residue else None
     except StorageError:
         kept = None  # the router does without a damaged one, too
@@ -195,11 +253,8 @@ def _judge(
 
 
 def _commonest(queries: QueryLog) -> list[tuple[str, int]]:
-    counts: Counter[int] = Counter()
-    for position, count in zip(queries.sequence, queries.counts, strict=True):
-        counts[position] += count
-    top = counts.most_common(_COMMONEST)
-    return [(queries.texts[position][:_QUOTED_CHARACTERS], count) for position, count in top]
+    top = queries.totals().most_common(_COMMONEST)
+    return [(text[:_QUOTED_CHARACTERS], count) for text, count in top]
 
 
 def _warn_if_misread(summary: Summary) -> None:
@@ -212,7 +267,9 @@ def _warn_if_misread(summary: Summary) -> None:
         )
 
 
-def _coverage(found: "tiering.Coverage | None") -> Coverage | None:
+def _coverage(found: "tiering.Coverage | None", settings: Settings) -> Coverage | None:
     if found is None:
         return None
-    return Coverage(found.queries, found.all, found.matching, found.matching_queries)
+    return Coverage(
+        found.queries, found.all, found.matching, found.matching_queries, settings.syntax
+    )

@@ -1,4 +1,4 @@
-"""The caller's documents into the store and a spool, with errors that say which one is at fault."""
+"""Reads the caller's documents into the store and a spool. An error names the faulty document."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -24,7 +24,7 @@ from engine.write.survey import Survey, with_date_order
 
 Documents = Iterable[Mapping[str, Any] | str]
 Revise = Callable[[Any], tuple[str, Mapping[str, Any]]]
-"""Gives the id and the whole document that a partial one stands for."""
+"""A function from a partial document to its id and the whole updated document."""
 
 _STEP = "Reading documents"
 
@@ -39,22 +39,23 @@ def ingest(
     *,
     first: int = 0,
     next_id: int = 0,
-    held: Iterable[Mapping[str, Any]] = (),
+    held: Iterable[tuple[str, Mapping[str, Any]]] = (),
     revise: Revise | None = None,
+    check_names: bool = True,
 ) -> Spool:
-    """Read `documents` once. A source with `parts()` is read by the workers, a part each.
+    """Read `documents` once, write them to `store`, and return their analysed form as a spool.
 
-    `held` are the documents of the index that they are added to. At most one is read.
+    `first` is the ordinal of the first document, and `next_id` its number if there is no id field.
+    `held` has the ids and documents of the index that they join. `revise` completes partial
+    documents. With `check_names`, a batch whose field names do not fit `fields` is refused.
+    A source with `parts()` is read by the workers, a part each.
     """
+    documents = fitted_reader(documents, fields, held if next_id else None)
     keyed: Any = documents if hasattr(type(documents), "keyed_by") else None
-    if keyed is not None:
-        like = next(iter(held), {}) if next_id else None
-        keyed = keyed.keeping([fields.id or "", *fields.declared()], like)
-        documents = keyed.keyed_by(fields.id) if fields.id else keyed
     pieces = []
     if workers.remote and not revise and hasattr(documents, "parts"):
         pieces = documents.parts()
-    rows = _rows(documents)
+    rows = rows_of(documents)
     level = notices.wanted_level()
     with notices.held_back(level) if pieces else nullcontext():  # a worker will read it again
         head = list(islice(rows, 1))
@@ -89,21 +90,43 @@ def ingest(
     spool = Spool(scratch, with_date_order(fields, surveys), parts, first)
     unseen = set.intersection(*(survey.unseen for survey in surveys))
     missing = [name for name in fields.declared() if name in unseen]
-    if head and missing and not revise and (not next_id or _misnamed(head[0], fields, missing)):
-        raise UsageError(f"no document has a field {missing[0]!r}; {_offer(head[0])}")
+    if head and missing and check_names and (not next_id or _misnamed(head[0], fields, missing)):
+        raise UsageError(f"no document has a field {missing[0]!r}; {_list_fields(head[0])}")
+    if store and not next_id:
+        surveys[0].warn_of_columns()
     progress(_STEP, len(spool), len(spool))
     return spool
 
 
+def fitted_reader(
+    documents: Any, fields: Fields, held: Iterable[tuple[str, Mapping[str, Any]]] | None
+) -> Any:
+    """Tell a file reader the index's id field, its declared fields and the shape of its documents.
+
+    `held` is None for a new index. Anything that is not a reader of `corpora` is returned as is.
+    """
+    if not hasattr(type(documents), "keyed_by"):
+        return documents
+    like = None if held is None else next((document for _, document in held), {})
+    documents = documents.keeping([fields.id or "", *fields.declared()], like)
+    return documents.keyed_by(fields.id) if fields.id else documents
+
+
+def location_of(source: Documents, number: int) -> str:
+    """Say where the document last read is: its file and line, or else its `number` from 1."""
+    return getattr(source, "location", None) or f"document {number}"
+
+
 def _misnamed(first: Mapping[str, Any], fields: Fields, missing: list[str]) -> bool:
-    """A later batch may lack fields, but not bring others in place of all that are searched."""
+    """Tell whether a later batch lacks every searched field and has unknown ones instead."""
     own = fields.spelled_as(first)
     names = own.id or "", *own.declared()
     others = set(first) - {*names, *(name.partition(".")[0] for name in names)}
     return bool(others and fields.text and set(fields.text) <= set(missing))
 
 
-def _rows(documents: Any) -> Iterator[Any]:
+def rows_of(documents: Any) -> Iterator[Any]:
+    """Iterate over documents or a data frame's rows. A string becomes {"text": string}."""
     rows = frame_rows(documents)
     if rows is None:
         if isinstance(documents, str | bytes | Mapping | os.PathLike) or documents is None:
@@ -121,7 +144,7 @@ def _count(piece: Documents) -> int:
 
 
 def _ingest_piece(level: int, *arguments: Any) -> tuple[tuple[Part, Survey], list[Notice]]:
-    """Runs on a worker, and also returns what the reader had to say."""
+    """Ingest one part on a worker. Also return the reader's warnings, for the caller to log."""
     with notices.held_back(level) as heard:
         return _ingest_part(*arguments), heard
 
@@ -137,14 +160,14 @@ def _ingest_part(
     progress: Progress,
     revise: Revise | None = None,
 ) -> tuple[Part, Survey]:
-    """A cluster's worker is given no `rows`, and takes no helper."""
+    """Store, analyse and survey `rows`. A cluster's worker passes None, and reads `source`."""
     survey = Survey(set(fields.declared()))
 
     def items() -> Iterator[Item]:
         def where() -> str:
-            return getattr(source, "location", None) or f"document {position + 1}"
+            return location_of(source, position + 1)
 
-        for position, document in enumerate(rows or _rows(source)):
+        for position, document in enumerate(rows or rows_of(source)):
             try:
                 if revise:
                     id_, document = revise(document)
@@ -163,15 +186,16 @@ def _ingest_part(
 
 
 def id_of(document: Any, field: str | None, number: int = 0) -> str:
+    """Return the id in a document's `field` as text, or `number` if there is no id field."""
     if type(document) is not dict and not isinstance(document, Mapping):
         raise UsageError(f"a document is a dict or a string, not {type(document).__name__}")
     if field is None:
         return str(number)
     value = document[field] if field in document else value_at(document, field, ABSENT)
     if value is ABSENT:
-        raise UsageError(f"the id field {field!r} is missing; {_offer(document)}")
+        raise UsageError(f"the id field {field!r} is missing; {_list_fields(document)}")
     return id_text(value)
 
 
-def _offer(document: Mapping[str, Any]) -> str:
+def _list_fields(document: Mapping[str, Any]) -> str:
     return "the fields are " + ", ".join(map(repr, islice(document, 20)))

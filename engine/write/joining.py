@@ -1,4 +1,4 @@
-"""Joining record files, so that their number follows neither the input files nor the writes."""
+"""Merges small record files, so that many input files or many writes leave only a few."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
@@ -9,11 +9,11 @@ from engine.documents.store import Part, new_part_name
 from engine.workers.workers import Workers
 
 MOST_PARTS = 16
-"""That one write may add. As many workers can share the copying."""
+"""The most parts that one write may add. That many workers can share the copying."""
 
 
 def joined(store: Path, parts: Sequence[Part], workers: Workers) -> tuple[Part, ...]:
-    """Return parts with the same documents in the same order. The others' files are removed."""
+    """Merge `parts` into at most `MOST_PARTS`, in the same order, and delete the merged files."""
     if len(parts) <= MOST_PARTS:
         return tuple(parts)
     cuts = [len(parts) * run // MOST_PARTS for run in range(MOST_PARTS + 1)]
@@ -26,7 +26,10 @@ def joined(store: Path, parts: Sequence[Part], workers: Workers) -> tuple[Part, 
 def with_tail_joined(
     store: Path, parts: Sequence[Part], verify: Callable[[Part], None]
 ) -> tuple[Part, ...]:
-    """Each part is copied only once `verify` has passed it."""
+    """Merge the last parts if they are of like size, and return the new list of parts.
+
+    `verify` is called with each part before it is copied, and may raise an error.
+    """
     head, tail = split_tail(store, parts)
     for part in tail:
         verify(part)
@@ -48,12 +51,14 @@ def split_tail(folder: Path, parts: Sequence[Part]) -> tuple[Sequence[Part], Seq
 
 
 def remove(folder: Path, parts: Iterable[Part]) -> None:
+    """Delete the files of these parts."""
     for part in parts:
         for suffix in SUFFIXES:
             (folder / part.name).with_suffix(suffix).unlink()
 
 
 def _join(store: Path, parts: Sequence[Part], name: str) -> Part:
+    """Copy the records of several parts into a new one with this name."""
     if len(parts) == 1:
         return parts[0]
     with RecordWriter(store / name) as writer:

@@ -1,4 +1,4 @@
-"""The match set of each term, found in one pass over analysed text."""
+"""Finds which documents hold each term, in one compiled pass over their analysed text."""
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -32,12 +32,12 @@ class MatchSets(Mapping[str, BitMap]):
     """
 
     def __init__(self, texts: Iterable[str], wanted: Sequence[str], *, others: bool) -> None:
-        table = _Table(wanted)
+        table = _TermTable(wanted)
         bitmaps: dict[int, BitMap] = {}
         rest = array("i"), array("i")  # a list of pieces would leave as many holes in the heap
         self._texts = 0
         for chunk in _chunks(texts):
-            pairs = table.scan(_joined(chunk), self._texts, others)
+            pairs = table.scan(_joined(chunk), self._texts, others)[:2]
             if not self._texts:  # the first chunk stands for all
                 common = np.flatnonzero(np.bincount(pairs[0]) > len(chunk) * _COMMON + _FEW)
                 bitmaps = {term: BitMap() for term in common.tolist()}
@@ -68,7 +68,7 @@ class MatchSets(Mapping[str, BitMap]):
         return len(self._ready) + len(self._rows)
 
     def flat(self, terms: Sequence[str]) -> Ragged:
-        """A row of texts for each of `terms`, with no bitmap made on the way."""
+        """Return a row for each of `terms`, with the numbers of the texts that hold it."""
         rows = np.fromiter(map(self._rows.get, terms, repeat(-1)), np.int64, len(terms))
         ready = {at: self._ready[term] for at, term in enumerate(terms) if term in self._ready}
         lengths = np.append(self._rest.lengths, 0)[rows]
@@ -82,6 +82,7 @@ class MatchSets(Mapping[str, BitMap]):
         return flat
 
     def census(self, among: BitMap) -> tuple[list[str], Ints, Ints]:
+        """List every term, its number of texts, and how many of those are `among` these."""
         mask = np.zeros(self._texts, np.int64)
         mask[np.array(among.to_array())] = 1
         rows = np.fromiter(self._rows.values(), np.int64, len(self._rows))
@@ -91,9 +92,10 @@ class MatchSets(Mapping[str, BitMap]):
         return list(self), counts[:, 0], counts[:, 1]
 
     def among(self, texts: Mask, terms: list[str]) -> Iterator[tuple[Ints, Ragged]]:
-        """Yield where the terms that are here stand in `terms`, and which `texts` hold each.
+        """Yield batches of positions in `terms`, each with a row of the `texts` that hold it.
 
-        They come a piece at a time, since making one takes several times its size.
+        `texts` is a mask. A term that no text holds is left out. Batches save memory, since making
+        one takes several times its size.
         """
         allowed = BitMap(array("I", np.flatnonzero(texts).astype(np.uint32).tobytes()))
         for piece in _pieces(np.flatnonzero([term in self._ready for term in terms])):
@@ -108,7 +110,7 @@ class MatchSets(Mapping[str, BitMap]):
 
 
 class ScannedPostings(Postings):
-    """Counts and lays out its terms without making a bitmap of each."""
+    """`Postings` over `MatchSets`, which spares making a bitmap for each rare term."""
 
     bitmaps: MatchSets
 
@@ -119,8 +121,21 @@ class ScannedPostings(Postings):
         return InvertedIndex(self.bitmaps.flat(vocabulary), self.documents)
 
 
-class _Table:
-    """Numbers terms by open addressing on FNV-1a. It is a power of two, and less than half full."""
+def best_shares(texts: Iterable[str], norms: Ints, terms: Sequence[str]) -> Ints:
+    """Return each term's highest `tf / (tf + norm)` in some texts, given the norm of each."""
+    table, best, first = _TermTable(terms), np.zeros(len(terms)), 0
+    for chunk in _chunks(texts):
+        held, documents, times = table.scan(_joined(chunk), first, False)
+        np.maximum.at(best, held, times / (times + norms[documents]))
+        first += len(chunk)
+    return best
+
+
+class _TermTable:
+    """A hash table that numbers terms, in arrays that compiled code can use.
+
+    It uses open addressing on FNV-1a. Its size is a power of two, and it is under half full.
+    """
 
     def __init__(self, terms: Sequence[str]) -> None:
         self._words = _joined([term.encode() for term in terms])
@@ -130,8 +145,12 @@ class _Table:
         self._enlarge(0)
 
     def scan(self, text: Ints, document: int, grow: bool) -> Ints:
-        """Return a row of terms and a row of the documents that hold them, each pair once."""
-        found = np.empty((2, len(text) // 2 + 1), np.int32)
+        """Return three rows: a term, a document that holds it, and how often it does.
+
+        Each line of `text` is a document, numbered from `document`. With `grow`, unknown terms are
+        added to the table. Otherwise they are skipped.
+        """
+        found = np.empty((3, len(text) // 2 + 1), np.int32)
         state = np.array([0, 0, document, self._count])
         while needed := _scan(
             text, state, grow, self._slots, self._words, self._starts, self._holder, found
@@ -182,7 +201,7 @@ def _joined(lines: list[bytes]) -> Ints:
 
 
 def _grouped(pairs: Iterable[Any], terms: int) -> Ragged:
-    """A counting sort of a row of terms and a row of documents, which keeps the latter in order."""
+    """Return each term's documents in order, given a row of terms and a row of documents."""
     owners, documents = map(np.asarray, pairs)
     grouped = Ragged.allocate(np.bincount(owners, minlength=terms))
     _group(owners, documents, grouped.starts.copy(), grouped.values)
@@ -191,6 +210,7 @@ def _grouped(pairs: Iterable[Any], terms: int) -> Ragged:
 
 @kernel
 def _fill(slots: Ints, words: Ints, starts: Ints) -> None:
+    """Enter every term of `words` into an empty hash table."""
     mask = len(slots) - 1
     for term in range(len(starts) - 1):
         code = _FNV_BASIS
@@ -212,9 +232,10 @@ def _scan(
     holder: Ints,
     found: Ints,
 ) -> int:
-    """Go on from `state` to the end, or to a new term with no room, and return its length.
+    """Do the work of `_TermTable.scan`, from `state` on, which is updated in place.
 
-    `holder` is the last document seen for each term.
+    Return 0 at the end of the text, or the length of a new term that the table has no room for.
+    `holder` is where in `found` each term was last put.
     """
     start, size, document, terms = state[0], state[1], state[2], state[3]
     mask, code, needed = len(slots) - 1, _FNV_BASIS, 0
@@ -243,10 +264,14 @@ def _scan(
             words[end], starts[terms + 1] = _NEWLINE, end + 1
             slots[code & mask] = term = terms
             terms += 1
-        if term >= 0 and holder[term] != document:
-            holder[term] = document
-            found[0, size], found[1, size] = term, document
-            size += 1
+        if term >= 0:
+            last = holder[term]
+            if 0 <= last < size and found[0, last] == term and found[1, last] == document:
+                found[2, last] += 1
+            else:
+                holder[term] = size
+                found[0, size], found[1, size], found[2, size] = term, document, 1
+                size += 1
         start, code = at + 1, _FNV_BASIS
         if text[at] == _NEWLINE:
             document += 1

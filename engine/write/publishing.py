@@ -1,11 +1,11 @@
-"""The last step of every write: open the draft as a reader would, and publish it only if whole."""
+"""Ends every write: opens the draft as a reader would, and publishes it only if it is whole."""
 
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from msgspec import Struct, json, structs
+from msgspec import json, structs
 from pyroaring import BitMap
 
 from engine.documents.fields import Fields
@@ -25,18 +25,6 @@ Expectation = Callable[[LocalSnapshot], Iterable[str]]
 _TANTIVYS_LISTS = re.compile(r"tier\d/.*\.json")
 
 
-class _Deletes(Struct):
-    num_deleted_docs: int
-
-
-class _Segment(Struct):
-    deletes: _Deletes | None = None
-
-
-class _Meta(Struct):
-    segments: list[_Segment]
-
-
 def publish(
     draft: Draft,
     manifest: Manifest,
@@ -44,7 +32,11 @@ def publish(
     expectation: Expectation,
     earlier: LocalSnapshot | None = None,
 ) -> None:
-    """`earlier` is a snapshot of `base`, whose clauses need not be loaded again."""
+    """Seal and check a draft, and make it the index's state. Raise `StorageError` if it fails.
+
+    `base` is the manifest that it was written from, if any. `earlier` is a snapshot of `base`,
+    whose clauses need not be loaded again.
+    """
     encoded = manifests.encode(draft.seal(manifests.as_next(draft.root, manifest), base))
     if fault := _first_fault(draft.root, encoded, expectation, earlier):
         remedy = "run `tiersearch check --repair`, then try again" if base else "try again"
@@ -62,8 +54,8 @@ def republish(base: LocalSnapshot, fields: Fields) -> None:
     publish(draft, manifest, old, lambda _: (), base)
 
 
-def holding(members: dict[int, BitMap]) -> Expectation:
-    """Expect these ordinals and no others in each of the numbered tiers, written afresh."""
+def expect_members(members: dict[int, BitMap]) -> Expectation:
+    """Return a check that each numbered tier holds exactly these ordinals, and no deleted one."""
 
     def differences(snapshot: LocalSnapshot) -> Iterator[str]:
         for tier, intended in members.items():
@@ -80,6 +72,7 @@ def holding(members: dict[int, BitMap]) -> Expectation:
 def _first_fault(
     root: Path, encoded: bytes, expectation: Expectation, earlier: LocalSnapshot | None
 ) -> str | None:
+    """Open the generation that a manifest describes, and return what is wrong, or None."""
     try:
         generation = Generation(root, manifests.decode(root, encoded))
     except DamagedManifestError:
@@ -100,7 +93,7 @@ def _first_fault(
 
 
 def _miscounts(generation: Generation) -> Iterator[str]:
-    """Costs by the number of files, not of documents."""
+    """Describe each count of documents that differs from the manifest's. It reads no document."""
     manifest, contents = generation.manifest, generation.manifest.contents
     stored = sum(len(Records(generation.folder / DOCUMENTS / p.name)) for p in contents.parts)
     counts = {
@@ -114,7 +107,10 @@ def _miscounts(generation: Generation) -> Iterator[str]:
 
 
 def _documents_in(shard: Path) -> int:
-    """Neither deleted nor ballast, which comes last in a segment and is never deleted."""
-    listed = json.decode((shard / segments.META).read_bytes(), type=_Meta).segments
-    deleted = sum(segment.deletes.num_deleted_docs for segment in listed if segment.deletes)
+    """Count a shard's documents, without the deleted ones and the ballast.
+
+    Ballast comes last in a segment, and is never deleted.
+    """
+    listed = json.decode((shard / segments.META).read_bytes())["segments"]
+    deleted: int = sum(s["deletes"]["num_deleted_docs"] for s in listed if s.get("deletes"))
     return sum(bisect_left(table, BALLAST) for table in segments.ordinals(shard)) - deleted

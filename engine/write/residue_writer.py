@@ -1,7 +1,9 @@
-"""Writing the residue: whole with Tier 1, and a small layer for each batch of new documents."""
+"""Writes the residue: whole with Tier 1, and then a small layer for each batch of documents."""
 
+import math
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import islice
 from pathlib import Path
@@ -9,64 +11,84 @@ from pathlib import Path
 import numpy as np
 from pyroaring import BitMap
 
+from engine.documents.entries import Entry
 from engine.documents.store import Part
 from engine.storage.folder import Draft
 from engine.storage.generation import Generation
-from engine.storage.residue_file import RESIDUE, Layer, write_layer
+from engine.storage.residue_file import LEVELS, RESIDUE, Kept, Layer, write_layer
+from engine.tiers.bm25 import length_norm
 from engine.write.joining import remove, split_tail
-from tiering.residue import MOST_OF_TIER1, stored_bytes
 
 # What a layer takes besides its terms: a first offset, and a bucket that may be nearly empty.
 _LAYER_BYTES = 24
+_LEVEL_BYTES = 2
 
 
 def write_residue(
     draft: Draft,
-    outside: Callable[[], Mapping[str, BitMap]],
+    outside: Callable[[], Mapping[str, Kept]],
     indexing: AbstractContextManager[None],
     stored: int,
     tier1_bytes: int,
 ) -> tuple[Part, ...]:
-    """Write the bitmaps while `indexing` writes Tier 1. Then keep the first that fit beside it.
+    """Write the terms that `outside` returns, up to the residue's byte limit. Return the layers.
 
-    The store has `stored` ordinals, and Tier 1's documents take `tier1_bytes` of it.
+    The terms come most useful first. They are written while `indexing` writes Tier 1, whose size
+    sets the limit. The store has `stored` ordinals, and Tier 1's documents take `tier1_bytes`.
     """
+    from tiering.residue import MOST_OF_TIER1, stored_bytes  # late, since it imports Numba
+
     with indexing:
-        layers = write_layer(draft.folder / RESIDUE, bitmaps := outside())
-    room = MOST_OF_TIER1 * (tier1_bytes + _bytes_in(draft.folder / "tier1"))
+        layers = write_layer(draft.folder / RESIDUE, terms := outside())
+    # Selection reckons without the levels, so they come on top of its share.
+    room = 1.25 * MOST_OF_TIER1 * (tier1_bytes + _bytes_in(draft.folder / "tier1"))
     if _bytes_in(draft.folder / RESIDUE) <= room:
         return layers
     shutil.rmtree(draft.folder / RESIDUE)
-    lengths = np.array([len(term.encode()) for term in bitmaps], np.int64)
-    counts = np.array([len(bitmap) for bitmap in bitmaps.values()], np.int64)
-    spent = _LAYER_BYTES + np.cumsum(stored_bytes(lengths, counts, stored))
+    lengths = np.array([len(term.encode()) for term in terms], np.int64)
+    counts = np.array([len(kept.holders) for kept in terms.values()], np.int64)
+    spent = _LAYER_BYTES + np.cumsum(stored_bytes(lengths, counts, stored) + _LEVEL_BYTES)
     fitting = int(np.count_nonzero(spent <= room))
-    return write_layer(draft.folder / RESIDUE, dict(islice(bitmaps.items(), fitting)))
+    return write_layer(draft.folder / RESIDUE, dict(islice(terms.items(), fitting)))
 
 
 def extend_residue(
-    draft: Draft, base: Generation, outside: Mapping[str, BitMap], deleted: BitMap
+    draft: Draft, base: Generation, outside: Iterable[tuple[int, Entry]], deleted: BitMap
 ) -> tuple[Part, ...] | None:
-    """Carry the residue over, with each kept term's new documents `outside` Tier 1."""
-    layers = base.manifest.summary.residue
-    if not layers:
+    """Keep the residue in a draft, add the new documents `outside` Tier 1, and return layers."""
+    summary = base.manifest.summary
+    if not (layers := summary.residue):
         return layers
     first, *_ = (Layer(base.folder / RESIDUE, part) for part in layers)  # or the write is refused
     draft.keep(base.manifest, RESIDUE)
-    folder = draft.folder / RESIDUE
-    new = write_layer(folder, {term: bitmap for term, bitmap in outside.items() if term in first})
+    folder, terms = draft.folder / RESIDUE, by_term(outside, summary.residue_mean)
+    new = write_layer(folder, {term: kept for term, kept in terms.items() if term in first})
     return _with_tail_joined(folder, (*layers, *new), deleted) if new else layers
 
 
+def by_term(entries: Iterable[tuple[int, Entry]], mean: float | None) -> dict[str, Kept]:
+    """Map each term of `entries` to its documents, and its best score at this mean length."""
+    terms: dict[str, Kept] = defaultdict(lambda: Kept(BitMap(), 0 if mean else LEVELS))
+    for ordinal, entry in entries:
+        norm = length_norm(entry.length, mean or 1)
+        for term, times in Counter(entry.text.split()).items():
+            kept = terms[term]
+            kept.holders.add(ordinal)
+            if (level := LEVELS * times / (times + norm)) > kept.level:
+                kept.level = math.ceil(level)
+    return terms
+
+
 def _with_tail_joined(folder: Path, layers: Sequence[Part], deleted: BitMap) -> tuple[Part, ...]:
+    """Merge the last layers if they are of like size, leaving out the `deleted` ordinals."""
     head, tail = split_tail(folder, layers)
-    merged: dict[str, BitMap] = {}
+    merged: dict[str, Kept] = defaultdict(lambda: Kept(BitMap(), 0))
     for part in tail:
-        for term, bitmap in Layer(folder, part).items():
-            merged.setdefault(term, BitMap()).update(bitmap - deleted)
+        for term, kept in Layer(folder, part).items():
+            merged[term].add(Kept(kept.holders - deleted, kept.level))
     remove(folder, tail)
     # Only the first layer says which terms are kept, so only it needs the empty ones.
-    needed = {term: bitmap for term, bitmap in merged.items() if bitmap or not head}
+    needed = {term: kept for term, kept in merged.items() if kept.holders or not head}
     return (*head, *write_layer(folder, needed))
 
 

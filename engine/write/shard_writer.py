@@ -1,4 +1,4 @@
-"""Writing one Tantivy index, in a generation that is not yet published.
+"""Writes one shard, which is a Tantivy index, in a generation that is not yet published.
 
 Each function starts by clearing its folder, so a task that died half way can simply run again.
 """
@@ -16,11 +16,12 @@ from engine.documents.dates import instant
 from engine.documents.entries import Entry
 from engine.documents.fields import Fields, keyword_key
 from engine.errors import tantivy_failures
+from engine.search.correction.word_list import write_word_lists
 from engine.storage.folder import link_tree
 from engine.storage.posix import kept_from_children
 from engine.tiers import bm25, segments
 from engine.tiers.bm25 import Totals
-from engine.tiers.segments import BALLAST, ID, ORDINAL, STARTS, TEXT, TITLE
+from engine.tiers.segments import BALLAST, ID, ORDINAL, STARTS, TEXT, TITLE, TITLE_TERMS
 from engine.write.spool import Spool
 
 # One thread and a large heap give few segments, each a run of consecutive ordinals.
@@ -29,7 +30,8 @@ _FILLER_PER_DOCUMENT = 2**16
 
 
 def create_shard(folder: Path, spool: Spool, ordinals: BitMap, mean: float) -> None:
-    with _afresh(folder):
+    """Index some spooled documents in `folder`. `mean` is the corpus's mean document length."""
+    with _cleared(folder):
         segments.create(folder, spool.fields)
         _write(folder, spool, ordinals, (), mean)
 
@@ -37,13 +39,15 @@ def create_shard(folder: Path, spool: Spool, ordinals: BitMap, mean: float) -> N
 def update_shard(
     folder: Path, source: Path, spool: Spool, ordinals: BitMap, deleted: Sequence[str], mean: float
 ) -> None:
-    with _afresh(folder):
+    """Make `folder` a copy of the shard `source`, less the `deleted` ids, plus `ordinals`."""
+    with _cleared(folder):
         link_tree(source, folder)
         _write(folder, spool, ordinals, deleted, mean)
 
 
 @contextmanager
-def _afresh(folder: Path) -> Iterator[None]:
+def _cleared(folder: Path) -> Iterator[None]:
+    """Empty `folder`, and turn Tantivy's failures in the block into a `StorageError`."""
     shutil.rmtree(folder, ignore_errors=True)
     locks = (folder / name for name in segments.LOCK_FILES)
     with tantivy_failures(f"write {folder}"), kept_from_children(locks):
@@ -53,6 +57,7 @@ def _afresh(folder: Path) -> Iterator[None]:
 def _write(
     folder: Path, spool: Spool, ordinals: BitMap, deleted: Sequence[str], mean: float
 ) -> None:
+    """Delete and add documents, and then add ballast until the shard's mean length is `mean`."""
     entries: Iterable[tuple[int, Entry]] = spool.entries(ordinals)
     added = Totals(len(ordinals), spool.measure(ordinals).tokens)
     # A commit can set off a merge, which drops deleted documents and so moves the mean again.
@@ -63,6 +68,8 @@ def _write(
         _commit(folder, spool.fields, entries, deleted, ballast)
         entries, deleted, added = (), (), Totals(0, 0)
     segments.finish(folder)
+    if "tier2" in folder.parts[-2:]:
+        write_word_lists(folder, spool.fields.analyzer)
 
 
 def _commit(
@@ -72,9 +79,11 @@ def _commit(
     deleted: Sequence[str],
     ballast: Totals,
 ) -> None:
+    """Make one Tantivy commit of deletions, new documents and ballast."""
     keywords = [str(fields.keyword_column(name)) for name in fields.keyword]
-    numbers = [str(fields.numeric_column(name)) for name in fields.numeric]
-    dates = [str(fields.date_column(name)) for name in fields.date]
+    numeric = [str(fields.numeric_column(name)) for name in fields.numeric]
+    numeric += [str(fields.date_column(name)) for name in fields.date]
+    most_numbers = None if fields.layout >= 4 else 1
     # Not `with`: that would commit after an error, and hide the commit's own errors.
     writer = segments.open_index(folder).writer(_HEAP_BYTES, 1)
     for id_ in deleted:
@@ -88,18 +97,18 @@ def _commit(
             document.add_text(STARTS, entry.starts)
         for title in entry.titles:
             document.add_text(TITLE, title)
+        if entry.title_terms:
+            document.add_text(TITLE_TERMS, entry.title_terms)
         for column, values in zip(keywords, entry.keywords, strict=True):
             if values and fields.layout >= 3:
                 document.add_text(segments.sort_column(column), keyword_key(values[0]))
             for value in values:
                 document.add_text(column, keyword_key(value))
                 document.add_text(segments.facet_column(column), value)
-        for column, number in zip(numbers, entry.numbers, strict=True):
-            if number is not None:
+        instants = [[instant(each, fields.day_first) for each in dates] for dates in entry.dates]
+        for column, numbers in zip(numeric, entry.numbers + instants, strict=True):
+            for number in sorted(numbers)[:most_numbers]:  # Tantivy sorts and boosts by the first
                 document.add_float(column, number)
-        for column, several in zip(dates, entry.dates, strict=True):
-            if several:
-                document.add_float(column, min(instant(each, fields.day_first) for each in several))
         writer.add_document(document)
     _add_ballast(writer, ballast)
     writer.commit()
@@ -107,6 +116,7 @@ def _commit(
 
 
 def _add_ballast(writer: tantivy.IndexWriter, ballast: Totals) -> None:
+    """Add documents that match no query, with this many documents and tokens in all."""
     tokens = ballast.tokens
     for remaining in range(ballast.documents, 0, -1):
         document = tantivy.Document()

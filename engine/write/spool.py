@@ -1,4 +1,4 @@
-"""Analysed documents, on disk for the length of a write.
+"""The spool: a write's analysed documents, kept in temporary files until the write ends.
 
 Input is read and analysed once. Every later step streams what it needs from here, in any process.
 """
@@ -35,6 +35,8 @@ _unpack = msgpack.Decoder(Entry).decode
 
 
 class Measure(Struct, frozen=True):
+    """The size of some documents: their number, their tokens, and their bytes in the store."""
+
     documents: int = 0
     tokens: int = 0
     bytes: int = 0
@@ -46,14 +48,17 @@ class Measure(Struct, frozen=True):
 
 
 def owner(id_: str, shards: int) -> int:
-    """The shard that holds a document, in a tier of `shards`."""
+    """Return the number of the shard that holds an id, in a tier of `shards` shards."""
     return int.from_bytes(_digest(id_)[:8], "little") % shards
 
 
 def write_part(
     folder: Path, name: str, items: Iterable[Item], fields: Fields, store: Path | None, helped: bool
 ) -> Part:
-    """Analyse and spool `items` and, if there is a `store`, add their documents to it."""
+    """Analyse and spool `items` and, if there is a `store`, add their documents to it.
+
+    With `helped`, a child process may share the analysis.
+    """
     ids, sizes = deque[str](), deque[int]()
 
     def batches() -> Iterator[Batch]:
@@ -84,6 +89,8 @@ def write_part(
 
 
 class Spool(Struct, frozen=True):
+    """Reads the parts that `write_part` wrote in `folder`, by the ordinals of their documents."""
+
     folder: Path
     fields: Fields
     parts: tuple[Part, ...]
@@ -94,12 +101,14 @@ class Spool(Struct, frozen=True):
         return sum(part.count for part in self.parts)
 
     def entries(self, ordinals: BitMap) -> Iterator[tuple[int, Entry]]:
-        for part, start in self._placed():
+        """Yield each of the ordinals, in order, with its analysed document."""
+        for part, start in self._parts_with_starts():
             records = Records(self.folder / part.name)
             for ordinal in _within(ordinals, start, part.count):
                 yield ordinal, _unpack(records[ordinal - start])
 
     def owned(self, shard: int, shards: int, among: BitMap) -> BitMap:
+        """Return those of the ordinals `among` that belong to one shard of `shards`."""
         if shards == 1:
             return among
         return _bitmap(_array(among)[self.column("key", among) % shards == shard])
@@ -114,18 +123,21 @@ class Spool(Struct, frozen=True):
         return owned - _bitmap(_array(owned)[order[:-1][repeated]])
 
     def measure(self, ordinals: BitMap) -> Measure:
+        """Return the size of these documents."""
         tokens, size = (int(self.column(name, ordinals).sum()) for name in ("tokens", "bytes"))
         return Measure(len(ordinals), tokens, size)
 
     def column(self, name: str, ordinals: BitMap) -> NDArray[np.uint64]:
+        """Return one column of `_TABLE`, such as "tokens", for these documents."""
         found = [np.empty(0, np.uint64)]
-        for part, start in self._placed():
+        for part, start in self._parts_with_starts():
             rows = _array(_within(ordinals, start, part.count)) - np.uint32(start)
             if len(rows):
                 found.append(np.memmap(self.folder / f"{part.name}.table", _TABLE, "r")[name][rows])
         return np.concatenate(found)
 
-    def _placed(self) -> Iterator[tuple[Part, int]]:
+    def _parts_with_starts(self) -> Iterator[tuple[Part, int]]:
+        """Yield each part with the ordinal of its first document."""
         start = self.first
         for part in self.parts:
             yield part, start

@@ -1,4 +1,7 @@
-"""The starts of a document's terms, found for a batch at once: term by term is far slower."""
+"""Finds the first letter and the first two letters of every term, for short prefix queries.
+
+It works on a batch of documents at once, since going term by term is far slower.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -15,7 +18,10 @@ _SPACE, _ZERO = ord(" "), ord("0")
 
 
 def starts_of(texts: Sequence[str]) -> list[str]:
-    """For each analysed text, its distinct starts, as `segments.is_start` defines them."""
+    """Return each analysed text's distinct starts, with spaces between them.
+
+    `segments.is_start` defines a start.
+    """
     chars = np.frombuffer(" ".join(["", *texts, ""]).encode("utf-32-le"), "<u4")
     ink = chars > _SPACE
     at = np.flatnonzero(ink[1:] > ink[:-1]) + 1
@@ -34,6 +40,6 @@ def starts_of(texts: Sequence[str]) -> list[str]:
 
 
 def _distinct(keys: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Several times as fast as `np.unique`, which hashes."""
+    """Sort `keys` and drop repeats, several times as fast as `np.unique`, which hashes."""
     keys.sort()
     return keys[np.diff(keys, prepend=-1) > 0]

@@ -1,7 +1,6 @@
-"""Adding, replacing and deleting documents, at a cost that follows the size of the write."""
+"""Adds, replaces and deletes documents, at a cost that follows the size of the write."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -18,7 +17,15 @@ from engine.results import Changes
 from engine.routing.router import Router
 from engine.search.snapshot import LocalSnapshot
 from engine.storage.folder import DOCUMENTS, Draft, shard_folders
-from engine.storage.generation import DELETED, LOG, RETIRED, ROUTES, SELECTION, Generation
+from engine.storage.generation import (
+    DELETED,
+    LOG,
+    RETIRED,
+    ROUTES,
+    SELECTION,
+    SUGGESTIONS,
+    Generation,
+)
 from engine.storage.manifest import TierSize
 from engine.tiers import bm25
 from engine.tiers.bm25 import Totals
@@ -36,13 +43,15 @@ from engine.write.shard_writer import update_shard
 from engine.write.spool import Measure, Spool, owner
 
 _IDS_PER_LOOKUP = 10_000
-# Dead weight is tolerated up to the size of the live corpus, plus this much.
+# Deleted documents and ballast may grow to the size of the live corpus plus this, before a rebuild.
 _SLACK = Totals(documents=100_000, tokens=2_000_000)
 
 logger = logging.getLogger("tiersearch")
 
 
 class _Removal(Struct, frozen=True):
+    """The documents that a write removes from a tier, and their size in the store."""
+
     ids: list[str]
     ordinals: BitMap
     bytes: int
@@ -56,8 +65,12 @@ def write(
     progress: Progress,
     *,
     partial: bool = False,
+    check_names: bool = True,
 ) -> Changes:
-    """Add `documents`, or merge them if `partial`, or delete `ids`. Needs the write lock."""
+    """Add or replace `documents` and delete `ids`, in one write. The caller holds the write lock.
+
+    If `partial`, the documents are merged into the stored ones. `check_names` is as in `ingest`.
+    """
     generation, old = base.generation, base.generation.manifest
     if base.router is None:
         raise StorageError(
@@ -75,19 +88,22 @@ def write(
         progress,
         first=first,
         next_id=next_id,
-        held=(document for _, document in generation.store.documents(generation.live())),
+        held=generation.store.documents(generation.live()),
         revise=Reviser(base) if partial else None,
+        check_names=check_names and not partial,
     )
     added = Corpus.of(spool, 1, Workers()).live
-    doomed = [*ids, *(entry.id for _, entry in spool.entries(added))]
-    removed = _find(base, base.tier2.shards, doomed)
+    outdated = [*ids, *(entry.id for _, entry in spool.entries(added))]
+    removed = _removal(base, base.tier2.shards, outdated)
     if not added and not removed.ids:
         return Changes()
 
     progress("Updating the tiers", 0, None)
-    wiped = [] if partial else _wiped(base, removed, Store(store, spool.parts), added.shift(-first))
-    added1, outside = _classify(spool, added, base.router)
-    removed1 = _find(base, base.tier1.shards, removed.ids)
+    emptied = []
+    if not partial:
+        emptied = _emptied_ids(base, removed, Store(store, spool.parts), added.shift(-first))
+    added1 = _members(spool, added, base.router)
+    removed1 = _removal(base, base.tier1.shards, removed.ids)
     new = spool.measure(added)
     gone = generation.store.documents(removed.ordinals)
     lost = sum(entry_of(*each, contents.fields).length for each in gone)
@@ -103,7 +119,7 @@ def write(
     (draft.folder / DELETED).write_bytes(deleted.serialize())
     others = (set(entry.text.split()) for _, entry in spool.entries(added - added1))
     (draft.folder / RETIRED).write_bytes(json.encode(base.router.retired_after(others)))
-    draft.keep(old, DOCUMENTS, ROUTES, SELECTION, LOG)
+    draft.keep(old, DOCUMENTS, ROUTES, SELECTION, LOG, *old.files.keys() & {SUGGESTIONS})
     parts = with_tail_joined(
         store,
         (*contents.parts, *joined(store, spool.parts, workers)),
@@ -118,7 +134,7 @@ def write(
         next_id=next_id if partial else next_id + len(spool),
     )
     tier1 = _resized(old.tier1, spool.measure(added1), removed1)
-    residue = extend_residue(draft, generation, outside, deleted)
+    residue = extend_residue(draft, generation, spool.entries(added - added1), deleted)
     summary = structs.replace(old.summary, residue=residue)
     manifest = structs.replace(old, contents=contents, tier1=tier1, summary=summary)
 
@@ -133,35 +149,36 @@ def write(
         workers.map(update_shard, [(*call, whole.mean) for call in calls])
         tiers = [name for name in old.files if name.startswith("tier")]
         generation.require_intact(*(n for n in tiers if not (draft.folder / n).exists()))
-        publish(draft, manifest, old, lambda new: _misplaced(new, doomed, added1, added), base)
-    if wiped:
+        publish(draft, manifest, old, lambda new: _differences(new, outdated, added1, added), base)
+    if emptied:
         logger.warning(
             "replacing left no searched text in %s, such as %r; "
             "`update` changes some fields and keeps the others",
-            f"{len(wiped):,} document{'s' * (len(wiped) > 1)}",
-            min(wiped),
+            f"{len(emptied):,} document{'s' * (len(emptied) > 1)}",
+            min(emptied),
         )
     if partial:
         return Changes(replaced=len(added))
-    if ids:
-        return Changes(deleted=len(removed.ids))
-    replaced = len(removed.ids) + len(spool) - len(added)
-    return Changes(added=len(spool) - replaced, replaced=replaced)
+    dropped = len(set(ids).intersection(removed.ids))
+    replaced = len(removed.ids) - dropped + len(spool) - len(added)
+    return Changes(added=len(spool) - replaced, replaced=replaced, deleted=dropped)
 
 
-def _wiped(base: LocalSnapshot, removed: _Removal, batch: Store, latest: BitMap) -> list[str]:
+def _emptied_ids(base: LocalSnapshot, removed: _Removal, batch: Store, latest: BitMap) -> list[str]:
     """Return the ids of the documents that had searched text, and whose replacements have none."""
     old = dict(zip(removed.ids, removed.ordinals, strict=True))
-    emptied = BitMap(
+    textless = BitMap(
         old[id_]
         for id_, document in batch.documents(latest if old else ())
         if id_ in old and not has_text(document, base.fields)
     )
-    return [id_ for id_, each in base.store.documents(emptied) if has_text(each, base.fields)]
+    return [id_ for id_, each in base.store.documents(textless) if has_text(each, base.fields)]
 
 
-def _misplaced(new: LocalSnapshot, ids: list[str], added1: BitMap, added: BitMap) -> Iterator[str]:
-    """The batch's ids must lead to its new documents, and to no old one."""
+def _differences(
+    new: LocalSnapshot, ids: list[str], added1: BitMap, added: BitMap
+) -> Iterator[str]:
+    """Describe each tier in which `ids` do not lead to exactly the newly added documents."""
     for number, tier, intended in (1, new.tier1.shards, added1), (2, new.tier2.shards, added):
         if wrong := len(_ordinals_of(tier, ids) ^ intended):
             yield f"Tier {number} differs in {wrong:,} documents"
@@ -176,29 +193,22 @@ def _ordinals_of(tier: list[Shard], ids: Iterable[str]) -> BitMap:
     return ordinals
 
 
-def _find(base: LocalSnapshot, tier: list[Shard], ids: Iterable[str]) -> _Removal:
+def _removal(base: LocalSnapshot, tier: list[Shard], ids: Iterable[str]) -> _Removal:
     ordinals, store = _ordinals_of(tier, ids), base.store
     size = sum(len(store.record(ordinal)) for ordinal in ordinals)
     return _Removal(store.ids(ordinals), ordinals, size)
 
 
-def _classify(spool: Spool, added: BitMap, router: Router) -> tuple[BitMap, dict[str, BitMap]]:
-    """Return the new documents of Tier 1, and the rest by term."""
-    members = BitMap()
-    outside: dict[str, BitMap] = defaultdict(BitMap)
-    for ordinal, entry in spool.entries(added):
-        terms = set(entry.text.split())
-        if router.chosen.find(terms):
-            members.add(ordinal)
-            continue
-        for term in terms:
-            outside[term].add(ordinal)
-    return members, outside
+def _members(spool: Spool, added: BitMap, router: Router) -> BitMap:
+    """Return the new documents that contain a chosen clause, and so belong in Tier 1."""
+    entries = spool.entries(added)
+    return BitMap(at for at, entry in entries if router.chosen.find(set(entry.text.split())))
 
 
 def _shard_calls(
     draft: Draft, number: int, tier: list[Shard], spool: Spool, added: BitMap, ids: list[str]
 ) -> list[tuple[Path, Path, Spool, BitMap, list[str]]]:
+    """Return the arguments of `update_shard` for each shard of Tier `number`."""
     shards = len(tier)
     folders, deleted = shard_folders(draft.folder, number, shards), _by_owner(ids, shards)
     return [
@@ -208,6 +218,7 @@ def _shard_calls(
 
 
 def _by_owner(ids: Iterable[str], shards: int) -> list[list[str]]:
+    """Group ids by the shard that holds them."""
     owned: list[list[str]] = [[] for _ in range(shards)]
     for id_ in ids:
         owned[owner(id_, shards)].append(id_)
@@ -220,7 +231,7 @@ def _resized(size: TierSize, added: Measure, removed: _Removal) -> TierSize:
 
 
 def _needs_too_much_ballast(shard: Shard, added: Measure, whole: Totals) -> bool:
-    """True after a write that moves the mean length so far that a fresh start is cheaper."""
+    """Tell whether the write moves the mean length so far that rebuilding is cheaper."""
     held = shard.totals.plus(Totals(added.documents, added.tokens))
     after, most = held.plus(bm25.ballast(held, whole.mean)), whole.plus(whole).plus(_SLACK)
     return after.documents > most.documents or after.tokens > most.tokens

@@ -1,4 +1,4 @@
-"""Documents and logs as `tiering` takes them, for experiments that need no index."""
+"""Prepares documents and logs for `tiering`, for experiments that need no index."""
 
 import tempfile
 from collections.abc import Iterable
@@ -26,7 +26,7 @@ def prepare(
     budget_unit: BudgetUnit = "documents",
     synonyms: GivenSynonyms | None = None,
 ) -> tuple[tiering.Postings, list[tiering.Log]]:
-    """Analyse everything exactly as a build would."""
+    """Analyse documents and logs as a build would, and return the postings and the logs."""
     fields = declare(id_field, text_fields, language=language, synonyms=solr_text(synonyms))
     analysed = [QueryLog.read(queries).analysed(Parser(fields))[0] for queries in logs]
     terms = sorted({term for log in analysed for term in log.terms})

@@ -45,6 +45,7 @@ def random_options(chance):
         "added": (chance.choice([None, str(_day(chance))]), _day(chance)),
     }
     columns = [chance.choice(["", "-"]) + name for name in filters]
+    preferences = [*filters.items(), ("id", [str(chance.randrange(260)) for _ in range(30)])]
     return {
         "filters": dict(chance.sample(list(filters.items()), chance.choice([0, 0, 1, 2]))),
         "sort": chance.sample(columns, chance.choice([0, 0, 0, 1, 2, 3])),
@@ -52,6 +53,7 @@ def random_options(chance):
         "multiselect": chance.random() < 0.5,
         "relax": chance.choice([0, 0, 1, 5, 40]),
         "prefix": chance.random() < 0.3,
+        "prefer": dict(chance.sample(preferences, chance.choice([0, 0, 0, 1, 3]))),
     }
 
 
@@ -65,7 +67,8 @@ class Shop(Oracle):
         missing = {id_: self.missing(id_, words, prefix) for id_ in kept}
         full = [id_ for id_ in kept if not missing[id_]]
         some = [id_ for id_ in kept if 0 < len(missing[id_]) < len(words)]
-        return full, some if len(full) < relax else []
+        is_ticked = full and ("brand" in filters or "tags" in filters)
+        return full, some if len(full) < relax and not is_ticked else []
 
     def missing(self, id_, words, prefix):
         document = self.documents[id_]
@@ -77,7 +80,7 @@ class Shop(Oracle):
         ]
 
     def ranked(self, full, near, words, relax):
-        """BM25 with the best of each word's synonyms, and what neighbours and held words earn."""
+        """BM25 with the best of each word's synonyms, and the bonuses."""
         ids, weights = full + near, {}
         bags = {id_: tokens(document) for id_, document in self.documents.items()}
         mean = sum(map(len, bags.values())) / len(bags)
@@ -95,12 +98,17 @@ class Shop(Oracle):
                 )
         for id_ in near if len(weights) in (3, 4) else ():
             held = len(words) - len(self.missing(id_, words, False))
-            scores[id_] += 0.2 * held * sum(weights.values()) / len(weights)
-        for one, two in pairwise(SYNONYMS.get(word, [word])[0] for word in words if relax):
-            for id_ in ids:
-                if _times(self.documents[id_], f"{one} {two}"):
-                    scores[id_] += 0.3 * (idf[one] + idf[two]) / 2
+            scores[id_] += held * _rounded(0.2 * sum(weights.values()) / len(weights))
+        for id_ in ids if relax else ():
+            scores[id_] += _bonuses(self.documents[id_], words, weights)
         return scores
+
+    def preferred(self, id_, prefer):
+        """Return a key that sorts the more preferred documents first."""
+        if id_ in prefer.get("id", ()):
+            return -math.inf
+        document = self.documents[id_]
+        return -sum(_passes(document, *each) for each in prefer.items() if each[0] != "id")
 
     def in_order(self, ids, sort):
         ids = [id_ for id_ in self.documents if id_ in ids]
@@ -116,6 +124,23 @@ class Shop(Oracle):
         if name in ("brand", "tags"):
             return Counter(chain(*values) if name == "tags" else values)
         return min(values, default=None), max(values, default=None)
+
+
+def _bonuses(document, words, weights):
+    title, earned = document["name"].split(), 0
+    for word, weight in weights.items():
+        if set(SYNONYMS.get(word, [word])) & set(title):
+            earned += _rounded(0.3 * weight / 2.2)
+    for one, two in pairwise(words):
+        mean = (weights[one] + weights[two]) / 4.4 if {one, two} <= set(weights) else 0
+        pair = tuple(SYNONYMS.get(word, [word])[0] for word in (one, two))
+        earned += _rounded(0.3 * mean) * bool(_times(document, " ".join(pair)))
+        earned += _rounded(0.5 * mean) * (pair in pairwise(title))
+    return earned
+
+
+def _rounded(bonus):
+    return round(bonus * 1024) / 1024
 
 
 def _times(document, words):
@@ -178,7 +203,7 @@ def duel(index, shop, chance, rounds):
     return seen
 
 
-def _check(shop, result, words, case, *, filters, sort, facets, multiselect, relax, prefix):
+def _check(shop, result, words, case, *, filters, sort, facets, multiselect, relax, prefix, prefer):
     full, some = shop.found(words, filters, relax, prefix)
     hits, near = result.hits[: len(full)], result.hits[len(full) :]
     near_ids = [hit.id for hit in near]
@@ -191,8 +216,10 @@ def _check(shop, result, words, case, *, filters, sort, facets, multiselect, rel
     for group in hits, near:
         ids = shop.in_order({hit.id for hit in group}, sort)
         scores = {hit.id: hit.score for hit in group}
-        assert list(scores) == (ids if sort else sorted(ids, key=lambda id_: -scores[id_])), case
-    if prefix and not sort:
+        lacking = {hit.id: len(hit.missing) for hit in group}
+        ids.sort(key=lambda id_: lacking[id_] if sort else -scores[id_])
+        assert list(scores) == sorted(ids, key=lambda id_: shop.preferred(id_, prefer)), case
+    if prefix and not (sort or prefer):
         lacks_whole_word = [bool(shop.missing(hit.id, words, False)) for hit in hits]
         assert lacks_whole_word == sorted(lacks_whole_word), case
     if words and not prefix:
@@ -207,17 +234,15 @@ def _check(shop, result, words, case, *, filters, sort, facets, multiselect, rel
         assert all(expected[id_] <= lowest for id_ in set(some) - set(near_ids)), case
     assert {*result.facets, *result.ranges} == set(facets)
     for name in facets:
-        ids = full + near_ids
-        if multiselect and name in filters:
-            others = {each: value for each, value in filters.items() if each != name}
-            ids, more = shop.found(words, others, relax, prefix)
-            if len(more) > _NEAR:
-                continue
-            ids += more
+        others = {each: v for each, v in filters.items() if each != name or not multiselect}
+        counted, more = shop.found(words, others, relax, prefix)
+        expected = shop.summary(counted or more, name)
+        if name in result.facets and not counted:
+            expected = {value: min(count, _NEAR) for value, count in expected.items()}
         found = (result.facets | result.ranges)[name]
         if name == "added" and found[0]:
             found = tuple(f"{datetime.fromisoformat(end):%Y-%m-%dT%H:%M:%S}" for end in found)
-        assert found == shop.summary(ids, name), case
+        assert found == expected, case
 
 
 def write(index, shop, chance, kind):

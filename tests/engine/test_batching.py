@@ -27,9 +27,9 @@ def test_searches_in_step_get_their_own_answers_in_few_rounds(monkeypatch, width
     exchange = doubling(rounds := [])
     expected, asked = list(map(search, range(100))), len(rounds)
     rounds.clear()
-    assert batching.in_step(search, range(100), exchange) == expected
+    assert batching.map_in_rounds(search, range(100), exchange) == expected
     assert sum(rounds) == asked and max(rounds) <= width and len(rounds) <= asked // width + 3
-    assert batching.in_step(search, [], exchange) == [] and runners_end()
+    assert batching.map_in_rounds(search, [], exchange) == [] and runners_end()
 
 
 @pytest.mark.parametrize("failing", ["search", "exchange"])
@@ -39,7 +39,7 @@ def test_a_failure_ends_the_batch_and_leaves_no_thread(failing):
 
     exchange = doubling([]) if failing == "search" else lambda questions: 1 / 0
     with pytest.raises(ZeroDivisionError):
-        batching.in_step(search, range(-5, 500), exchange)
+        batching.map_in_rounds(search, range(-5, 500), exchange)
     assert runners_end()
 
 
@@ -53,5 +53,7 @@ def test_a_batch_makes_do_with_the_threads_that_it_gets(monkeypatch, allowed):
     permits, really_start = iter([True] * allowed), threading.Thread.start
     monkeypatch.setattr(threading.Thread, "start", start)
     exchange = doubling(rounds := [])
-    found = batching.in_step(lambda number: batching.ask(number, exchange), range(9), exchange)
+    found = batching.map_in_rounds(
+        lambda number: batching.ask(number, exchange), range(9), exchange
+    )
     assert found == list(range(0, 18, 2)) and max(rounds) == max(1, allowed)

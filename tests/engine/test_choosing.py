@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -29,7 +30,7 @@ def test_retiering_chooses_again_and_remembers_the_switch(build):
         index.retier(prices=True, solver="isk1")
 
 
-def test_build_and_info_say_what_was_chosen_and_each_forecast(tmp_path, monkeypatch, capsys):
+def test_info_says_on_request_what_was_chosen_and_each_forecast(tmp_path, monkeypatch, capsys):
     def run(command):
         assert main(command.split()) == 0
         return capsys.readouterr().out
@@ -40,13 +41,17 @@ def test_build_and_info_say_what_was_chosen_and_each_forecast(tmp_path, monkeypa
     (tmp_path / "log.txt").write_text("\n".join(queries))
     built = run("build shop --docs docs.jsonl --queries log.txt --budget 300 --min-count 1")
     trials = json.loads(run("info shop --json"))["trials"]
-    for report in built, run("info shop"):
-        rows = report.split("Forecasts, on 330 matching queries held out:\n")[1].splitlines()[1:]
-        assert all(f"{t['coverage']:.1%}" in row for t, row in zip(trials, rows, strict=False))
-        (chosen,) = (row for row in rows if row.endswith("chosen"))
-        assert chosen.startswith("discounts ") and "Method    discounts\n" in report
-    assert "Method    discounts, prices" not in run("retier shop --no-prices")
-    assert "Method    prices (power" in run("retier shop --prices --no-discount")
+    assert "Forecasts" not in built + run("info shop")
+    report = run("info shop --trials")
+    heading = "Forecasts for exact words, on 330 matching queries held out:\n"
+    rows = report.split(heading)[1].splitlines()[1:]
+    assert all(f"{t['coverage']:.1%}" in row for t, row in zip(trials, rows, strict=False))
+    (chosen,) = (row for row in rows if row.endswith("chosen"))
+    assert chosen.startswith("smoothing ") and re.search(r"Method +smoothing\n", report)
+    run("retier shop --no-prices")
+    assert not re.search("Method +smoothing, document bias", run("info shop --trials"))
+    run("retier shop --prices --no-discount")
+    assert re.search("Method +document bias ", run("info shop --trials"))
 
 
 @pytest.mark.parametrize("query", ["wi-fi", "wi-fi OR lamp", "(lamp OR desk) wi-fi"])

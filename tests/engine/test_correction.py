@@ -6,9 +6,12 @@ from random import Random
 
 import pytest
 
-from engine import TieredIndex
-from engine.search.correction import choosing
-from engine.search.correction.evidence import Evidence
+from engine import StorageError, TieredIndex
+from engine.queries.request import Request
+from engine.search.correction.gate import RARE, should_try_correction
+from engine.search.snapshot import open_snapshot
+from engine.storage.generation import Generation
+from engine.tiers.shard import Shard
 from engine.workers.workers import Workers
 
 TITLES = [
@@ -74,7 +77,9 @@ def shop(tmp_path_factory):
         ("batman arkum", "batman arkham"),
         ("batmn arkam cty", "batman arkham city"),
         ("xbix360", "xbox360"),
-        ("nba 2l12", "nba 2k12"),
+        ("batm4n", "batman"),
+        ("gears of awr", "gears of war"),
+        ("gears of wr", "gears of war"),
         ("jears of war 3", "gears of war 3"),
         ("crëmme", "creme"),
         ("рубашко", "рубашка"),
@@ -83,7 +88,7 @@ def shop(tmp_path_factory):
         ("서울지도 서울", None),
     ],
 )
-def test_the_cheapest_split_join_or_edit_gives_a_match(shop, typed, meant):
+def test_the_likeliest_split_join_or_edit_gives_a_match(shop, typed, meant):
     result = shop.search(typed, correct=True)
     assert result.corrected == meant
     assert result.total and result.hits == shop.search(meant or typed).hits
@@ -98,8 +103,10 @@ def test_the_cheapest_split_join_or_edit_gives_a_match(shop, typed, meant):
         ('"arkam city" bat*', '"arkham city" bat*'),
         ("arkam -arkam -(citty xbx) price:0..5", "arkham -arkam -(citty xbx) price:0..5"),
         ("arkam NOT citty", "arkham NOT citty"),
+        ('arkam -"citty xbx" NOT (citty (xbx))', 'arkham -"citty xbx" NOT (citty (xbx))'),
+        ('sonny brand:"Sony"', 'sony brand:"Sony"'),
         ("sonny brand:Sony", "sony brand:Sony"),
-        ("(citty OR xbox) AND arkam", "(citty OR xbox) AND arkham"),
+        ("(citty OR xbox) AND arkam", "(city OR xbox) AND arkham"),
         ("zzzzzz OR arkam", "zzzzzz OR arkham"),
     ],
 )
@@ -136,10 +143,13 @@ def test_a_match_a_known_word_a_number_a_filter_or_an_exclusion_is_left(shop, ty
     assert result.corrected is None and result.total == shop.search(typed).total
 
 
-def test_filters_and_plain_words_decide_the_correction(shop):
-    assert corrected(shop, "smeaker", filters={"brand": "sony"}) == "speaker"
-    assert corrected(shop, "smeaker", filters={"brand": "acme"}) == "sneaker"
-    assert corrected(shop, "smeaker", filters={"price": (0, 1)}) is None
+def test_filters_do_not_change_the_correction(shop):
+    for filters in None, {"brand": "sony"}, {"brand": "acme"}, {"price": (0, 1)}:
+        assert corrected(shop, "speakr", filters=filters) == "speaker"
+        assert corrected(shop, "speaker", filters=filters) is None
+
+
+def test_without_syntax_every_word_may_be_corrected(shop):
     assert corrected(shop, "batman -arkam", syntax=False) == "batman -arkham"
     assert corrected(shop, "brnd:soda", syntax=False) == "brand:soda"
 
@@ -162,7 +172,15 @@ def slips(word):
             yield from (before + letter + after, before + letter + after[1:])
 
 
-def test_one_edit_is_found_whenever_it_would_match_whatever_the_tiers_shards_or_past(build):
+def test_one_slip_is_mended_wherever_it_lies(build):
+    words = ["keyboard", "mattress", "ladder"]
+    index = build(words)
+    for word in words:
+        for typed in set(slips(word)) - {word}:
+            assert corrected(index, typed) == word, typed
+
+
+def test_a_correction_depends_on_neither_tiers_nor_shards_nor_past_writes(build):
     chance = Random(0)
     words = ["".join(chance.choices("abde", k=chance.randint(4, 5))) for _ in range(150)]
     kept = list({" ".join(chance.sample(words[:90], 3)): None for _ in range(80)})
@@ -174,17 +192,17 @@ def test_one_edit_is_found_whenever_it_would_match_whatever_the_tiers_shards_or_
     with pytest.MonkeyPatch.context() as patch:  # shards need no cluster to be written
         patch.setattr("engine.index.connect", lambda *_, **__: Workers())
         sharded = build(products(kept), shards=3, **FIELDS)
-    held = [set(title.split()) for title in kept]
+    changed = 0
     for _ in range(100):
         context, word = chance.choice(kept).split()[:2]
         typo = chance.choice([*words[90:], *[s for s in slips(word) if set(s) <= set("abdez")]])
-        if any(typo in each for each in held):
-            continue
-        query = f"{context} {typo}"
-        found = corrected(plain, query)
-        assert found == corrected(worn, query) == corrected(sharded, query)
-        near = {f"{context} {s}" for s in slips(typo) if any({context, s} <= h for h in held)}
-        assert found in near or not near
+        for options in {}, {"relax": 10}, {"prefix": True}:
+            found = corrected(plain, query := f"{context} {typo}", **options)
+            assert (
+                found == corrected(worn, query, **options) == corrected(sharded, query, **options)
+            )
+            changed += bool(found)
+    assert changed > 150
 
 
 @pytest.mark.parametrize("analysis", [1, 2])
@@ -212,11 +230,19 @@ def test_under_the_first_analysis_joined_and_split_spellings_meet_by_correction(
     assert [corrected(index, query) for query in typed] == meant
 
 
-def test_an_index_of_the_first_release_is_corrected(tmp_path):
-    stored = Path(__file__).parent.parent / "fixtures/format-1-shards/index"
+@pytest.mark.parametrize(
+    ("name", "two_slips", "meant"),
+    [
+        ("format-1-shards", "stripde coton", "striped cotton"),
+        ("format-2", "coton scoks", "cotton socks"),
+        ("format-3-shards", "coton scoks", "cotton socks"),
+    ],
+)
+def test_an_index_of_an_earlier_format_is_corrected(tmp_path, name, two_slips, meant):
+    stored = Path(__file__).parent.parent / "fixtures" / name / "index"
     with TieredIndex.open(shutil.copytree(stored, tmp_path / "index")) as index:
-        typed = ["redshirt", "stripde coton", "runnnig"]
-        assert [corrected(index, q) for q in typed] == ["red shirt", "striped cotton", "running"]
+        typed = ["redshirt", two_slips, "runnnig"]
+        assert [corrected(index, q) for q in typed] == ["red shirt", meant, "running"]
 
 
 def test_a_write_changes_what_is_offered(build):
@@ -228,9 +254,84 @@ def test_a_write_changes_what_is_offered(build):
     assert corrected(index, "arcade") is None
 
 
+SEARCH_BOX = {"syntax": False, "relax": 10}
+
+
+@pytest.mark.parametrize(
+    ("names", "built", "typed", "meant", "first"),
+    [
+        (["Corner sofa", "Oak table"], {"synonyms": ["couch, sofa"]}, "cuoch", "couch", "0"),
+        (["Chemical gloves", "Wool hat"], {}, "chem", "chemical", "0"),
+        (["Sony KDL46EX720", "Sony KDL40"], {}, "kdl46ex7", "kdl46ex720", "0"),
+        (["Eau minérale", "Pain complet"], {"language": "fr"}, "l’eau", "eau", "0"),
+        (["Red hat", "Dog bed with washable cover", "Wool socks"], {}, "cat bed", None, "1"),
+        (["Red hat", "Dog bed", "Red socks"], {}, "red cat", "red hat", "0"),
+        (["Red hat", "Washable dog bed"], {}, "wasable cat bed", "washable cat bed", "1"),
+        (["Amusement park ticket", "Desk lamp"], {}, "asus", None, None),
+        (["Cordless drill", "Drill press"], {}, "cordles drills", "cordless drills", "0"),
+        (["Forza", *["Mat for dogs"] * 30], {}, "forz", "forza", "0"),
+        (["Mat for dogs", "Red lamp"], {}, "mat for red", None, "1"),
+        (["Amusing amusement", "Amusing", "Amusement"], {}, "asus", None, None),
+        (["Gears and gearing", "Gears", "Gearing", "Gear"], {}, "gaer", "gear", "3"),
+    ],
+)
+def test_a_search_box_is_corrected_only_beyond_doubt_or_to_a_full_match(
+    build, names, built, typed, meant, first
+):
+    result = build(names, **{"language": "en"} | built).search(typed, **SEARCH_BOX)
+    assert result.corrected == meant
+    assert (result.hits[0].id if result.hits else None) == first
+
+
+def test_a_half_typed_word_is_mended_as_a_prefix(build):
+    names = ["Rear window film", "Steel refrigerator", "Rearing cage", "Refrigerant"]
+    index = build(names, language="en")
+    result = index.search("refridg", prefix=True, **SEARCH_BOX)
+    assert (result.corrected, {hit.id for hit in result.hits}) == ("refrig", {"1", "3"})
+    assert corrected(index, "stel refri", prefix=True) == "steel refri"
+
+
+def test_context_chooses_among_equal_slips(build):
+    index = build(["door bell", "tennis ball", "bell, ball, door and tennis"])
+    assert corrected(index, "door bzll") == "door bell"
+    assert corrected(index, "tennis bzll") == "tennis ball"
+
+
+def test_a_rare_word_of_the_corpus_is_mended_only_in_a_short_text_without_a_match(build):
+    index = build(["flourescent paint", "neon bulb"] + ["fluorescent bulb"] * 40)
+    assert corrected(index, "flourescent bulb") == "fluorescent bulb"
+    assert corrected(index, "flourescent paint", relax=10) is None
+    assert corrected(index, "flourescent" + " bulb" * 7, relax=10) is None
+
+
+def test_the_gate_passes_only_a_text_with_a_rare_word_or_two_that_join(build):
+    index = build(["rock", "smith", "anvil"] * (RARE + 1) + ["rocksmith"])
+    planner = open_snapshot(Generation.published(index.path)).planner
+    for text, is_tried in {
+        "rock anvil": False,
+        "rock smith": True,
+        "rocksmith anvil": True,
+    }.items():
+        assert should_try_correction(planner, Request(text, relax=10), 0) == is_tried
+        assert not should_try_correction(planner, Request(text, relax=10), 1)
+        assert not should_try_correction(planner, Request(text), 0)
+
+
+def test_each_segment_of_tier2_has_a_list_of_words_whose_damage_is_reported(build):
+    index = build(products(), clauses=[["arkham"]], **FIELDS)
+    for number in range(12):
+        index.add(products([f"extra {number}"]))
+    folder = Generation.published(index.path).folder
+    lists = list(folder.rglob("*.words"))
+    assert set(lists) == {each.with_suffix(".words") for each in folder.glob("tier2/*.idx")}
+    lists[0].write_bytes(b"\xc1" * lists[0].stat().st_size)
+    with TieredIndex.open(index.path) as damaged, pytest.raises(StorageError, match="--repair"):
+        corrected(damaged, "arkam")
+
+
 def test_any_text_takes_bounded_work_and_keeps_its_numbers(shop, monkeypatch):
-    asked, matches = [], Evidence.matches
-    monkeypatch.setattr(Evidence, "matches", lambda *both: asked.append(1) or matches(*both))
+    asked, count = [], Shard.count
+    monkeypatch.setattr(Shard, "count", lambda *both: asked.append(1) or count(*both))
     pieces = [*re.findall(r"\w+", " ".join(TITLES)), "arkam", "OR", "NOT", *"-\"():*.'+#_,/ß½́\0😀"]
     chance = Random(0)
     texts = ["a" * 9_000, "arkam " * 900, "東京大学" * 10, "of " * 31 + "wr", "a1" * 140]
@@ -241,7 +342,7 @@ def test_any_text_takes_bounded_work_and_keeps_its_numbers(shop, monkeypatch):
     for text in texts:
         asked.clear()
         result = shop.search(text, correct=True, syntax=chance.random() < 0.7)
-        assert len(asked) < 10 * choosing.MOST_TRIALS
+        assert len(asked) < 640
         if result.corrected:
             changed += 1
             assert result.total

@@ -56,3 +56,8 @@ def test_the_worst_queries_come_first_and_what_is_absent_gets_a_warning(build, c
 def test_what_cannot_be_evaluated_says_why(build, arguments, options, message):
     with pytest.raises(UsageError, match=message):
         build(SHIRTS).evaluate(*arguments, **options)
+
+
+@pytest.mark.parametrize(("topic", "judged"), [("051", "51"), ("51", "051")])
+def test_a_topics_number_may_have_leading_zeros(build, topic, judged):
+    assert build(["oak"]).evaluate({judged: {"0": 1}}, {topic: "oak"}).run == {judged: ["0"]}

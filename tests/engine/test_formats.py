@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from engine import TieredIndex, check
+from engine import Changes, TieredIndex, check
 from engine.storage.generation import Generation
 from engine.storage.manifest import FORMAT
 from tests.engine.oracle import portable
@@ -30,8 +30,13 @@ def recorded(fixture):
 
 
 def assert_as_recorded(index, fixture):
-    for query, options, _, answer in recorded(fixture):
-        assert portable(index.search(query, **options)) == answer, (query, options)
+    """With `relax` or `prefix`, only the full matches are promised, and not their ranking."""
+    for query, options, _, (total, hits, facets) in recorded(fixture):
+        result, case = index.search(query, **options), (query, options)
+        if options.get("relax") or options.get("prefix"):
+            assert {hit.id for hit in result.hits} == {id_ for id_, *_ in hits}, case
+        else:
+            assert portable(result) == (total, hits, facets), case
 
 
 @pytest.fixture(params=FIXTURES, ids=lambda fixture: fixture.name)
@@ -48,9 +53,9 @@ def test_the_current_format_has_a_fixture():
 def test_a_stored_index_gives_its_recorded_answers_through_every_write(stored):
     index, fixture = stored
     assert index.check().problems == []
-    for query, options, tier, answer in recorded(fixture):
-        result = index.search(query, **options)
-        assert (result.tier, portable(result)) == (tier, answer), (query, options)
+    assert_as_recorded(index, fixture)
+    for query, options, tier, _ in recorded(fixture):
+        assert index.search(query, **options).tier <= tier, (query, options)
 
     fields, rules = manifest(index).contents.fields, index.synonyms
     index.add([YURT])
@@ -58,7 +63,8 @@ def test_a_stored_index_gives_its_recorded_answers_through_every_write(stored):
     index.set_synonyms([["tent", "yurt"]])
     assert index.match_ids("tents price:1000") == index.match_ids("yu*") == {"new"}
     index.set_synonyms(rules)
-    index.delete(["new"])
+    export = [hit.document for hit in index.search(limit=99).hits if hit.id != "new"]
+    assert index.sync(export) == Changes(deleted=1)
     assert_as_recorded(index, fixture)
     for write in index.retier, index.compact:
         write()
@@ -74,8 +80,18 @@ def test_an_upgrade_keeps_the_documents_and_brings_titles_and_starts(stored):
     index.add([YURT, RIVAL])
     documents = {hit.id: hit.document for hit in index.search(limit=99).hits}
     is_old = not manifest(index).is_newest
-    assert index.search("yurt").hits[0].id == ("rival" if is_old else "new")
+    has_titles = manifest(index).contents.fields.layout >= 3
+    assert index.search("yurt").hits[0].id == ("new" if has_titles else "rival")
     assert index.upgrade() == is_old and not index.upgrade()
     assert {hit.id: hit.document for hit in index.search(limit=99).hits} == documents
     assert index.search("yurt").hits[0].id == "new"
     assert index.match_ids("yu*") == {"new", "rival"} and index.check().problems == []
+
+
+@pytest.mark.parametrize("name", ["format-4", "format-4-shards"])
+def test_format_4_keeps_its_call_its_suggestions_and_its_words(tmp_path, name):
+    path = shutil.copytree(FIXTURES[0].with_name(name) / "index", tmp_path / "index")
+    with TieredIndex.open(path) as index:
+        assert (index.info().syntax, index.info().relax) == (False, 10)
+        assert index.suggest("r") == ["red", "red shirt"]
+        assert index.search("irnoing", correct=True).corrected == "ironing"

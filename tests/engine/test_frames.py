@@ -1,6 +1,10 @@
+from decimal import Decimal
+
 import pandas as pd
+import pyarrow
 import pytest
 
+from corpora import read_documents
 from engine import UsageError
 
 
@@ -24,3 +28,14 @@ def test_a_frame_that_would_be_misread_is_refused(build):
         index.add(pd.DataFrame([["red", "x"]], columns=["a", "a"]))
     with pytest.raises(UsageError, match="pass its id column"):
         index.delete(pd.DataFrame({"id": ["0"]}))
+
+
+def test_a_build_and_the_file_reader_take_a_frame_alike(build):
+    values = {"price": Decimal("19.90"), "name": b"oak", "photo": b"\xff", "tags": {"new"}}
+    plain = {"price": 19.9, "name": "oak", "photo": b"\xff", "tags": ["new"]}
+    frame = pd.DataFrame([values])
+    assert [build(frame).get("0")] == list(read_documents(frame)) == [plain]
+    table = pyarrow.table({"price": [values["price"]], "name": [b"oak"]})
+    assert (
+        [build(table).get("0")] == list(read_documents(table)) == [{"price": 19.9, "name": "oak"}]
+    )

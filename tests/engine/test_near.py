@@ -48,7 +48,7 @@ def test_near_matches_follow_too_few_full_ones_and_name_what_they_lack(tools):
     result = tools.search("Cordless, DRILL!", relax=2, facets=["brand", "price"])
     assert (result.total, result.near, result.tier, result.clause) == (4, 3, 2, None)
     assert [hit.missing for hit in result.hits] == [[], ["DRILL"], ["Cordless"], ["Cordless"]]
-    assert (result.facets["brand"], result.ranges["price"]) == ({"Acme": 2, "Zed": 2}, (10, 200))
+    assert (result.facets["brand"], result.ranges["price"]) == ({"Acme": 1}, (90, 90))
     assert ids(tools.search("cordless drill", relax=2, sort="-price")) == [0, 3, 1, 2]
 
 
@@ -116,15 +116,15 @@ def test_making_common_words_optional_changes_no_answer(build, monkeypatch):
     index = build(random_documents(chance, 1500), **FIELDS)
     queries = [(" ".join(chance.sample(WORDS, 5)), chance.choice([3, 100])) for _ in range(60)]
     answers = []
-    for hope in 0, 0.8, 5:
-        monkeypatch.setattr(near, "_HOPE", hope)
+    for guess in 0, 0.8, 5:
+        monkeypatch.setattr(near, "_GUESS", guess)
         answers.append([index.search(text, limit, relax=50).hits for text, limit in queries])
     assert answers[0] == answers[1] == answers[2] and all(answers[0])
 
 
 def test_a_search_that_needed_tier2_counts_as_its_own(tools):
     log = ["cordless drill", "drill"]
-    assert [tools.replay(log, relax=n).coverage for n in (0, 1, 2, 4)] == [1, 1, 0.5, 0]
+    assert [tools.replay(log, relax=n).coverage for n in (0, 1, 2, 4)] == [1, 1, 0.5, 0.5]
     assert tools.stats().recent_coverage_matching == 1  # so relaxing is not taken for drift
 
 

@@ -2,12 +2,15 @@
 
 from datetime import UTC, date, datetime
 from enum import Enum
-from itertools import islice
+from itertools import islice, product
+from random import Random
 
 import pytest
 
 from corpora import Shop
-from engine import UsageError
+from engine import UsageError, limits
+from engine.tiers import sorting
+from tests.engine.oracle import FIELDS, random_documents
 
 PRODUCTS = [
     {"id": "a", "name": "Éclair tin", "brand": "Acme", "price": 5, "added": "2024-01-31T23:00"},
@@ -114,6 +117,19 @@ def test_a_range_reaches_both_ends_of_the_calendar(build):
     index = build([{"name": "offer", "until": end} for end in ends], date_fields=["until"])
     low, high = index.search(facets=["until"]).ranges["until"]
     assert (low, high) == ("0001-01-01", "9999-12-31T23:59:59.999999+00:00")
+
+
+def test_a_deep_page_is_a_slice_of_the_whole_order(build, monkeypatch):
+    index = build(random_documents(Random(1), 150), **FIELDS)
+    sorts = "brand", "-brand", ("-brand", "price"), ("price", "brand")
+    whole = {(q, sort): index.search(q, 150, sort=sort) for q in (None, "a") for sort in sorts}
+    monkeypatch.setattr(sorting, "_DEEP_OFFSET", 1)
+    monkeypatch.setattr(sorting, "_DEEP_PAGES", 0)
+    for most_values, offset in product([100, 2], range(1, 160, 13)):  # two are too few to count all
+        monkeypatch.setattr(limits, "FACET_VALUES", most_values)
+        for (text, sort), expected in whole.items():
+            page = index.search(text, 45, offset=offset, sort=sort)
+            assert (page.total, page.hits) == (expected.total, expected.hits[offset : offset + 45])
 
 
 def test_sorting_ignores_case_and_accents_and_goes_on_to_the_next_field(shop):

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 from engine import BusyError, StorageError, TieredIndex, UsageError, check
 from engine.storage.generation import Generation
+from engine.storage.posix import raise_file_limit
 from tests.engine.damage import data_files, generation
 from tests.engine.writes import DOCUMENTS, WRITES, state
 
@@ -143,7 +145,24 @@ def test_on_macos_the_drives_cache_is_emptied_around_the_rename(build, monkeypat
 
 
 def test_without_fcntl_the_platform_is_called_unsupported():
-    code = "import sys; sys.modules['fcntl'] = None; from tui.cli import main; exit(main(['info']))"
+    code = (
+        "import ctypes, os, sys; sys.modules['fcntl'] = ctypes.CDLL = None;"
+        "del os.register_at_fork; from tui.cli import main; exit(main(['info']))"
+    )
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     [line] = ran.stderr.splitlines()
     assert ran.returncode == 1 and line.startswith("tiersearch: unsupported platform")
+
+
+@pytest.mark.parametrize(("allowed", "raised"), [(2**30, [2**20]), (24_576, [10_240]), (256, [])])
+def test_an_infinite_hard_limit_on_files_is_not_asked_for(monkeypatch, caplog, allowed, raised):
+    def set_limit(kind, limits):
+        if not 0 <= limits[0] <= allowed:
+            raise ValueError("current limit exceeds maximum limit")
+        granted.append(limits[0])
+
+    granted = []
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (256, resource.RLIM_INFINITY))
+    monkeypatch.setattr(resource, "setrlimit", set_limit)
+    raise_file_limit()
+    assert granted == raised and ("could not be raised" in caplog.text) == (not raised)

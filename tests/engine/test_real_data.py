@@ -1,15 +1,19 @@
+import os
+
 import pytest
 
 from corpora import read_documents, read_judgements, read_queries, read_topics
 from engine import TieredIndex
 from tests.engine.oracle import answer
 
+SLOW = pytest.mark.skipif("TIERSEARCH_SLOW" not in os.environ, reason="TIERSEARCH_SLOW is not set")
+
 
 @pytest.mark.parametrize(
     ("folder", "documents", "log", "budget", "least"),
     [
         ("bestbuy", "products.csv.gz", "searches-{}.tsv", 0.05, 0.925),
-        ("wikipedia", "articles-*", "queries-{}.txt", 0.25, 0.70),
+        pytest.param("wikipedia", "articles-*", "queries-{}.txt", 0.25, 0.70, marks=SLOW),
     ],
 )
 def test_real_traffic_is_covered_with_tier2s_very_answers(

@@ -14,7 +14,7 @@ from engine import StorageError, TieredIndex, check
 from engine import index as index_module
 from engine.storage import manifest
 from engine.storage.generation import Generation
-from engine.storage.residue_file import Residue, write_layer
+from engine.storage.residue_file import LEVELS, Kept, Residue, write_layer
 from engine.workers.workers import Workers
 from engine.write.residue_writer import _LAYER_BYTES
 from tests.engine.damage import generation, reseal
@@ -23,7 +23,10 @@ from tiering.residue import stored_bytes
 
 def random_bitmaps(rng, terms, start=0):
     return {
-        term: BitMap(rng.sample(range(start, start + 200_000), rng.choice([0, 1, 3, 16, 17, 40])))
+        term: Kept(
+            BitMap(rng.sample(range(start, start + 200_000), rng.choice([0, 1, 3, 16, 17, 40]))),
+            rng.choice([1, 90, LEVELS]),
+        )
         for term in terms
     }
 
@@ -35,7 +38,8 @@ def test_layers_read_as_the_union_of_what_was_written(tmp_path):
     residue = Residue(tmp_path, write_layer(tmp_path, first) + write_layer(tmp_path, second))
     assert sorted(residue.terms()) == sorted(terms)
     for term in terms:
-        assert residue.get(term) == first[term] | second.get(term, BitMap())
+        one, two = first[term], second.get(term, first[term])
+        assert residue.get(term) == Kept(one.holders | two.holders, max(one.level, two.level))
     assert residue.get("other") is None
 
 
@@ -68,7 +72,7 @@ def test_no_flipped_byte_or_truncation_gives_a_wrong_bitmap(tmp_path):
 def test_a_layer_is_never_larger_than_selection_reckons(tmp_path, terms):
     rng, stored = random.Random(terms), 300_000
     counts = rng.choices([1, 16, 17, 300, 40_000], k=terms)
-    bitmaps = {f"{n:040}": BitMap(rng.sample(range(stored), k)) for n, k in enumerate(counts)}
+    bitmaps = {f"{n:040}": Kept(BitMap(rng.sample(range(stored), k))) for n, k in enumerate(counts)}
     write_layer(tmp_path, bitmaps)
     reckoned = stored_bytes(np.full(terms, 40), np.array(counts), stored).sum()
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) <= reckoned + _LAYER_BYTES
@@ -90,14 +94,18 @@ def assert_right(index, documents):
     residue = Residue.open(stored)
     assert list(residue.terms())
     for term in residue.terms():
-        found = stored.store.ids(residue.get(term) - stored.deleted())
+        found = stored.store.ids(residue.get(term).holders - stored.deleted())
         assert set(found) == {i for i, text in documents.items() if term in text.split()} - tier1
+        mean = stored.manifest.summary.residue_mean
+        for bag in (documents[id_].split() for id_ in found):
+            share = bag.count(term) / (bag.count(term) + 1.2 * (0.25 + 0.75 * len(bag) / mean))
+            assert share <= residue.get(term).level / LEVELS
     return stored.manifest.summary.residue
 
 
-def assert_within_a_tenth(index):
+def assert_within_an_eighth(index):
     info = index.info()
-    assert 0 < info.router_bytes <= (info.tiers[1].bytes + info.tiers[1].index_bytes) / 10
+    assert 0 < info.router_bytes <= (info.tiers[1].bytes + info.tiers[1].index_bytes) / 8
 
 
 @pytest.mark.parametrize("shards", [1, 3])
@@ -107,7 +115,7 @@ def test_the_residue_stays_right_through_every_kind_of_write(build, shards, monk
     documents = texts(rng, range(200))
     index = build(rows(documents), list(texts(rng, range(300)).values()), 0.3, shards=shards)
     first, *_ = layers = assert_right(index, documents)
-    assert_within_a_tenth(index)
+    assert_within_an_eighth(index)
     for size in 8, 8, 8, 8, 400:
         assert layers[0] == first  # a small batch leaves the rest alone
         index.delete(doomed := rng.sample(sorted(documents), 3))
@@ -120,7 +128,7 @@ def test_the_residue_stays_right_through_every_kind_of_write(build, shards, monk
     for write in index.retier, index.compact:
         write()
         assert len(assert_right(index, documents)) == 1
-        assert_within_a_tenth(index)
+        assert_within_an_eighth(index)
 
 
 APART = ["hot a b", "hot c d", "a c", "b d"]

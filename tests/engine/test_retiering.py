@@ -1,5 +1,6 @@
 import pytest
 
+from corpora import Shop
 from engine import TieredIndex, UsageError, check
 from engine.search import recorder
 
@@ -94,3 +95,15 @@ def test_a_build_notes_its_logs_commonest_queries_and_warns_if_almost_none_match
     build(["a"], {"GET search": 99, "a": 1})
     assert "only 1.0% of the logged queries match" in caplog.text
     assert "'GET search' (99), 'a' (1)" in caplog.text
+
+
+def test_a_dry_run_changes_nothing_and_says_why_an_automatic_budget_covers_less(build, caplog):
+    shop = Shop(600)
+    index = build(shop.documents(), shop.queries(2000), 0.9)
+    files, size = sorted(index.path.rglob("*")), index.info().tiers[1].documents
+    planned = index.retier(budget="auto", dry_run=True)
+    assert sorted(index.path.rglob("*")) == files and planned.tier1_before == size
+    assert planned.after.coverage_matching < planned.before.coverage_matching
+    assert "lowest modelled cost" in caplog.text and f"pass --budget {size}" in caplog.text
+    assert index.retier(budget="auto") == planned
+    assert index.info().tiers[1].documents == planned.tier1_after < size

@@ -75,3 +75,15 @@ def test_add_warns_once_of_the_documents_whose_text_it_wipes(build, caplog, text
     [warning] = caplog.messages
     assert "no searched text in 2 documents, such as 'a'" in warning and "`update`" in warning
     assert set(stored(index)) == {"c"}
+
+
+def test_an_update_that_drops_nested_fields_names_the_dotted_way(build, caplog):
+    index = build([STOOL])
+    index.update(
+        [{"id": "a", "offer": {"stock": 3, "shop": "south"}}, {"id": "a", "offer.stock": 4}]
+    )
+    assert caplog.messages == []
+    index.update([{"id": "a", "offer": {"price": 6}}] * 2)
+    [warning] = caplog.messages
+    assert "loses 'offer.stock'" in warning and "as in 'offer.price'" in warning
+    assert index.get("a")["offer"] == {"price": 6}

@@ -314,7 +314,7 @@ def test_without_a_scheduler_a_build_starts_its_own_cluster(build):
 
 
 def test_a_cluster_without_workers_is_an_error_and_no_wait_forever(index, monkeypatch):
-    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(cluster, "NO_WORKERS_TIMEOUT_SECONDS", 0)
     with cluster.local_cluster(0) as empty:
         address = empty.scheduler_address
         with (

@@ -8,7 +8,7 @@ from msgspec import structs
 
 from engine.analysis.markup import Rendering
 from engine.documents.declaring import declare
-from engine.highlight.snippets import REACH, WIDTH, Highlighter, bounds, parts_of
+from engine.highlight.snippets import WIDTH, WINDOW, Highlighter, bounds, parts_of
 from engine.queries.parser import Parser
 from engine.queries.tree import And, Or, Phrase, Prefix
 from engine.results import Snippet
@@ -55,7 +55,7 @@ def slow_snippet(parts, text, choosing=None):
 
     def held(first):
         inside = [[b for a, b in part if a >= first[0]] for part in choosing if first not in part]
-        return len(parts) - sum(min(ends, default=10**9) > first[0] + REACH for ends in inside)
+        return len(parts) - sum(min(ends, default=10**9) > first[0] + WINDOW for ends in inside)
 
     first = max(sorted(span for part in choosing for span in part), key=held, default=(0, 0))
     start, end = bounds(text, first[0])

@@ -1,6 +1,6 @@
 import pytest
 
-from engine import UsageError
+from engine import TieredIndex, UsageError
 from engine.queries.synonyms import rules, solr_text
 
 RULES = """
@@ -88,3 +88,34 @@ def test_signs_survive_the_format(tmp_path):
 def test_what_is_no_rule_is_refused_by_name(given, cause):
     with pytest.raises(UsageError, match=cause):
         solr_text(given)
+
+
+def test_weights_are_dropped_with_a_warning(build, caplog):
+    index = build(["tigre"], synonyms="tiger, tigre|0.9\nleopard => big cat|.8, panthera | 1")
+    assert index.synonyms == "tiger, tigre\nleopard => big cat, panthera\n"
+    assert index.match_ids("tiger") == {"0"} and "no weights" in caplog.text
+    assert list(rules(solr_text([["a|1", "b"]]))) == [(["a|1", "b"],) * 2]
+
+
+def test_a_rule_that_hides_a_word_gets_a_warning(build, caplog):
+    harmless = "c++ => c++, cplusplus\npop => soda\nunheard => unknown"
+    index = build(["c++ primer", "pop", "soda"], synonyms=harmless)
+    assert caplog.messages == []
+    index.set_synonyms("c++ => cplusplus")
+    build(["c++ primer"], synonyms="c++ => cplusplus")
+    assert [each[:21] for each in caplog.messages] == ["documents hold 'c++',"] * 2
+
+
+def test_a_forced_build_saves_the_synonyms_that_it_drops(build, caplog):
+    index = build(["tv"], synonyms="tv, television")
+    TieredIndex.build(index.path, ["tv"], synonyms=index.synonyms, force=True).close()
+    assert caplog.messages == []
+    with TieredIndex.build(index.path, ["tv"], force=True) as new:
+        assert new.synonyms == "" and "dropped-synonyms.txt" in caplog.text
+        new.set_synonyms(index.path / "dropped-synonyms.txt")
+        assert new.match_ids("television") == {"0"} and new.check().ok
+
+
+def test_a_rule_with_no_commas_gets_a_warning(caplog):
+    solr_text("pop => soda\ntv; television")
+    assert caplog.messages[0].startswith("the synonym rule 'tv; television' does nothing")

@@ -79,3 +79,8 @@ def test_synonyms_are_replaced_with_no_rebuild_and_survive_every_write(build_old
         assert index.synonyms == rules
         index.set_synonyms(None)
         assert index.synonyms == ""
+
+
+def test_an_upgrade_keeps_the_suggestions_and_the_applications_call(build_old):
+    with upgrade(build_old({"hat": 9, "gone": 5}, 2, suggest=2, relax=3)) as index:
+        assert index.suggest("") == ["hat"] and index.info().relax == 3

@@ -1,1 +1,1 @@
-"""Analysis 2, in which the joined and the split spellings of a word meet."""
+"""Analysis 2, in which a word matches whether it is written joined or split: wifi and Wi-Fi."""

@@ -10,7 +10,6 @@ After them come extra terms, with a gap on either side, which let most words of 
 """
 
 import re
-from functools import lru_cache
 from itertools import accumulate, pairwise, product
 
 from engine.analysis.analyzer import PARTED, PROBE, WRITTEN, Analyzer, Located, Spellings, Terms
@@ -19,6 +18,7 @@ from engine.analysis.markup import visible
 from engine.analysis.v2.pairs import PAIR, YEAR, halves
 from engine.analysis.v2.stream import Streamer
 from engine.analysis.v2.words import SIMPLE, Piece, words_in
+from engine.caching import MB, Memo
 
 # A longer number may be a barcode, which the parser also looks for among the ids.
 _PLAIN = re.compile(r"(?: *+(?:[a-z]++|[0-9]{1,11}+)(?![^ ]))*+ *+")
@@ -31,24 +31,25 @@ _SHORTEST_SERIAL = 7
 _LONGEST_LABEL = 20
 """Values this short, such as brands and prices, repeat from document to document."""
 _MOST_JOINED, _MOST_CUT_LETTERS, _LONGEST_INITIALS = 4, 48, 4
-_LONG = 64
-"""A query's word of this many characters is not worth remembering."""
 _MORE_PROBE = " Wi-Fi men’s PS4 1,299.50 3/8 C++ 🍕 informações réfrigérées"
 
 
 class AnalyzerV2(Analyzer):
+    """The analysis of every index from format 2 on. `words.py` defines pieces and words."""
+
     reads_markup = keeps_written = parts_numbers = True
 
     def __init__(self, language: str | None) -> None:
         super().__init__(language)
-        self._streamer = Streamer(self._analyse, stems=bool(language))
-        self._spelled = lru_cache(maxsize=2**12)(self._spell)
-        self._label = lru_cache(2**15)(lambda text: self._streamer.indexed(visible(text)))
+        self._streamer = Streamer(self._analyse, self.stem if language else None)
+        self._spelled = Memo(self._spell, 2 * MB, lambda chunk, _: 200 + 40 * len(chunk))
+        self._labels = Memo(self._indexed, 8 * MB, lambda text, _: 60 + 3 * len(text))
         self._is_plain = (_PLAIN if language else _PLAIN_OR_PAIRS).fullmatch
 
     def indexed(self, text: str) -> tuple[str, int]:
-        if len(text) <= _LONGEST_LABEL:
-            return self._label(text)
+        return self._labels[text] if len(text) <= _LONGEST_LABEL else self._indexed(text)
+
+    def _indexed(self, text: str) -> tuple[str, int]:
         return self._streamer.indexed(visible(text))
 
     def plain(self, text: str) -> list[str] | None:
@@ -63,7 +64,7 @@ class AnalyzerV2(Analyzer):
             if chunk.isascii() and (terms := self.plain(chunk)):
                 found.append(((terms[0],),))
             else:
-                found += self._spelled(chunk) if len(chunk) < _LONG else self._spell(chunk)
+                found += self._spelled[chunk]
         return found
 
     def phrases(self, text: str) -> list[tuple[Terms, Terms]]:
@@ -128,11 +129,12 @@ class AnalyzerV2(Analyzer):
     def halves(self, term: str) -> Terms:
         return halves(term)
 
-    def _probed(self) -> str:
+    def _probe_terms(self) -> str:
         terms, extras = self._analyse(PROBE + _MORE_PROBE)
         return " ".join(terms + extras)
 
     def _analyse(self, text: str) -> tuple[list[str], list[str]]:
+        """Return the terms of `text` in order, and its extra terms."""
         words = words_in(text.translate(SIMPLE))
         terms = [self._term(piece) for word in words for piece in word]
         return terms, [term for word in words for term, _, _ in self._extras(word)]
@@ -149,14 +151,18 @@ class AnalyzerV2(Analyzer):
         return self.stem(text) if self.language and not _NOT_A_LETTER.search(text) else text
 
     def _with_accents(self, piece: Piece) -> str:
-        """Stemmers know their endings by the accents: -ção and -ções, but not -cao and -coes."""
+        """Return a piece's stem, found with its accents on and then folded.
+
+        Stemmers know their endings by the accents: -ção and -ções, but not -cao and -coes.
+        """
         if self.language and piece.kind == "a" and piece.accented != piece.text:
             return unaccent(self._stemmed(piece.accented))
         return self._stemmed(piece.text)
 
     def _extras(self, word: list[Piece]) -> list[Located]:
-        """Return the extra terms of a word, but for those of short numbers and their neighbours."""
-        if not self.language and len(word) == 1 and word[0].text[-1] not in "+0":
+        """Return the extra terms of a word, except pairs, which `pairs.py` finds."""
+        may_stem = self.language and word[0].kind != "0"
+        if len(word) == 1 and not may_stem and word[0].text[-1] not in "+0":
             return []
         terms = set(self._terms(word))
         found = [(self._with_accents(piece), piece.start, piece.end) for piece in word]
@@ -164,7 +170,11 @@ class AnalyzerV2(Analyzer):
             whole, point, fraction = piece.text.partition(".")
             if point and not fraction.strip("0"):
                 found.append((whole, piece.start, piece.end))
-        for group in [*([piece] for piece in word if self.language), *_groups(word)]:
+        for piece in word if self.language else ():
+            found.append((term := self._stemmed(piece.text), piece.start, piece.end))
+            if term != piece.text:
+                found.append((piece.text + WRITTEN, piece.start, piece.end))
+        for group in _groups(word):
             if joined := _joined(group):
                 term, start, end = self._stemmed(joined), group[0].start, group[-1].end
                 if halves(term) != self._terms(group):
@@ -179,6 +189,7 @@ class AnalyzerV2(Analyzer):
         return list(map(self._spellings, words_in(chunk.translate(SIMPLE))))
 
     def _spellings(self, word: list[Piece]) -> Spellings:
+        """Return the runs of terms that match one word of a query."""
         first = word[0]
         if len(word) == 1:
             term, other = self._stemmed(first.text), self._with_accents(first)
@@ -194,7 +205,7 @@ class AnalyzerV2(Analyzer):
             return (terms,)  # m&m is not mm
         if _joins_numbers(word):  # AB-12-7 may be written AB127, but is not AB-1-27
             return terms, self._rejoined(word)
-        if len(joined) < _SHORTEST_SERIAL and first.kind == "0" and _has_lone_letters(word):
+        if len(joined) < _SHORTEST_SERIAL and first.kind == "0" and _has_only_single_letters(word):
             return (terms,)  # no sign can part 2k12 into other pieces
         return terms, (self._stemmed(joined),)
 
@@ -222,10 +233,11 @@ def _joined(word: list[Piece]) -> str:
 
 
 def _joins_numbers(word: list[Piece]) -> bool:
+    """Tell whether a word has two numbers with only a sign between them, as 12-7 has."""
     return "00" in "".join([piece.kind for piece in word])
 
 
-def _has_lone_letters(word: list[Piece]) -> bool:
+def _has_only_single_letters(word: list[Piece]) -> bool:
     return all(len(piece.text) == 1 for piece in word if piece.kind == "a")
 
 
@@ -244,13 +256,16 @@ def _groups(word: list[Piece]) -> list[list[Piece]]:
 
 
 def _is_a_cut(group: list[Piece]) -> bool:
-    """Whether `_cuts` would part the joined word into these pieces."""
+    """Tell whether `_cuts` would split the joined word into these pieces."""
     if not all(piece.kind == "a" for piece in group):
         return False
-    return len(group) == 2 or (2 < len(group) <= _LONGEST_INITIALS and _has_lone_letters(group))
+    return len(group) == 2 or (
+        2 < len(group) <= _LONGEST_INITIALS and _has_only_single_letters(group)
+    )
 
 
 def _cuts(piece: Piece) -> list[Terms]:
+    """Return the ways to split a piece: in two at each letter, and a short one into initials."""
     text = piece.text
     if piece.kind != "a" or not text.isalpha():
         return []

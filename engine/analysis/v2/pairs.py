@@ -25,12 +25,13 @@ _halves = re.compile(f"({_NAME})({NUMBER})|({NUMBER})({_UNIT})").fullmatch
 
 
 def halves(term: str) -> Terms:
+    """Return the two terms of a pair, such as ("xbox", "360"); or () if `term` is no pair."""
     pair = _halves(term)
     return tuple(filter(None, pair.groups())) if pair else ()
 
 
 def pairs_in(stretches: list[bytes]) -> list[bytes]:
-    """`stretches` are a text's terms, cut before each that is a `NUMBER`."""
+    """Return the pairs in a text. `stretches` are its terms, cut before each `NUMBER`."""
     found = []
     for before, after in pairwise(stretches):
         number, *following = after.split(None, 2)

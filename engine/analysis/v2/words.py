@@ -1,7 +1,7 @@
-"""Where the words of a text are, and the pieces that each is made of.
+"""Splits text into words, and words into pieces.
 
-A piece is a run of letters, a number, an emoji, or one letter of a script without spaces. A word
-is pieces written together: `Wi-Fi`, `PS4`, `3.5mm`, `men's`, `東京`.
+A *piece* is a run of letters, a number, an emoji, or one letter of a script without spaces. A
+*word* is pieces written together: `Wi-Fi`, `PS4`, `3.5mm`, `men's`, `東京`.
 """
 
 import re
@@ -11,6 +11,7 @@ from collections.abc import Callable
 from msgspec import Struct
 
 from engine.analysis.folding import ACCENTS, UNSPACED, unaccent
+from engine.caching import MB, Memo
 
 JOINERS = "-._'&"
 """One of these between two pieces makes them one word."""
@@ -45,6 +46,8 @@ _GROUPED = re.compile(r"[^0]\d*,\d{3}")
 
 
 class Piece(Struct, gc=False):
+    """One piece of a word: `Wi-Fi` has the pieces `wi` and `fi`."""
+
     text: str
     """Without case or accents."""
     accented: str
@@ -54,21 +57,18 @@ class Piece(Struct, gc=False):
     """The sign that joins it to the piece before it, if one does."""
     start: int
     end: int
+    """Its offsets in the simplified text."""
 
 
-class Table(dict[int, str]):
-    """For `str.translate`: works out each character when it is first met."""
+class Table(Memo[int, str]):
+    """A table for `str.translate` that converts each character when it is first met."""
 
-    def __init__(self, of: Callable[[str], str]) -> None:
-        self._of = of
-
-    def __missing__(self, code: int) -> str:
-        found = self[code] = self._of(chr(code))
-        return found
+    def __init__(self, convert: Callable[[str], str]) -> None:
+        super().__init__(lambda code: convert(chr(code)), 3 * MB, lambda *_: 0)
 
 
 def _simplified(char: str) -> str:
-    """Fold all but the accents that stemmers read, and make a space of what is in no word."""
+    """Fold one character, but keep the accents that stemmers read. Non-word ones give a space."""
     if char in _LOOK_ALIKES:
         return _LOOK_ALIKES[char]
     if char.isascii():
@@ -90,6 +90,7 @@ def _simplified(char: str) -> str:
 
 
 def _shape(char: str) -> str:
+    """Return the class of a character, as the comment on `_PIECE` lists them."""
     if char.isascii():
         return "a" if char.isalpha() else "0" if char.isdigit() else char
     if _is_half_a_flag(char):
@@ -126,7 +127,7 @@ def words_in(simple: str) -> list[list[Piece]]:
         elif "," in text:
             text = text.replace(",", "" if _GROUPED.match(text) else ".")
         piece = Piece(text, accented, kind, before, start, end)
-        if last + before + kind in _BONDS:
+        if last + before + kind in _SAME_WORD:
             words[-1].append(piece)
         else:
             words.append([piece])
@@ -134,7 +135,7 @@ def words_in(simple: str) -> list[list[Piece]]:
     return words
 
 
-_BONDS = frozenset(
+_SAME_WORD = frozenset(
     [left + sign + right for left in "a0" for sign in ["", *JOINERS] for right in "a0"]
     + ["0,0", "0/0", "0:0", "uu"]
 )

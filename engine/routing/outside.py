@@ -1,0 +1,70 @@
+"""Bounds each term outside Tier 1: which documents there may hold it, and how high they score."""
+
+import logging
+
+from msgspec import Struct
+from pyroaring import BitMap
+
+from engine.caching import MB, Cache
+from engine.errors import StorageError, cause_of
+from engine.storage.generation import Generation
+from engine.storage.residue_file import LEVELS, Residue
+from engine.tiers.lexicon import UNKNOWN, Lexicon
+
+logger = logging.getLogger("tiersearch")
+
+
+class Bound(Struct, frozen=True, gc=False):
+    """An upper bound on the score and the holders of a term or a subquery, outside Tier 1."""
+
+    score: float
+    """No outside document scores more for it. For a bare term, this is a share of its weight."""
+    holders: BitMap | None
+    """The ordinals of all outside documents that may hold it, or None if any may."""
+
+
+NO_HOLDER, ANY_HOLDER = Bound(0.0, BitMap()), Bound(1.0, None)
+
+
+class Outside(Cache[str, Bound]):
+    """Maps any term to its `Bound`, from the terms' counts and the residue."""
+
+    def __init__(self, generation: Generation, lexicon: Lexicon, warn: bool) -> None:
+        """If the residue does not open, it is done without, with a warning if `warn` says so."""
+        super().__init__(2 * MB)
+        self._lexicon, self.residue = lexicon, None
+        manifest = generation.manifest
+        # A document's share of a weight grows with the mean length, but never faster than it.
+        mean, reference = manifest.contents.totals.mean, manifest.summary.residue_mean
+        self._growth = max(1.0, mean / reference) if reference else 1.0
+        self.has_opened = True
+        try:
+            self.residue = Residue.open(generation)
+            self._deleted = generation.deleted() if self.residue else BitMap()
+        except StorageError as error:
+            self.residue, self.has_opened = None, False
+            if warn:
+                self._drop_residue(error)
+
+    def __missing__(self, text: str) -> Bound:
+        term, residue = self._lexicon[text], self.residue
+        if term.count == term.in_tier1:
+            return NO_HOLDER
+        try:
+            kept = residue.get(text) if residue and term.in_tier1 != UNKNOWN else None
+        except StorageError as error:
+            self._drop_residue(error)
+            kept = None
+        if kept is None:
+            return self.keep(text, ANY_HOLDER, len(text))
+        holders = kept.holders - self._deleted if self._deleted else kept.holders
+        bound = Bound(min(1.0, kept.level / LEVELS * self._growth), holders)
+        return self.keep(text, bound, 300 + 2 * len(holders))
+
+    def _drop_residue(self, error: StorageError) -> None:
+        self.residue = None
+        logger.warning(
+            "the residue is unusable (%s), so Tier 2 answers the queries that it would route; "
+            "run `tiersearch check --repair`",
+            cause_of(error),
+        )

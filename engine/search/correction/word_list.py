@@ -1,0 +1,112 @@
+"""The words that correction can offer, stored in a file beside each segment of Tier 2.
+
+A file is a MessagePack map from a key to a bucket of words, which is decoded when it is needed.
+Each word is in two buckets: that of its length and first letter, and that of its length and last
+two letters. A file holds no counts, so deleting a document does not outdate it.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any, cast
+
+from msgspec import DecodeError, Raw, msgpack
+from tantivy import Occur, Query
+
+from engine.analysis.analyzer import WRITTEN, Analyzer
+from engine.caching import MB, Cache
+from engine.documents.records import mapped
+from engine.errors import StorageError, tantivy_failures
+from engine.tiers import segments
+from engine.tiers.segments import TEXT, Segment
+
+LONGEST_WORD = 30
+_SUFFIX = ".words"
+_TOKENS_PER_DOCUMENT = 5_000_000
+"""To be listed, a word needs one more document for each so many tokens of its segment."""
+_MOST_TERMS_READ = 500_000
+
+is_letters = re.compile(r"[^\0-@\[-`{-\x7f]+").fullmatch
+"""Whether a text has no ASCII digit or sign. Unlike `str.isalpha`, it allows vowel marks."""
+
+
+class WordList:
+    """The words of some shards, and `others`."""
+
+    def __init__(self, shards: list[Path], analyzer: Analyzer, others: Iterable[str]) -> None:
+        files = [
+            _read(shard, each, analyzer) for shard in shards for each in segments.listed(shard)
+        ]
+        self._files = [_decoded(data, dict[str, Raw]) for data in [*files, _encoded(others)]]
+        self._buckets: Cache[str, tuple[str, ...]] = Cache(5 * MB)
+
+    def starting_like(self, word: str, length: int) -> tuple[str, ...]:
+        """Return the words of a length that have the first letter of `word`."""
+        return self._bucket(f"{word[0]}{length}")
+
+    def ending_like(self, word: str, length: int) -> tuple[str, ...]:
+        """Return the words of a length that have the last two letters of `word`."""
+        return self._bucket(f"{length}{word[-2:]}")
+
+    def _bucket(self, key: str) -> tuple[str, ...]:
+        if (words := self._buckets.get(key)) is None:
+            found = [_decoded(file[key], list[str]) for file in self._files if key in file]
+            words = tuple(chain(*found))  # which the garbage collector stops scanning
+            self._buckets.keep(key, words, 70 * len(words))
+        return words
+
+
+def write_word_lists(shard: Path, analyzer: Analyzer) -> None:
+    """After a commit, write the files of new segments, and remove those of merged ones."""
+    files = {segment.file(shard, _SUFFIX): segment for segment in segments.listed(shard)}
+    for merged_away in set(shard.glob(f"*{_SUFFIX}")).difference(files):
+        merged_away.unlink()
+    for file, segment in files.items():
+        if not file.exists():
+            file.write_bytes(_encoded(_words_of(shard, segment, analyzer)))
+
+
+def _read(shard: Path, segment: Segment, analyzer: Analyzer) -> bytes | memoryview:
+    """Map a segment's file. Before format 4 it has none, so the contents are made in memory."""
+    file = segment.file(shard, _SUFFIX)
+    return mapped(file) if file.exists() else _encoded(_words_of(shard, segment, analyzer))
+
+
+def _encoded(words: Iterable[str]) -> bytes:
+    buckets = defaultdict(list)
+    for word in sorted(word for word in words if len(word) <= LONGEST_WORD):
+        buckets[f"{word[0]}{len(word)}"].append(word)
+        buckets[f"{len(word)}{word[-2:]}"].append(word)
+    return msgpack.encode(buckets)
+
+
+def _decoded(data: bytes | memoryview | Raw, kind: type) -> Any:
+    try:
+        return msgpack.decode(data, type=kind)
+    except (DecodeError, UnicodeDecodeError):
+        raise StorageError("a list of words is damaged; run `tiersearch check --repair`") from None
+
+
+def _words_of(shard: Path, segment: Segment, analyzer: Analyzer) -> Iterator[str]:
+    """Yield a segment's words as they were written: `batteries`, but not its stem `batteri`."""
+    with tantivy_failures(f"read {shard}"):
+        schema, searcher = segments.open_segment(shard, segment.segment_id, with_deleted=True)
+        least = segments.token_count(segment.file(shard, ".idx")) // _TOKENS_PER_DOCUMENT + 1
+        counts = dict(searcher.terms_with_prefix(TEXT, "", None, _MOST_TERMS_READ))
+        forms = defaultdict(list)
+        for term in counts:
+            if term.endswith(WRITTEN):
+                forms[analyzer.stem(term[:-1])].append(term)
+        for term, count in counts.items():
+            if count >= least and is_letters(word := term.removesuffix(WRITTEN)):
+                # A stem is a word too if enough documents have it without any of its other forms.
+                others = [counts[form] for form in forms.get(term, ())]
+                in_forms = sum(others)
+                if count - in_forms < least <= count - max(others, default=0):
+                    each = [Query.term_query(schema, TEXT, form, "basic") for form in forms[term]]
+                    any_form = Query.boolean_query([(Occur.Should, query) for query in each])
+                    in_forms = cast(Any, searcher.search(any_form, 1)).count
+                if count - in_forms >= least:
+                    yield word
