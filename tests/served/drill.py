@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import threading
@@ -74,6 +75,31 @@ def drill(scratch, writes):
                 watching.append(pool.submit(_watch, clients[-1], shared, done))
         for client in clients:
             eventually(lambda client=client: _edition(client, "near") == (writes, 1))
+        done.set()
+        return sum((each.result() for each in watching), Counter())
+
+
+def hung_replica(scratch, seconds):
+    """One replica is frozen while clients with the default timeout search and follow a write."""
+    (token := scratch / "token").write_text(TOKEN)
+    done = threading.Event()
+    with ExitStack() as stack:
+        enter, folder = stack.enter_context, scratch / "shop"
+        writer = enter(TieredIndex.build(folder, edition(0), clauses=["near"]))
+        servers = [enter(child_server(folder, "--token-file", token)) for _ in range(2)]
+        url = enter(_nginx(scratch, [int(server.url.rpartition(":")[2]) for server in servers]))
+        clients = [
+            enter(TieredIndex.connect(url, cache=scratch / name, token=TOKEN)) for name in "abc"
+        ]
+        pool = enter(ThreadPoolExecutor())
+        stack.callback(done.set)
+        stack.callback(servers[0].process.send_signal, signal.SIGCONT)
+        servers[0].process.send_signal(signal.SIGSTOP)
+        watching = [pool.submit(_watch, client, [monotonic()], done) for client in clients]
+        writer.add(edition(1))
+        done.wait(seconds)
+        for client in clients:
+            eventually(lambda client=client: _edition(client, "near") == (1, 1))
         done.set()
         return sum((each.result() for each in watching), Counter())
 

@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
 from typing import NamedTuple
 
+from engine.remote.protocol.messages import SEARCHES_HEADER
 from tests.engine.oracle import WORDS
 
 SECRET = "my own illness"
@@ -32,6 +33,11 @@ def call(url, target, body=None, method=None, **headers):
         return Reply(response.status, response.read())
     finally:
         connection.close()
+
+
+def metric(server, name):
+    lines = call(server.url, "/metrics").body.decode().splitlines()
+    return next((float(line.split()[1]) for line in lines if line.split()[0] == name), 0)
 
 
 def eventually(condition):
@@ -60,6 +66,10 @@ class _Relaying(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
 
+    def handle(self):
+        with suppress(ConnectionError):  # a client hangs up on a reply that it rejects
+            super().handle()
+
     def do_GET(self):
         relay = self.server
         body = self.rfile.read(int(self.headers.get("Content-Length", 0))) or None
@@ -70,7 +80,11 @@ class _Relaying(BaseHTTPRequestHandler):
             if refusal := relay.instead(self.path):
                 status, headers, data = (*refusal, b"")[:3]
             else:
-                headers, (status, data) = {}, call(relay.next_upstream(), self.path, body)
+                passed = {
+                    "Host": "localhost",
+                    SEARCHES_HEADER: self.headers.get(SEARCHES_HEADER, ""),
+                }
+                headers, (status, data) = {}, call(relay.next_upstream(), self.path, body, **passed)
             length = len(data)
             if status == 200:
                 data = relay.change(self.path, data)
@@ -86,7 +100,7 @@ class _Relaying(BaseHTTPRequestHandler):
             self.end_headers()
             self.wfile.write(data)
 
-    do_POST = do_GET
+    do_POST = do_CONNECT = do_GET
 
     def log_message(self, *arguments):
         pass

@@ -94,7 +94,7 @@ def request(target, *headers, method="GET", body=b""):
 
 @contextmanager
 def working(folder, guard=None, on_loop=True, record=False, **limits):
-    limits = Limits(**{"threads": 2, "connections": 100, "tidy_seconds": 0.02} | limits)
+    limits = Limits(**{"threads": 2, "connections": 100, "upkeep_seconds": 0.02} | limits)
     with (
         closing(ServedIndex(folder, "sample", record, None)) as index,
         socket.create_server(("127.0.0.1", 0)) as listener,

@@ -337,6 +337,6 @@ def _runs(process):
 def test_an_embedded_search_imports_no_http_library(folder):
     program = (
         f"import sys; from tui.cli import main; main(['search', {str(folder)!r}, 'a']); "
-        "sys.exit(sorted({'httptools', 'prometheus_client', 'urllib3'} & set(sys.modules)) or 0)"
+        "sys.exit(sorted({'aiohttp', 'prometheus_client', 'pycurl'} & set(sys.modules)) or 0)"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True).returncode == 0

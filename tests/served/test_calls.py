@@ -1,10 +1,14 @@
 """What proxies, clocks and certificates do to a client's calls."""
 
+import gzip
 import os
+import re
 import shutil
+import signal
 import socket
 import ssl
 import subprocess
+import sys
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -39,14 +43,14 @@ def peer(stack):
 
     def peer(pieces, timeout=30):
         listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
-        done = threading.Event()
+        done, heard = threading.Event(), []
         stack.callback(done.set)
 
         def answer():
             with suppress(OSError):
                 while True:
                     with listener.accept()[0] as link:
-                        link.recv(2**16)
+                        heard.append(link.recv(2**16))
                         for piece in pieces:
                             link.sendall(piece)
                             if done.wait(0.002):
@@ -55,6 +59,7 @@ def peer(stack):
         threading.Thread(target=answer, daemon=True).start()
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         stack.callback((connection := Connection(url, None, timeout, None)).close)
+        connection.heard = heard
         return connection
 
     return peer
@@ -136,25 +141,108 @@ def test_the_timeout_bounds_all_the_calls_of_a_search_together(
     connect, relay, monkeypatch, options
 ):
     client = connect(relay.url, refresh=600, timeout=100, verify="off")
-    send, deadlines = client._refresher.connection._wire.send, []
+    send, deadlines = client._refresher.connection._transport.send, []
 
-    def note(target, body, deadline):
+    def note(target, body, deadline, *rest):
         deadlines.append(deadline)
-        return send(target, body, deadline)
+        return send(target, body, deadline, *rest)
 
-    monkeypatch.setattr(client._refresher.connection._wire, "send", note)
+    monkeypatch.setattr(client._refresher.connection._transport, "send", note)
     client.search(tier=2, **options)
     client.get(1)
     *together, later = deadlines
     assert len(together) > 1 and min(together) == max(together) < later
 
 
-def test_the_timeout_bounds_the_lookup_of_a_name(peer, monkeypatch, stack):
-    connection, released = peer([], timeout=0.1), threading.Event()
-    stack.callback(released.set)
-    monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: released.wait())
+LOOKING_UP = """
+from engine.remote.client.connection import Connection
+
+connection = Connection("http://shop.invalid", None, 0.1, None)
+try:
+    connection.call("/", None, bytes)
+except OSError as error:
+    connection.close()
+    print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="it needs Linux's cc")
+def test_the_timeout_bounds_the_lookup_of_a_name(tmp_path):
+    endless, library = "int pause(void); int getaddrinfo() { for (;;) pause(); }", tmp_path / "a.so"
+    command = ["cc", "-shared", "-fPIC", "-xc", "-", "-o", library]
+    subprocess.run(command, input=endless, text=True, check=True)
+    environment = os.environ | {"LD_PRELOAD": str(library), "no_proxy": "*"}
+    said = subprocess.check_output([sys.executable, "-c", LOOKING_UP], env=environment, timeout=30)
+    assert b"no answer within 0.1 s" in said
+
+
+def test_a_download_may_outlast_the_timeout_until_it_stalls(peer):
+    head, pieces = OK + b"Content-Length: 300\r\n\r\n", []
+    peer([head, *[b"x"] * 300], timeout=0.4).download("/", None, pieces.append)
+    assert b"".join(pieces) == b"x" * 300
     with pytest.raises(UnavailableError, match="no answer within"):
-        connection.call("/", None, bytes)
+        peer(chain([head, b"x"], repeat(b"")), timeout=0.1).download("/", None, pieces.append)
+
+
+@pytest.mark.parametrize("timeout", [0.5, 600])
+def test_ctrl_c_stops_a_call(peer, timeout):
+    def interrupting():
+        os.kill(os.getpid(), signal.SIGINT)
+        yield from repeat(b"")
+
+    with pytest.raises(KeyboardInterrupt):
+        peer(interrupting(), timeout=timeout).call("/", None, bytes)
+
+
+def test_it_asks_for_compressed_replies_and_reads_them(peer):
+    body = gzip.compress(b"whole")
+    connection = peer([OK + b"Content-Encoding: gzip\r\n\r\n" + body])
+    assert connection.call("/", None, bytes) == b"whole"
+    assert re.search(rb"\nAccept-Encoding: .*gzip", connection.heard[0])
+
+
+@pytest.fixture
+def proxy(relay, monkeypatch):
+    """Sets a variable to the relay's address. Names under `.localhost` are never looked up."""
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    return lambda name: monkeypatch.setenv(name, relay.url.replace("//", "//me:secret@"))
+
+
+@pytest.mark.parametrize("name", ["HTTP_PROXY", "http_proxy", "ALL_PROXY"])
+def test_a_proxy_is_used_except_for_loopback_and_no_proxy(
+    url, connect, relay, proxy, monkeypatch, name
+):
+    proxy(name)
+    named = url.replace("127.0.0.1", "shop.localhost")
+    with connect(named) as client:
+        assert client.search("a", tier=2).hits and relay.calls(f"{named}/client/2/find")
+    relay.seen.clear()
+    assert connect(url).search("a", tier=2).hits
+    monkeypatch.setenv("NO_PROXY", "other.localhost,shop.localhost")
+    with pytest.raises(UsageError, match="Host header"):  # so it reached the server itself
+        connect(named)
+    assert not relay.seen
+
+
+@pytest.mark.parametrize("status", [403, 407])
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_proxy_that_refuses_is_named_without_its_password(connect, relay, proxy, scheme, status):
+    proxy(f"{scheme.upper()}_PROXY")
+    relay.instead = lambda target: (status, {})
+    said = rf"the proxy 127\.0\.0\.1:{relay.server_port},.* refuses .*\(HTTP {status}\)"
+    with pytest.raises(UnavailableError, match=said):
+        connect(f"{scheme}://shop.localhost:{relay.server_port}")
+
+
+def test_a_redirect_or_a_refusal_at_the_servers_address_is_explained(connect, relay):
+    secure = relay.url.replace("http", "https")
+    relay.instead = lambda target: (301, {"Location": secure + target})
+    with pytest.raises(UsageError, match=rf"redirects to {secure} \(HTTP 301\)"):
+        connect(relay.url)
+    relay.instead = lambda target: (403, {}, b"<html>")
+    with pytest.raises(UnavailableError, match="a proxy at that address refuses to pass /client/"):
+        connect(relay.url)
 
 
 @pytest.mark.parametrize(
@@ -199,7 +287,7 @@ def test_another_processs_download_is_waited_for_while_it_shows_life(url, connec
     with connect(url) as client:
         (client.path / "manifest.json").unlink()
     signs = count()
-    monkeypatch.setattr("engine.remote.client.cache.Cache._sign_of_life", lambda _: next(signs))
+    monkeypatch.setattr("engine.remote.client.cache.Cache._last_progress", lambda _: next(signs))
     with ThreadPoolExecutor() as pool:
         with locked(client.path / "write.lock"):
             waiting = pool.submit(connect, url, timeout=0.5)

@@ -51,6 +51,7 @@ def test_every_option_gives_the_local_result_from_the_same_tier(url, connect, lo
         "prefix": [False, False, True],
         "multiselect": [False, True],
         "boost": [None, "price"],
+        "prefer": [None, None, {"price": (3, None), "id": [5, 700]}],
         "facets": [(), ["brand"], ["brand", "price"]],
         "snippets": [False, True],
         "fields": [None, (), ["name"]],
@@ -139,6 +140,25 @@ def test_tier_1s_queries_make_no_call_and_other_documents_stay_on_the_server(
         path.stat().st_size for path in client.path.rglob("*.data") if "documents" in path.parts
     )
     assert held == local.info().tiers[1].bytes and not list(client.path.rglob("tier2"))
+
+
+def test_it_proves_near_pages_and_gets_documents_without_a_call(tmp_path, worker, connect, stack):
+    documents = [{"id": f"in{n}", "text": f"drill {'bit' if n else 'saw'}"} for n in range(4)]
+    documents += [{"id": f"out{n}", "text": "saw " + "blade " * 20} for n in range(30)]
+    with TieredIndex.build(tmp_path / "tools", documents, ["drill"] * 9 + ["saw x"], 0.3) as local:
+        relay = stack.enter_context(relaying(worker(local.path).url))
+        client, call = connect(relay.url, verify="off"), {"limit": 4, "relax": 10}
+        result = client.search("drill saw", **call)
+        assert (result.tier, result.total, result.near) == (1, 34, 33)
+        assert result.hits == local.search("drill saw", tier=2, **call).hits
+        assert client.get("in1") == documents[1]
+        assert not relay.calls("find") and not relay.calls("document")
+        assert client.get("out0") == documents[4] and len(relay.calls("document")) == 1
+        assert client.search("drill saw", relax=10).tier == 2
+
+        checked = connect(relay.url, verify="always")
+        assert checked.search("drill saw", **call).tier == 1
+        assert (checked.stats().verified, checked.stats().incomplete) == (1, 0)
 
 
 def test_in_shards_it_holds_to_the_oracle_through_every_kind_of_write(tmp_path, worker, connect):

@@ -46,7 +46,8 @@ def test_once_it_has_shown_a_write_the_old_copy_answers_no_more(
 ):
     client = connect(relay.url, refresh=60, timeout=60)
     writer.delete(1)
-    eventually(lambda: client.get(1) is None)
+    eventually(lambda: client.search("hat", tier=2).total == 1)
+    assert client.get(1) is None
     result = client.search("hat")
     assert (result.tier, result.total, len(client)) == (2, 1, 2)
     assert client.match_ids("hat") == {"2"}
@@ -93,7 +94,7 @@ def test_with_a_cache_that_cannot_be_written_it_asks_the_server_and_goes_on_repo
 
     relay.before = hang_up  # now the old copy is all there is
     eventually(lambda: "unavailable" in running.stats().server_fault)
-    eventually(lambda: running._horizon.is_out_of_reach)
+    eventually(lambda: running._versions.is_unreachable)
     assert running.search("hat").total == 2
     relay.mend()
     monkeypatch.undo()
@@ -146,7 +147,7 @@ def test_a_worker_that_has_not_yet_looked_does_not_take_a_client_back(
     writer, worker, relay, connect
 ):
     prompt, idle = worker(writer.path), worker(writer.path)
-    idle.service.index.searcher.follower._look_at = float("inf")
+    idle.service.index.searcher.follower._poll_at = float("inf")
     writer.delete(3)
     relay.upstream = prompt.url
     client = connect(relay.url, refresh=60)

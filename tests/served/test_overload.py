@@ -11,21 +11,16 @@ from engine.remote.protocol import messages
 from engine.remote.server import cost
 from engine.search.snapshot import open_snapshot
 from engine.storage.generation import Generation
-from tests.served.helping import call, eventually
+from tests.served.helping import call, eventually, metric
 
 SLOW = "/search?snippets&q=slow"
-
-
-def metric(server, name):
-    lines = call(server.url, "/metrics").body.decode().splitlines()
-    return next((float(line.split()[1]) for line in lines if line.split()[0] == name), 0)
 
 
 def filled(server, running, waiting):
     callers = []
     for number in range(running + waiting):
         callers.append(server.get(f"{SLOW}{number}"))
-        threads = server.service.searches
+        threads = server.service.search_pool
         eventually(lambda: threads.running + threads.waiting == len(callers))  # noqa: B023
     return callers
 
@@ -40,7 +35,7 @@ def test_a_slow_search_stalls_no_other(worker):
 
 
 def test_a_full_queue_refuses_costly_searches_and_nothing_else(worker, own_folder):
-    server = worker(own_folder, threads=1, places_for_each_thread=2)
+    server = worker(own_folder, threads=1, queue_size_per_thread=2)
     callers = filled(server, 1, 2)
     refusal = server.get(f"{SLOW}est").reply()
     assert (refusal.status, refusal.headers["Retry-After"]) == (503, "1")
@@ -53,6 +48,15 @@ def test_a_full_queue_refuses_costly_searches_and_nothing_else(worker, own_folde
     server.gate.opened.set()
     assert [caller.reply().status for caller in callers] == [200] * 3
     assert [text for text in server.gate.seen if "slow" in text] == ["slow0", "slow1", "slow2"]
+
+
+def test_deep_pages_wait_for_a_thread_of_their_own(worker):
+    server = worker(threads=1, queue_seconds=0.05)
+    deep = [server.get(f"{SLOW}{number}&offset=400000") for number in range(4)]
+    eventually(lambda: metric(server, "tiersearch_queued") == 3)
+    assert call(server.url, "/search?q=a&facet=brand").status == 200
+    server.gate.opened.set()
+    assert [caller.reply().status for caller in deep] == [200] * 4
 
 
 def test_a_search_that_waits_too_long_is_refused_and_never_run(worker):
@@ -70,7 +74,7 @@ def test_searches_whose_callers_left_are_dropped(worker):
     eventually(
         lambda: metric(server, 'tiersearch_requests_total{path="/search",status="499"}') == 10
     )
-    assert (server.service.searches.running, server.service.searches.waiting) == (1, 0)
+    assert (server.service.search_pool.running, server.service.search_pool.waiting) == (1, 0)
     server.gate.opened.set()
     assert call(server.url, "/search?q=a&snippets").status == 200
     assert server.gate.seen == ["slow0", "a"]
@@ -98,7 +102,7 @@ def test_a_stop_refuses_what_outlasts_its_grace(worker):
 
 
 def test_a_new_generation_is_never_opened_on_the_event_loop(worker, own_folder, monkeypatch):
-    server = worker(own_folder, tidy_seconds=60)
+    server = worker(own_folder, upkeep_seconds=60)
     published, reached, go_on = Generation.published, threading.Event(), threading.Event()
     with TieredIndex.open(own_folder) as index:
         index.add([{"id": "new", "name": "novel"}])
@@ -153,6 +157,14 @@ def test_a_server_whose_folder_is_gone_says_so_and_answers_on(worker, own_folder
 def test_only_a_search_that_can_be_bounded_is_cheap(folder, is_cheap, options):
     snapshot = open_snapshot(Generation.published(folder))
     assert cost.is_cheap(snapshot, Request(**options)) == is_cheap
+
+
+def test_a_search_box_call_with_enough_matches_is_cheap_although_titles_score(tmp_path):
+    documents = [{"id": n, "title": f"oak stool {n}"} for n in range(20)]
+    TieredIndex.build(tmp_path / "shop", documents, language="en").close()
+    snapshot = open_snapshot(Generation.published(tmp_path / "shop"))
+    assert cost.is_cheap(snapshot, Request("oak stools", syntax=False, relax=10))
+    assert not cost.is_cheap(snapshot, Request("oak table", syntax=False, relax=10))
 
 
 def test_large_hits_make_a_search_costly(tmp_path):

@@ -1,4 +1,4 @@
-"""This release beside the last one, which is taken from the repository's history."""
+"""This release beside earlier ones, which are taken from the repository's history."""
 
 import json
 import os
@@ -12,7 +12,7 @@ import pytest
 from engine import TieredIndex, UsageError
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "b865d98"
+FIRST_PROTOCOL, LAST_RELEASE = "b865d98", "5c9bbb5"
 
 PROGRAM = """
 import json, sys
@@ -34,16 +34,18 @@ if __name__ == "__main__":
         except UsageError as error:
             print(json.dumps(str(error)))
 """
+IN_PROCESS = """
+print(json.dumps([*answers(TieredIndex.open(sys.argv[1]), sys.argv[2].split())]))
+"""
 
 
-@pytest.fixture(scope="module")
-def earlier(tmp_path_factory):
-    """Starts Python with the last release's code."""
-    folder = tmp_path_factory.mktemp("release")
-    command = ["git", "-C", ROOT, "archive", RELEASE, "corpora", "engine", "tiering", "tui"]
+def python_of(release, folder):
+    """Return a function that starts Python with that release's code."""
+    folder.mkdir()
+    command = ["git", "-C", ROOT, "archive", release, "corpora", "engine", "tiering", "tui"]
     archive = shutil.which("git") and subprocess.run(command, capture_output=True).stdout
     if not archive:
-        pytest.skip(f"it needs git, and {RELEASE} in the history")
+        pytest.skip(f"it needs git, and {release} in the history")
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     environment = os.environ | {"PYTHONPATH": str(folder)}
     return lambda *words: subprocess.Popen(
@@ -51,23 +53,25 @@ def earlier(tmp_path_factory):
     )
 
 
+def words_of(index):
+    return sorted({w for hit in index.search(limit=30).hits for w in hit.document["name"].split()})
+
+
 @pytest.fixture
 def old_index(tmp_path):
     return shutil.copytree(ROOT / "tests/fixtures/format-2/index", tmp_path / "old")
 
 
-def test_its_client_works_while_the_index_allows_and_is_otherwise_told_to_upgrade(
-    earlier, old_index, url, worker, tmp_path
+def test_a_first_client_works_while_the_index_allows_and_is_otherwise_told_to_upgrade(
+    old_index, url, worker, tmp_path
 ):
-    pytest.importorskip("urllib3", reason="the last release's client needs urllib3")
+    earlier = python_of(FIRST_PROTOCOL, tmp_path / "release")
     program = {"__name__": "program"}
     exec(PROGRAM, program)
     with TieredIndex.open(old_index) as index:
         index.add([{"id": "new", "name": "red kite"}])
         index.retier()
-        words = sorted(
-            {w for hit in index.search(limit=30).hits for w in hit.document["name"].split()}
-        )
+        words = words_of(index)
         expected = list(program["answers"](index, words))
     with TieredIndex.open(shutil.copytree(old_index, tmp_path / "synonyms")) as index:
         index.set_synonyms([["kite", "glider"]])
@@ -78,7 +82,39 @@ def test_its_client_works_while_the_index_allows_and_is_otherwise_told_to_upgrad
     assert [each.endswith("upgrade the client's tiersearch") for each in refusals] == [True, True]
 
 
-def test_its_server_is_named_as_the_one_to_upgrade_even_with_a_whole_cache(connect, relay):
+def test_the_last_releases_client_works_until_the_index_is_upgraded(worker, url, tmp_path):
+    earlier, program = python_of(LAST_RELEASE, tmp_path / "release"), {"__name__": "program"}
+    exec(PROGRAM, program)
+    folder = shutil.copytree(ROOT / "tests/fixtures/format-3/index", tmp_path / "index")
+    with TieredIndex.open(folder) as index:
+        index.retier()
+        index.add([{"id": "new", "name": "red kite"}])
+        words = words_of(index)
+        expected = list(program["answers"](index, words))
+    urls = worker(folder).url, url
+    with earlier("-c", PROGRAM, tmp_path / "cache", " ".join(words), *urls) as process:
+        [*found, verified], refusal = map(json.loads, process.stdout)
+    assert found == expected and verified and {row[0] for row in found[::2]} == {1, 2}
+    assert "upgrade tiersearch" in refusal
+
+
+def test_the_last_releases_server_answers_this_client_as_it_does_its_own(connect, stack, tmp_path):
+    earlier, program = python_of(LAST_RELEASE, tmp_path / "release"), {"__name__": "program"}
+    exec(PROGRAM, program)
+    folder = shutil.copytree(ROOT / "tests/fixtures/format-3/index", tmp_path / "index")
+    with TieredIndex.open(folder) as index:
+        words = words_of(index)
+    server = stack.enter_context(earlier("-m", "tui", "serve", folder, "--port", 0, "--json"))
+    stack.callback(server.terminate)
+    url = json.loads(server.stdout.readline())["url"]
+    with earlier("-c", PROGRAM, tmp_path / "theirs", " ".join(words), url) as process:
+        *expected, _ = json.load(process.stdout)
+    with connect(url, verify="always") as client:
+        assert list(program["answers"](client, words)) == expected
+        assert {row[0] for row in expected[::2]} == {1, 2} and not client.stats().server_fault
+
+
+def test_a_first_server_is_named_as_the_one_to_upgrade_even_with_a_whole_cache(connect, relay):
     connect(relay.url).close()
     unknown = (
         404,

@@ -117,6 +117,12 @@ def test_two_replicas_behind_nginx_take_writes_and_a_kill(tmp_path):
     assert counts.keys() == {"from Tier 1", "from Tier 2"}, counts
 
 
+@pytest.mark.skipif(not drill.NGINX, reason="it needs nginx")
+def test_behind_nginx_a_replica_that_hangs_costs_no_answer(tmp_path):
+    counts = drill.hung_replica(tmp_path, seconds=3)
+    assert counts.keys() == {"from Tier 1", "from Tier 2"}, counts
+
+
 def _fault(client, word):
     fault = client.stats().server_fault
     return fault if word in (fault or "") else None

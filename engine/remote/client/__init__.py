@@ -1,1 +1,1 @@
-"""Tier 1 in this process, and Tier 2 on a server."""
+"""The client: an index with Tier 1 in this process, and Tier 2 on a server."""

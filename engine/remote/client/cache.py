@@ -29,6 +29,8 @@ _INCOMING, _CONFIRMED = "incoming", "confirmed"
 
 
 class Cache:
+    """The folder that holds the copy of one server's Tier 1, with one choice of fields."""
+
     def __init__(self, parent: Path | None, connection: Connection, fields: CopyFields) -> None:
         self._connection, self._fields = connection, fields
         parent = parent or platformdirs.user_cache_path("tiersearch")
@@ -37,8 +39,8 @@ class Cache:
         self.root = parent / f"{label}-{hashlib.sha256(key.encode()).hexdigest()[:12]}"
         self._confirmed = 0.0
 
-    def holds(self, thorough: bool = False) -> Version | None:
-        """The server's generation that is here. If `thorough`, check every file."""
+    def version(self, thorough: bool = False) -> Version | None:
+        """Return the copy's version, or None if there is none. `thorough` checks every file."""
         with suppress(OSError, KeyError, ValueError):
             copy = Generation.published(self.root)
             if not (thorough and copy.damage("")):
@@ -52,6 +54,7 @@ class Cache:
             (self.root / _CONFIRMED).touch()
 
     def age(self) -> float:
+        """Return the seconds since a server last confirmed that the copy was up to date."""
         confirmed = self._confirmed
         for name in _CONFIRMED, manifests.NAME:
             with suppress(OSError):
@@ -63,12 +66,12 @@ class Cache:
         self,
         held: Version | None,
         newest: Version,
-        try_out: Callable[[Generation], object],
+        verify_opens: Callable[[Generation], object],
         thorough: bool,
     ) -> None:
         """Fetch what the `held` copy lacks of the `newest`, and publish that if it opens."""
         with self._writing():
-            now = self.holds(thorough)
+            now = self.version(thorough)
             if now and now != held and (now == newest or now.sequence > newest.sequence):
                 return  # another process has done it meanwhile
             incoming = self.root / _INCOMING
@@ -84,7 +87,7 @@ class Cache:
                 sealed = draft.seal(offered, base)
                 # The server's checksums, so that damage here does not earn a fresh one.
                 sealed = structs.replace(sealed, files=offered.files)
-                try_out(Generation(self.root, sealed))
+                verify_opens(Generation(self.root, sealed))
             except BaseException:
                 shutil.rmtree(draft.folder, ignore_errors=True)
                 raise
@@ -93,22 +96,22 @@ class Cache:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """Wait for another process as for the server: so long as its download shows life."""
+        """Hold the cache's write lock. Wait for another process while its download progresses."""
         try:
             self.root.mkdir(0o700, parents=True, exist_ok=True)
         except OSError as error:
             raise StorageError(f"cannot make the cache: {error}; choose another folder") from None
         with ExitStack() as held:
             while True:
-                before = self._sign_of_life()
+                before = self._last_progress()
                 with suppress(BusyError):
                     held.enter_context(folder.writing(self.root, self._connection.timeout))
                     break
-                if self._sign_of_life() == before:
+                if self._last_progress() == before:
                     raise BusyError(f"another process has locked the cache {self.root}; try again")
             yield
 
-    def _sign_of_life(self) -> int | None:
+    def _last_progress(self) -> int | None:
         with suppress(OSError):
             return (self.root / _INCOMING).stat().st_mtime_ns
         return None

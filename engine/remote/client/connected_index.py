@@ -19,7 +19,7 @@ from engine.queries.log import Queries
 from engine.queries.request import Request
 from engine.reader import Reader
 from engine.remote.client.cache import Cache
-from engine.remote.client.connection import Connection, MovedOnError, search_began
+from engine.remote.client.connection import Connection, MovedOnError, shared_deadline
 from engine.remote.client.refresher import Refresher
 from engine.remote.client.server_tier import ServerTier
 from engine.remote.client.snapshot import open_copy
@@ -37,7 +37,10 @@ _LONGEST_SECONDS = 86_400
 
 
 class ConnectedIndex(Reader):
-    """Get one from `TieredIndex.connect`. Any number of threads may search it."""
+    """A read-only index that answers from a copy of Tier 1, and asks a server for the rest.
+
+    Get one from `TieredIndex.connect`. Any number of threads may search it.
+    """
 
     def __init__(
         self,
@@ -56,28 +59,33 @@ class ConnectedIndex(Reader):
         self._options = parent, token, refresh, timeout, verify, fields, ca_file
         connection = Connection(url, token, timeout, ca_file)
         refresher = Refresher(connection, Cache(parent, connection, fields), refresh)
-        self._refresher, self._horizon = refresher, connection.horizon
+        self._refresher, self._versions = refresher, connection.versions
         self.url, self.path = connection.url, refresher.cache.root
         with ExitStack() as failing:
             failing.callback(refresher.close)
             self._follower = refresher.open(partial(open_copy, verify=verify, refresher=refresher))
             failing.pop_all()
-        super().__init__(_Searcher(self._follower, refresher.reporter), Workers(), self.url)
+        searcher = _Searcher(self._follower, refresher.reporter)
+        searcher.timeout = timeout
+        super().__init__(searcher, Workers(), self.url)
         refresher.start(self._searcher.meter)
         # An index that was sent to a pool is dropped there, not closed.
-        self._stop_keeping = weakref.finalize(self, refresher.close)
+        self._stop_refreshing = weakref.finalize(self, refresher.close)
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
-        """It pickles as its URL and options, token included, and connects where it arrives."""
+        """Pickle the index as its URL and options, token included. Unpickling connects again."""
         return type(self), (self.url, *self._options)
 
     def __len__(self) -> int:
-        """In the newest generation that it has heard of, even while the copy is behind."""
+        """Return the number of documents in the newest generation that the server has named."""
         self._current()  # which refuses once it is closed
-        return self._horizon.newest.documents
+        return self._versions.newest.documents
 
     def explain(self, query: str, limit: int = 10, **options: Any) -> Explanation:
-        """It needs the server for any query, and Tier 2's time includes the call."""
+        """Run a query in both tiers and say how it was routed, as a local index does.
+
+        It needs the server for every query, and Tier 2's time includes the call.
+        """
         try:
             return super().explain(query, limit, **options)
         except MovedOnError:
@@ -85,7 +93,10 @@ class ConnectedIndex(Reader):
             return super().explain(query, limit, **options)
 
     def replay(self, queries: Queries, **options: Any) -> Replay:
-        """It waits for the sampled checks, so that its figures count them."""
+        """Search for each of `queries`, and report on coverage and time, as a local index does.
+
+        It waits for the sampled checks, so that its figures count them.
+        """
         self._refresher.finish_checks()
         before = self.stats()
         found = super().replay(queries, **options)
@@ -96,18 +107,18 @@ class ConnectedIndex(Reader):
         return structs.replace(found, verified=verified, incomplete=incomplete)
 
     def info(self) -> describing.Info:
-        """The server's index, as of the copy's generation."""
+        """Describe the server's index, as it was in the generation that the copy is of."""
         snapshot = self._follower.current()
         info, origin = describing.info(snapshot), snapshot.tier2.origin
         info.tiers[2] = structs.replace(info.tiers[2], index_bytes=origin.tier2_bytes)
         return structs.replace(info, disk_bytes=origin.disk_bytes)
 
     def stats(self) -> ConnectedStatistics:
-        files = self._follower.current().generation.manifest.files
+        """Return the statistics of this client's searches, with the state of its copy."""
         return ConnectedStatistics(
             **structs.asdict(super().stats()),
             copy_age_seconds=self._refresher.cache.age(),
-            copy_bytes=sum(size for size, _ in files.values()),
+            copy_bytes=self._follower.current().generation.manifest.disk_bytes(),
             server_fault=self._refresher.fault,
         )
 
@@ -118,26 +129,32 @@ class ConnectedIndex(Reader):
         return CheckReport(not problems, problems, False, len(copy.manifest.files), 0)
 
     def close(self) -> None:
-        self._stop_keeping()
+        """Send the server what is left to report, and release the thread and the connections."""
+        self._stop_refreshing()
         self._follower.close()
 
     def add(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Raise UsageError, as every method that writes does: a connected index is read-only."""
         raise UsageError(
             f"{self.url} is read-only; write to the server's index folder, and clients will follow"
         )
 
-    update = delete = set_synonyms = retier = compact = upgrade = add
+    sync = update = delete = set_synonyms = retier = compact = upgrade = add
 
 
 class _Searcher(Searcher[ServerTier]):
+    """A searcher that gives all the calls of one search the same deadline."""
+
+    timeout: float
+
     def search(
         self, request: Request, *, is_traffic: bool = True, snapshot: AnySnapshot | None = None
     ) -> SearchResult:
-        began = search_began.set(monotonic())
+        token = shared_deadline.set(monotonic() + self.timeout)
         try:
             return super().search(request, is_traffic=is_traffic, snapshot=snapshot)
         finally:
-            search_began.reset(began)
+            shared_deadline.reset(token)
 
 
 def _path(given: str | os.PathLike[str] | None) -> Path | None:

@@ -1,11 +1,11 @@
-"""Fetching a copy's list of files, and then those that the cache lacks, in a call or two."""
+"""Downloads a copy of Tier 1: first its list of files, and then those that the cache lacks."""
 
 import os
 import re
 import shutil
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from time import monotonic
@@ -15,17 +15,12 @@ from msgspec import to_builtins
 
 from engine import limits
 from engine.errors import StorageError
-from engine.remote.client.connection import (
-    CallError,
-    Connection,
-    PreparingError,
-    RefusedError,
-    pause,
-)
+from engine.remote.client.connection import Connection, PreparingError, RefusedError, backoff
+from engine.remote.client.transport import CallError
 from engine.remote.protocol.messages import FILES, MANIFEST, ORIGIN, VOCABULARY, CopyFields, Wanted
 from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, checksum
-from engine.storage.generation import DELETED, RETIRED, ROUTES, SELECTION
+from engine.storage.generation import DELETED, RETIRED, ROUTES, SELECTION, SUGGESTIONS
 from engine.storage.manifest import Manifest
 from engine.storage.residue_file import RESIDUE
 
@@ -34,22 +29,26 @@ Value = TypeVar("Value")
 _WORD = r"[0-9a-z]{1,64}"
 _FOLDERS = rf"{DOCUMENTS}|{RESIDUE}|{VOCABULARY}|tier1|tier1/shard-[0-9]{{1,4}}"
 _IN_A_FOLDER = re.compile(rf"({_FOLDERS})/(?!.*\.lock$)\.?{_WORD}(\.{_WORD}){{1,2}}")
-_AT_THE_TOP = (ORIGIN, DELETED, RETIRED, ROUTES, SELECTION)
+_AT_THE_TOP = (ORIGIN, DELETED, RETIRED, ROUTES, SELECTION, SUGGESTIONS)
 _FILES_IN_A_CALL = 2_000
 _LONGEST_PREPARATION_SECONDS = 600
 
 
 class Download:
+    """The download of one generation's copy into the folder `incoming`."""
+
     def __init__(
         self, connection: Connection, generation: str, fields: CopyFields, incoming: Path
     ) -> None:
-        """It touches `incoming` at each sign of life, for the processes that wait for it."""
+        """`incoming` is touched at each step, so that processes which wait can see progress."""
         self._connection, self._incoming = connection, incoming
         self._generation, self._fields = generation, fields
         incoming.mkdir(exist_ok=True)
 
     def manifest(self) -> Manifest:
-        url, message = self._connection.url, to_builtins(Wanted(self._generation, self._fields))
+        """Fetch the copy's manifest, and refuse one that this client cannot safely use."""
+        url = self._connection.url
+        message = to_builtins(Wanted(self._generation, self._fields, format=manifests.FORMAT))
         data = self._once_prepared(partial(self._connection.call, MANIFEST, message, bytes))
         try:
             offered = manifests.decode(Path("the server"), data)
@@ -71,7 +70,10 @@ class Download:
         return offered
 
     def files(self, wanted: dict[str, tuple[int, int]]) -> dict[str, Path]:
-        """Whole files of a download that broke off are kept, so the next one goes on from there."""
+        """Fetch the files in `wanted`, by name with size and checksum, and return their paths.
+
+        Whole files of a download that broke off are kept, so the next one goes on from there.
+        """
         paths = {name: self._path(name) for name in wanted}
         for stale in set(self._incoming.iterdir()) - set(paths.values()):
             stale.unlink()
@@ -88,49 +90,43 @@ class Download:
         return paths
 
     def _once_prepared(self, ask: Callable[[], Value]) -> Value:
-        """Each replica and worker prepares a copy for itself, when it is first asked."""
-        patience = monotonic() + _LONGEST_PREPARATION_SECONDS
+        """Call `ask` until the server has prepared the copy, which each worker does on demand."""
+        deadline = monotonic() + _LONGEST_PREPARATION_SECONDS
         tries = 0
         while True:
             os.utime(self._incoming)
             try:
                 return ask()
             except PreparingError:
-                if monotonic() > patience:
+                if monotonic() > deadline:
                     raise
-            self._connection.wait(pause(tries, 0.02, min(self._connection.timeout / 4, 1)))
+            self._connection.wait(backoff(tries, 0.02, min(self._connection.timeout / 4, 1)))
             tries += 1
 
     def _receive(self, files: list[tuple[str, int, int]]) -> None:
-        names, sizes, _ = zip(*files, strict=True)
-        message = to_builtins(Wanted(self._generation, self._fields, names))
-        with closing(self._connection.download(FILES, message, sum(sizes))) as chunks:
-            stream = _Stream(chunks)
-            for name, size, expected in files:
-                path, crc = self._path(name), 0
-                path.unlink(missing_ok=True)  # it may be a link to a published file
-                with path.open("xb") as file:
-                    for piece in stream.take(size):
-                        size, crc = size - file.write(piece), zlib.crc32(piece, crc)
-                        os.utime(self._incoming)
-                if size or crc != expected:
-                    path.unlink()
-                    raise CallError(f"{name} came damaged from {self._connection.url}")
-            next(chunks, None)  # its end, so that the connection can be kept
+        wanted = Wanted(self._generation, self._fields, tuple(name for name, _, _ in files))
+        with closing(self._write_files(files)) as writer:
+            next(writer)
+            self._connection.download(FILES, to_builtins(wanted), writer.send)
+            writer.send(b"")
+
+    def _write_files(self, files: list[tuple[str, int, int]]) -> Generator[None, bytes, None]:
+        """Split the bytes that are sent in into these files, and check each. b"" ends them."""
+        url, rest = self._connection.url, b""
+        for name, size, expected in files:
+            path, crc = self._path(name), 0
+            path.unlink(missing_ok=True)  # it may be a link to a published file
+            with path.open("xb") as file:
+                while size and (chunk := rest or (yield)):
+                    piece, rest = chunk[:size], chunk[size:]
+                    size, crc = size - file.write(piece), zlib.crc32(piece, crc)
+                    os.utime(self._incoming)
+            if size or crc != expected:
+                path.unlink()
+                raise CallError(f"{name} came damaged from {url}")
+        while not (rest or (yield)):
+            pass
+        raise CallError(f"{url} sent more than it should have")
 
     def _path(self, name: str) -> Path:
         return self._incoming / name.replace("/", "-")
-
-
-class _Stream:
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks, self._rest = chunks, b""
-
-    def take(self, size: int) -> Iterator[bytes]:
-        """The next `size` bytes, or as many as there are."""
-        with suppress(StopIteration):
-            while size:
-                chunk = self._rest or next(self._chunks)
-                piece, self._rest = chunk[:size], chunk[size:]
-                size -= len(piece)
-                yield piece

@@ -1,11 +1,13 @@
-"""The thread that keeps a connected index: it follows the server, checks answers, and reports."""
+"""A client's background thread: it updates the copy, checks answers, and reports queries."""
 
 import logging
 import math
 import os
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
+from contextlib import suppress
+from contextvars import Context
 from time import monotonic, sleep
 from weakref import WeakSet
 
@@ -15,16 +17,17 @@ from engine.errors import UsageError
 from engine.forks import ForkAware
 from engine.remote.client.cache import Cache
 from engine.remote.client.connection import (
-    CallError,
     Connection,
     MovedOnError,
     NoServerError,
     RefusedError,
-    pause,
+    backoff,
+    shared_deadline,
 )
 from engine.remote.client.reporter import Reporter
 from engine.remote.client.server_tier import ServerTier
-from engine.remote.protocol.messages import STATUS, Status
+from engine.remote.client.transport import CallError
+from engine.remote.protocol.messages import SEARCHES_HEADER, STATUS, Status
 from engine.routing.verifier import Check
 from engine.search.follower import Follower, Opener
 from engine.search.meter import Meter
@@ -32,7 +35,7 @@ from engine.search.snapshot import AnySnapshot
 
 _WAITING_CHECKS = 256
 _ATTEMPTS = 5
-_CHECKING_SECONDS = _LEAVING_SECONDS = 1.0
+_CHECKING_SECONDS = _CLOSING_SECONDS = 1.0
 _SHORTEST_PAUSE_SECONDS = 0.01
 # After a failure, the wait for another attempt doubles.
 _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.1, 5.0
@@ -43,29 +46,33 @@ logger = logging.getLogger("tiersearch")
 
 
 class Refresher(ForkAware):
+    """Asks the server for its status every `refresh` seconds, and keeps the copy up to date."""
+
     def __init__(self, connection: Connection, cache: Cache, refresh: float) -> None:
         self.connection, self.cache, self._refresh = connection, cache, refresh
         self.reporter = Reporter(connection, self.wake)
         self.fault: str | None = None
         """Why the last attempt to follow the server failed, or why the server is degraded."""
         self.failures = 0
-        """In a row."""
-        self._running = False
+        """How many attempts have failed in a row."""
+        self._running, self._meter = False, Meter()
         super().__init__()
 
-    def start_afresh(self) -> None:
+    def reset_after_fork(self) -> None:
         self._woken, self._checking = threading.Event(), threading.Lock()
+        self._counting, self._counted = threading.Lock(), Counter[int]()
+        """The searches by tier that the server's metrics already count."""
         self._checks: deque[Callable[[], Check]] = deque(maxlen=_WAITING_CHECKS)
         self._due = monotonic() + (_FIRST_WAIT_SECONDS if self.failures else self._refresh)
-        self._thread = threading.Thread(target=self._keep, name="tiersearch", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="tiersearch", daemon=True)
 
     def open(self, open_: Opener[ServerTier]) -> Follower[ServerTier]:
-        """Bring the copy up to date or, failing that, make do with a whole one from before."""
+        """Update the copy and return its follower. In an outage, use a whole copy from before."""
         self._open = open_
         try:
             self._follow(None)
         except OSError as error:
-            if isinstance(error, RefusedError) or not self.cache.holds(thorough=True):
+            if isinstance(error, RefusedError) or not self.cache.version(thorough=True):
                 if isinstance(error, RefusedError | NoServerError):
                     raise UsageError(str(error)) from None
                 raise
@@ -74,22 +81,24 @@ class Refresher(ForkAware):
         return self._follower
 
     def start(self, meter: Meter) -> None:
+        """Start the thread. `meter` counts the index's searches and receives its checks."""
         self._meter, self._running = meter, True
         _started.add(self)
         self._thread.start()
 
     def wake(self) -> None:
-        """Ask the server for news now, unless that has just failed."""
+        """Ask the server for its status now, unless that has just failed."""
         if not self.failures:
             self._due = monotonic()
             self._woken.set()
 
     def check_later(self, compare: Callable[[], Check]) -> None:
+        """Queue a comparison with the server's answer, for the thread to make."""
         self._checks.append(compare)
         self._woken.set()
 
     def finish_checks(self, seconds: float = math.inf) -> None:
-        """Those that are left after `seconds` wait, as they may come faster than they are done."""
+        """Make the queued comparisons. Those that are left after `seconds` stay queued."""
         with self._checking:
             until = monotonic() + seconds
             while self._checks:
@@ -100,30 +109,35 @@ class Refresher(ForkAware):
                     break
 
     def catch_up(self) -> None:
+        """Update the copy to the server's newest generation, and open it."""
         self._follow(self._follower.current())
         self._follower.newest()
 
     def note_fault(self, error: Exception) -> None:
+        """Record a failure to follow the server, and schedule the next attempt."""
         if not self.failures:
-            is_alone = self.connection.horizon.is_out_of_reach
-            logger.warning("%s%s", error, "; Tier 1 answers from its copy meanwhile" * is_alone)
-        wait = pause(self.failures, _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS)
+            is_offline = self.connection.versions.is_unreachable
+            logger.warning("%s%s", error, "; Tier 1 answers from its copy meanwhile" * is_offline)
+        wait = backoff(self.failures, _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS)
         if isinstance(error, CallError):
             wait += error.retry_after
         self.fault, self.failures, self._due = str(error), self.failures + 1, monotonic() + wait
         self._woken.set()
 
     def close(self) -> None:
+        """Finish the checks and reports, then stop the thread and close the connection."""
         if self._running:
             self.finish_checks(_CHECKING_SECONDS)
             self._report()
+            if self._searches() != self._counted and not self.failures:
+                Context().run(self._report_last_searches)
         self._running = False
         self._woken.set()
         self.connection.close()
         if self._thread.is_alive() and self._thread is not threading.current_thread():
-            self._thread.join(_LEAVING_SECONDS)
+            self._thread.join(_CLOSING_SECONDS)
 
-    def _keep(self) -> None:
+    def _run(self) -> None:
         while True:
             self._woken.wait(min(max(self._due - monotonic(), 0), threading.TIMEOUT_MAX))
             self._woken.clear()
@@ -133,7 +147,7 @@ class Refresher(ForkAware):
                 # First, while the server still holds their generation.
                 self.finish_checks(min(self._due - monotonic(), _CHECKING_SECONDS))
                 if monotonic() >= self._due:
-                    self._due = monotonic() + pause(0, self._refresh, self._refresh)
+                    self._due = monotonic() + backoff(0, self._refresh, self._refresh)
                     try:
                         self.catch_up()
                     finally:
@@ -144,15 +158,16 @@ class Refresher(ForkAware):
             sleep(_SHORTEST_PAUSE_SECONDS)
 
     def _report(self) -> None:
-        if not self.connection.horizon.is_out_of_reach:
+        if not self.connection.versions.is_unreachable:
             self.reporter.flush()
 
     def _follow(self, current: AnySnapshot | None) -> None:
+        """Ask for the server's status, and download its generation if the copy is of another."""
         # Damage to the copy is mended by fetching the files that no longer match their checksums.
         thorough = current is None or current.fault is not None
         for attempt in range(1, _ATTEMPTS + 1):
-            if held := self.cache.holds(thorough):
-                self.connection.horizon.recall(held)
+            if held := self.cache.version(thorough):
+                self.connection.versions.observe_cached(held)
             status = self._status()
             try:
                 if status.version != held:
@@ -172,26 +187,49 @@ class Refresher(ForkAware):
         self.fault, self.failures = fault, 0
 
     def _status(self) -> Status:
-        horizon = self.connection.horizon
+        versions = self.connection.versions
         try:
-            status = self.connection.call(STATUS, None, _read_status)
+            status = self._call_status()
         except CallError as error:
             self.fault = str(error)  # first, so that an old copy never answers in silence
-            horizon.is_out_of_reach = True
+            versions.is_unreachable = True
             raise
-        horizon.hear(status.version)
+        versions.observe(status.version)
         self.reporter.wanted = status.records
         return status
+
+    def _call_status(self) -> Status:
+        """Ask for the server's status, and tell it of the searches since the last such call."""
+        with self._counting:
+            new = self._searches() - self._counted
+            self._counted += new
+        header = f"{SEARCHES_HEADER}: {new[1]}, {new[2]}"
+        try:
+            return self.connection.call(STATUS, None, _read_status, [header] if new else [])
+        except CallError:
+            with self._counting:
+                self._counted -= new
+            raise
+
+    def _searches(self) -> Counter[int]:
+        return Counter({tier: each.queries for tier, each in self._meter.read(None).tiers.items()})
+
+    def _report_last_searches(self) -> None:
+        """Counts are not worth a long wait, so this call gets a short deadline."""
+        shared_deadline.set(monotonic() + min(self.connection.timeout, _CLOSING_SECONDS))
+        with suppress(CallError):
+            self._call_status()
 
 
 _started: WeakSet[Refresher] = WeakSet()
 
 
-def _go_on_in_child() -> None:
-    """Runs after every `start_afresh`, so that no thread meets the parent's locks or sockets."""
+def _restart_in_child() -> None:
+    """Start each open client's thread in a forked child, after every `reset_after_fork`."""
     for refresher in list(_started):
         if refresher._running:
+            refresher._counted = refresher._searches()  # those are the parent's to report
             refresher._thread.start()
 
 
-os.register_at_fork(after_in_child=_go_on_in_child)
+os.register_at_fork(after_in_child=_restart_in_child)

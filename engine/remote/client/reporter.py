@@ -13,7 +13,8 @@ import msgspec
 
 from engine import limits
 from engine.forks import ForkAware
-from engine.remote.client.connection import CallError, Connection
+from engine.remote.client.connection import Connection
+from engine.remote.client.transport import CallError
 from engine.remote.protocol.messages import BODY_BYTES, REPORT, Version
 
 _KEPT, _SEND_AT = 100_000, 5_000
@@ -24,6 +25,8 @@ _read_version = msgspec.json.Decoder(Version).decode
 
 
 class Reporter(ForkAware):
+    """Buffers a client's queries, and sends them to the server in batches."""
+
     def __init__(self, connection: Connection, on_full: Callable[[], None]) -> None:
         super().__init__()
         self._connection, self._on_full = connection, on_full
@@ -31,19 +34,20 @@ class Reporter(ForkAware):
         """Whether the server records. None until it has been reached."""
         self._not_before = 0.0
 
-    def start_afresh(self) -> None:
-        """What is pending at a fork is the parent's to report."""
+    def reset_after_fork(self) -> None:
+        """Empty the buffer, since what is pending at a fork is the parent's to report."""
         self._pending: deque[tuple[str, int]] = deque(maxlen=_KEPT)
         self._sending = threading.Lock()
 
     def add(self, text: str, count: int) -> None:
+        """Buffer a query that was searched `count` times, unless the server records none."""
         if self.wanted is not False:
             self._pending.append((text, count))
             if len(self._pending) == _SEND_AT:
                 self._on_full()
 
     def flush(self) -> None:
-        """A batch that was refused is kept. One that may have arrived is not sent again."""
+        """Send the buffer. A refused batch is kept, but not one that may have arrived."""
         with self._sending:
             if self.wanted is False:
                 self._pending.clear()
@@ -61,4 +65,4 @@ class Reporter(ForkAware):
                     self._not_before = monotonic() + error.retry_after
                     return
                 # A proxy that deals calls out in turn could send every status to one replica.
-                self._connection.horizon.hear(version)
+                self._connection.versions.observe(version)

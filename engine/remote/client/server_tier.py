@@ -1,4 +1,4 @@
-"""Tier 2, on a server."""
+"""Asks a server for the answers of Tier 2, on behalf of a connected index."""
 
 import json
 from collections.abc import Callable, Sequence
@@ -13,7 +13,8 @@ from engine.documents.fields import Fields
 from engine.documents.store import Document, decoder
 from engine.queries.request import Request
 from engine.queries.tree import Node
-from engine.remote.client.connection import CallError, Connection, MovedOnError
+from engine.remote.client.connection import Connection, MovedOnError
+from engine.remote.client.transport import CallError
 from engine.remote.protocol import messages, trees
 from engine.remote.protocol.messages import PAGE_HITS, PAGE_IDS, Origin, Version
 from engine.results import SearchResult
@@ -28,25 +29,31 @@ _read_document: Callable[[bytes], tuple[Version, Document | None]] = decoder(tup
 
 
 class ServerTier:
-    """The server parses and weighs a query for itself, so its answer is wholly of its newest
-    generation, even while the copy is behind."""
+    """Stands in for Tier 2 in a client, by calling the server.
+
+    The server parses and weighs a query for itself, so its answer is wholly of its newest
+    generation, even while the copy is behind.
+    """
 
     def __init__(
-        self, connection: Connection, origin: Origin, fields: Fields, on_news: Callable[[], None]
+        self,
+        connection: Connection,
+        origin: Origin,
+        fields: Fields,
+        request_refresh: Callable[[], None],
     ) -> None:
-        """`on_news` is called when the server fails, or answers from another generation."""
-        self._connection, self._horizon = connection, connection.horizon
-        self.origin, self._on_news = origin, on_news
+        """`request_refresh` is called if the server fails, or answers from another generation."""
+        self._connection, self._versions = connection, connection.versions
+        self.origin, self._request_refresh = origin, request_refresh
         self._held = {name.casefold() for name in origin.fields or ()}
         self._holds_the_text = fields.text is not None and all(map(self._holds, fields.text))
 
     def must_answer(self, request: Request) -> bool:
-        """If the copy is known to be behind, or lacks a field that the hits need.
+        """Tell whether the copy is known to be behind, or lacks a field that the hits need.
 
-        A client that has heard of a write might else undo it, with its next answer from Tier 1.
+        An answer from an old copy could undo a write that the client has already seen.
         """
-        horizon = self._horizon
-        if horizon.newest.generation != self.origin.generation and not horizon.is_out_of_reach:
+        if self._is_copy_behind():
             return True
         if self.origin.fields is None or not request.limit:
             return False
@@ -54,35 +61,50 @@ class ServerTier:
             return True
         return not all(map(self._holds, request.fields or ()))
 
-    def answer(self, request: Request) -> SearchResult:
+    def is_copied_whole(self) -> bool:
+        """Tell whether the copy is up to date, and holds every field of its documents."""
+        return self.origin.fields is None and not self._is_copy_behind()
+
+    def answer(self, request: Request, *, as_copied: bool = False) -> SearchResult:
+        """Return the server's result: from its newest generation, or `as_copied` the copy's."""
+        if as_copied:
+            return self._page(request, {"generation": self.origin.generation})
         return _of_one_generation(self._page, request)
 
     def ids(self, request: Request) -> list[str]:
+        """Return the ids of all of a search's matches."""
         return _of_one_generation(self._ids, request)
 
     def document(self, id_: str) -> Document | None:
+        """Return the document with this id, or None."""
         return self._ask(messages.DOCUMENT, {"id": id_}, _read_document)[1]
 
     def matches(self, query: Node) -> BitMap:
-        """Ordinals mean something only within a generation, so this asks about the copy's."""
+        """Return the ordinals that match, in the copy's generation: they differ in others."""
         message = {"generation": self.origin.generation, "query": trees.flatten(query)}
         return self._connection.call(messages.MATCHES, message, BitMap.deserialize)
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Return `function` of each item. Calls to a server are not batched."""
         return list(map(function, items))
 
     def correction(self, request: Request) -> str | None:
+        """Return the corrected spelling of a query, or None."""
         message = to_builtins(request) | {"limit": 0}
         return self._ask(messages.CORRECTION, message, _read_correction)[1]
 
+    def _is_copy_behind(self) -> bool:
+        versions = self._versions
+        return versions.newest.generation != self.origin.generation and not versions.is_unreachable
+
     def _holds(self, name: str) -> bool:
-        """A field is held with all that is nested in it."""
+        """Tell whether the copy holds a field, by itself or within one that it is nested in."""
         name = name.casefold()
         return name in self._held or any(name.startswith(f"{held}.") for held in self._held)
 
-    def _page(self, request: Request) -> SearchResult:
-        """A page beyond the server's bound comes in pieces, all of the first's generation."""
-        message = to_builtins(request)
+    def _page(self, request: Request, pinned: dict[str, str] | None = None) -> SearchResult:
+        """Fetch a page. One over the server's limit comes in pieces, all of one generation."""
+        message = to_builtins(request) | (pinned or {})
         if request.fields is None and self.origin.fields is not None:
             message["fields"] = self.origin.fields
         if request.limit > PAGE_HITS:
@@ -107,19 +129,20 @@ class ServerTier:
     def _ask(
         self, path: str, message: Any, read: Callable[[bytes], tuple[Version, Value]]
     ) -> tuple[Version, Value]:
+        """Make one call, and note which generation answered it."""
         try:
             reply = self._connection.call(path, message, read)
         except CallError:
-            self._on_news()
+            self._request_refresh()
             raise
-        self._horizon.hear(reply[0])
+        self._versions.observe(reply[0])
         if reply[0].generation != self.origin.generation:
-            self._on_news()
+            self._request_refresh()
         return reply
 
 
 def _of_one_generation(ask: Callable[[Request], Value], request: Request) -> Value:
-    """Start again if the server lets go of a generation between two pieces."""
+    """Return `ask(request)`, starting again if the server drops a generation between two pieces."""
     for _ in range(_ATTEMPTS - 1):
         with suppress(MovedOnError):
             return ask(request)

@@ -1,9 +1,9 @@
-"""One generation of the copy, opened with the server in Tier 2's place."""
+"""Opens a client's copy for searching, with the server in Tier 2's place."""
 
+from collections.abc import Callable
 from functools import partial
 
 from engine.errors import StorageError, UnavailableError, UsageError
-from engine.queries.request import Request
 from engine.remote.client.connection import MovedOnError
 from engine.remote.client.refresher import Refresher
 from engine.remote.client.server_tier import ServerTier
@@ -19,35 +19,38 @@ from engine.tiers.shards import Caller
 def open_copy(
     copy: Generation, earlier: AnySnapshot | None, verify: Verify, refresher: Refresher
 ) -> Snapshot[ServerTier]:
+    """Return the snapshot of one generation of the copy. `earlier` is a past one, or None."""
     origin = copy.load(ORIGIN, Origin)
     server = ServerTier(refresher.connection, origin, copy.manifest.contents.fields, refresher.wake)
     vocabularies = [CopiedVocabulary(copy, shard) for shard in origin.shards]
     snapshot = Snapshot(copy, earlier, verify, Caller(), vocabularies, lambda _: server)
-    snapshot.verifier = _DistantVerifier(verify, snapshot, refresher)
+    snapshot.verifier = _BackgroundVerifier(verify, snapshot, refresher)
     return snapshot
 
 
-class _DistantVerifier(Verifier):
-    """A sampled answer is compared after it has been returned, so that no caller waits for it."""
+class _BackgroundVerifier(Verifier):
+    """Compares sampled answers with the server's in the background, so that no caller waits."""
 
     def __init__(self, verify: Verify, snapshot: AnySnapshot, refresher: Refresher) -> None:
-        super().__init__(verify, snapshot.tier1, snapshot.tier2, snapshot.planner)
+        tiers = snapshot.tier1, snapshot.tier2
+        super().__init__(verify, tiers, snapshot.planner, snapshot.relax_in_tier2)
         self._always, self._refresher = verify == "always", refresher
         self._router = snapshot.router
 
-    def compare(self, route: Route, request: Request, total: int) -> Check:
+    def run(self, route: Route, comparison: Callable[[], Check]) -> Check:
         if route.doubted:  # the copy itself suggests a fault, so nothing unchecked may leave
-            return super().compare(route, request, total)
+            return comparison()
         if self._refresher.failures:
             return Check.NONE
         if self._always:
-            return self._if_possible(route, request, total)
-        self._refresher.check_later(partial(self._afterwards, route, request, total))
+            return self._if_possible(comparison)
+        self._refresher.check_later(partial(self._compare_queued, route, comparison))
         return Check.NONE
 
-    def _if_possible(self, route: Route, request: Request, total: int) -> Check:
+    def _if_possible(self, comparison: Callable[[], Check]) -> Check:
+        """Make a comparison, or skip it if the server cannot answer."""
         try:
-            return super().compare(route, request, total)
+            return comparison()
         except MovedOnError:
             self._refresher.wake()
         except UnavailableError as error:
@@ -56,9 +59,10 @@ class _DistantVerifier(Verifier):
             pass  # the query is larger than the server takes
         return Check.NONE
 
-    def _afterwards(self, route: Route, request: Request, total: int) -> Check:
+    def _compare_queued(self, route: Route, comparison: Callable[[], Check]) -> Check:
+        """Make a queued comparison, and stop the route if it fails."""
         try:
-            return self._if_possible(route, request, total)
+            return self._if_possible(comparison)
         except StorageError as error:
             if self._router:
                 self._router.stop(route.clauses, error)

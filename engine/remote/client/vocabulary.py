@@ -1,4 +1,4 @@
-"""What a shard on the server says about terms, answered from the copy."""
+"""Reads the term counts of the server's shards from the client's copy."""
 
 from collections import Counter
 
@@ -10,6 +10,8 @@ from engine.storage.generation import Generation
 
 
 class CopiedVocabulary:
+    """Gives the counts that one shard of Tier 2 would, without a call to the server."""
+
     def __init__(self, copy: Generation, shard: ShardTerms) -> None:
         def opened(name: str) -> TermCounts:
             if name not in copy.manifest.files or not (copy.folder / name).is_file():
@@ -21,12 +23,15 @@ class CopiedVocabulary:
         self._deleted = [opened(each.deleted) for each in shard.segments if each.deleted]
 
     def frequency(self, term: str) -> int:
+        """Return the number of documents that hold a term, deleted ones included."""
         return sum([segment.count(term) for segment in self._held])
 
     def live(self, term: str) -> int:
+        """Return the number of documents that hold a term and are not deleted."""
         return self.frequency(term) - sum([segment.count(term) for segment in self._deleted])
 
     def completions(self, start: str, most: int | None = None) -> list[tuple[str, int]]:
+        """Return the `most` commonest terms that begin with `start`, with their frequencies."""
         counts: Counter[str] = Counter()
         for segment in self._held:
             counts.update(dict(segment.starting_with(start)))

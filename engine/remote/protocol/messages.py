@@ -4,6 +4,7 @@ Each call names, as `after`, the sequence of the newest generation that its clie
 Hits come back in the store's own encoding, so that a document is the same from either tier.
 """
 
+import ipaddress
 import json
 import re
 from typing import Any
@@ -17,17 +18,21 @@ from engine.storage.manifest import Manifest
 from engine.tiers.bm25 import Totals
 
 ROOT = "/client/2"
-"""The number is the protocol's, and changes with anything in this folder."""
+"""The number is the protocol's version. It changes when earlier clients could not follow."""
 STATUS, MANIFEST, FILES = f"{ROOT}/status", f"{ROOT}/manifest", f"{ROOT}/files"
 FIND, IDS, MATCHES = f"{ROOT}/find", f"{ROOT}/ids", f"{ROOT}/matches"
 CORRECTION, DOCUMENT, REPORT = f"{ROOT}/correction", f"{ROOT}/document", f"{ROOT}/report"
 FIRST_ROOT = "/client/1"
-"""Of the protocol that earlier releases speak."""
+"""The root of the first protocol, which the earliest releases speak."""
 
 PREPARING, GONE = 202, 410
-"""Of a generation: its files are not ready yet, or the server does not hold it."""
+"""Statuses for a generation whose files are not ready yet, or that the server does not hold."""
 BEHIND = 409
 """The server has nothing as new as `after`. The reply is the `Version` that it has."""
+
+SEARCHES_HEADER = "Tiersearch-Searches"
+"""On a status call, how many searches each tier has answered since the last one, as in `90, 10`.
+It is a header, since servers of earlier releases ignore those."""
 
 BODY_BYTES = 2**20
 PAGE_HITS = 1_000
@@ -49,13 +54,15 @@ class Version(Struct, frozen=True, array_like=True, gc=False):
 
     @classmethod
     def of(cls, manifest: Manifest, generation: str | None = None) -> "Version":
-        """A copy's manifest needs the server's name for the `generation`."""
+        """Return a manifest's version. A copy's needs the server's name for the `generation`."""
         name = generation or manifest.generation
         documents = manifest.contents.size.documents
         return cls(name, manifest.lineage or name, manifest.sequence, documents)
 
 
 class Status(Struct, frozen=True):
+    """A server's reply to a status call."""
+
     version: Version
     records: bool
     """Whether it wants to hear which queries its clients served."""
@@ -63,11 +70,13 @@ class Status(Struct, frozen=True):
 
 
 class Wanted(Struct, frozen=True):
-    """A copy, or some of its files, which are sent end to end."""
+    """A request for a copy's manifest or, with `names`, for those files end to end."""
 
     generation: str
     fields: CopyFields = None
     names: tuple[str, ...] = ()
+    format: int = 3
+    """The newest format that the client reads. Clients that leave it out read up to 3."""
 
 
 class SegmentTerms(Struct, frozen=True):
@@ -78,6 +87,8 @@ class SegmentTerms(Struct, frozen=True):
 
 
 class ShardTerms(Struct, frozen=True):
+    """The term statistics of one shard of Tier 2, with which a copy scores as the server does."""
+
     totals: Totals
     has_deletions: bool
     segments: list[SegmentTerms]
@@ -94,19 +105,30 @@ class Origin(Struct, frozen=True):
 
 
 class Report(Struct, frozen=True):
+    """Queries that a client was asked, each with its count."""
+
     queries: list[tuple[str, int]]
 
 
 _unpack_result = decoder(tuple[Version, SearchResult, list[Any], str | None])
 
 
+def is_loopback(host: str) -> bool:
+    """Return whether a host's name or address means this machine alone."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
 def check_token(token: str) -> None:
+    """Raise UsageError unless the token can be sent in a header."""
     if not isinstance(token, str) or not re.fullmatch(r"[!-~]{1,1024}", token):
         raise UsageError("a token is one word of up to 1,024 printable ASCII characters")
 
 
 def pack_result(version: Version, result: SearchResult) -> bytes:
-    """It takes out of `result` what must go apart.
+    """Encode a result for a client. This empties parts of `result`, which travel separately.
 
     A hit's type would refuse a document whose keys are not text. Typed words go as JSON, which
     can carry half a surrogate pair.
@@ -123,6 +145,7 @@ def pack_result(version: Version, result: SearchResult) -> bytes:
 
 
 def unpack_result(data: bytes) -> tuple[Version, SearchResult]:
+    """Decode what `pack_result` made."""
     version, result, documents, typed = _unpack_result(data)
     for hit, document in zip(result.hits, documents, strict=True):
         hit.document = document

@@ -7,11 +7,11 @@ from operator import itemgetter
 
 from msgspec import DecodeError, Raw, msgpack
 
-from engine.caching import remember
+from engine.caching import MB, Cache
 from engine.errors import StorageError
 
 _BLOCK_TERMS = 64
-_BLOCKS_KEPT = 2_048
+_TERM_BYTES = 90
 
 _unpack_file = msgpack.Decoder(tuple[list[str], list[Raw]]).decode
 _unpack_bytes = msgpack.Decoder(bytes).decode
@@ -19,6 +19,7 @@ _unpack_block = msgpack.Decoder(dict[str, int]).decode
 
 
 def pack_terms(counts: Iterable[tuple[str, int]]) -> bytes:
+    """Encode terms and their counts as the file that `TermCounts` reads."""
     rows = sorted(counts, key=itemgetter(0))
     starts = range(0, len(rows), _BLOCK_TERMS)
     blocks = [zlib.compress(msgpack.encode(dict(rows[at : at + _BLOCK_TERMS]))) for at in starts]
@@ -26,18 +27,22 @@ def pack_terms(counts: Iterable[tuple[str, int]]) -> bytes:
 
 
 class TermCounts:
+    """Reads the file that `pack_terms` wrote, and keeps the blocks that it has unpacked."""
+
     def __init__(self, data: bytes | memoryview) -> None:
         try:
             self._firsts, self._blocks = _unpack_file(data)
         except DecodeError:
             raise _damaged() from None
-        self._read: dict[int, dict[str, int]] = {}
+        self._read: Cache[int, dict[str, int]] = Cache(12 * MB)
 
     def count(self, term: str) -> int:
+        """Return a term's count, or 0 if it is absent."""
         number = bisect_right(self._firsts, term) - 1
         return self._block(number).get(term, 0) if number >= 0 else 0
 
     def starting_with(self, start: str) -> Iterator[tuple[str, int]]:
+        """Yield each term that starts so, in order, with its count."""
         for number in range(max(bisect_right(self._firsts, start) - 1, 0), len(self._firsts)):
             if self._firsts[number][: len(start)] > start:
                 return
@@ -50,7 +55,7 @@ class TermCounts:
             block = _unpack_block(zlib.decompress(_unpack_bytes(self._blocks[number])))
         except (DecodeError, zlib.error, IndexError):
             raise _damaged() from None
-        return remember(self._read, number, block, _BLOCKS_KEPT)
+        return self._read.keep(number, block, _TERM_BYTES * len(block))
 
 
 def _damaged() -> StorageError:

@@ -1,4 +1,4 @@
-"""A parsed query as JSON: a term is a string, and any other node a list led by its kind."""
+"""Converts parsed queries to and from JSON, where a node is a list that starts with its kind."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from engine.queries.tree import And, Node, OneOf, Or, Phrase, Prefix, Range
 
 
 def flatten(node: Node) -> Any:
+    """Return a query tree as nested lists. A term stays a string."""
     match node:
         case And(required, excluded):
             return ["and", list(map(flatten, required)), list(map(flatten, excluded))]
@@ -26,6 +27,8 @@ def flatten(node: Node) -> Any:
 
 
 def restore(flat: Any, depth: int = 0) -> Node:
+    """Return the tree that `flatten` was given. Raise `UsageError` for anything else."""
+
     def each(parts: list[Any]) -> tuple[Node, ...]:
         return tuple(restore(part, depth + 1) for part in parts)
 

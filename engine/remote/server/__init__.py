@@ -1,1 +1,1 @@
-"""An index behind HTTP. Only this folder imports Starlette and Uvicorn."""
+"""The HTTP server of an index. Only this folder imports aiohttp."""

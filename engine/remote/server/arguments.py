@@ -26,7 +26,7 @@ _MOST_NAMES = 1_000
 
 
 def _kinds(annotation: Any) -> set[type]:
-    """Such as `str`, `tuple` and None's, of `str | tuple[str, ...] | None`."""
+    """Return the plain types in an annotation, such as str and tuple in `str | tuple[str, ...]`."""
     options = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
     return {get_origin(option) or option for option in options}
 
@@ -37,7 +37,10 @@ _LISTS = {name for name, kinds in _KINDS.items() if tuple in kinds}
 
 
 def parse_json(text: str | bytes, what: str = "the body") -> dict[str, Any]:
-    """By the standard library, which also reads an infinity and half a surrogate pair."""
+    """Parse a JSON object, or raise UsageError.
+
+    It uses the standard library, which also reads an infinity and half a surrogate pair.
+    """
     try:
         value = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -48,6 +51,7 @@ def parse_json(text: str | bytes, what: str = "the body") -> dict[str, Any]:
 
 
 def from_parameters(parameters: Iterable[tuple[str, str | None]], most_hits: int) -> Request:
+    """Return the search that a URL's parameters ask for, with a `limit` of at most `most_hits`."""
     given: dict[str, Any] = {}
     for spelled, text in parameters:
         name = _OTHER_NAMES.get(spelled, spelled)
@@ -61,7 +65,10 @@ def from_parameters(parameters: Iterable[tuple[str, str | None]], most_hits: int
 
 
 def from_object(spelled: dict[str, Any], most_hits: int) -> Request:
-    """An option that is null, or left empty as a form leaves it, keeps its default."""
+    """Return the search that a JSON object asks for, with a `limit` of at most `most_hits`.
+
+    An option that is null, or left empty as a form leaves it, keeps its default.
+    """
     given: dict[str, Any] = {}
     for name, value in spelled.items():
         name = _OTHER_NAMES.get(name, name)
@@ -85,7 +92,7 @@ def from_object(spelled: dict[str, Any], most_hits: int) -> Request:
 
 
 def _read(name: str, text: str | None) -> Any:
-    """What is not of its option's type stays text, and is refused as that."""
+    """Convert a parameter to its option's type. What does not fit stays text, and is refused."""
     kinds = _KINDS.get(name, ())
     if bool in kinds and (text is None or (not text and int not in kinds)):
         return True

@@ -1,4 +1,4 @@
-"""One generation as clients receive it: an index without Tier 2, and without the log.
+"""Prepares the copy of a generation that clients download: the index without Tier 2 and the log.
 
 Its store keeps every ordinal, but only Tier 1's documents have a record that is not empty, with the
 fields that the client chose. Files that are made here are named by their contents. So every worker
@@ -31,9 +31,10 @@ from engine.remote.protocol.messages import (
 )
 from engine.remote.server.vocabulary import deleted_terms, held_terms
 from engine.search.snapshot import LocalSnapshot
+from engine.search.suggestions import first_match, stored_suggestions
 from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, checksum
-from engine.storage.generation import DELETED, RETIRED, ROUTES, SELECTION
+from engine.storage.generation import DELETED, RETIRED, ROUTES, SELECTION, SUGGESTIONS
 from engine.storage.residue_file import RESIDUE
 from engine.tiers import segments
 from engine.tiers.shard import Shard
@@ -53,6 +54,8 @@ logger = logging.getLogger("tiersearch")
 
 
 class File(NamedTuple):
+    """One file of a copy: its size, its CRC-32, and a function that yields its bytes."""
+
     size: int
     crc: int
     chunks: Chunks
@@ -65,10 +68,12 @@ class _Digest(NamedTuple):
 
 
 class ClientCopy:
+    """The `files` of one copy by name, and its `manifest`, which is also `encoded` for sending."""
+
     def __init__(
         self, snapshot: LocalSnapshot, fields: CopyFields, earlier: Mapping[Hashable, object]
     ) -> None:
-        """`earlier` is what past copies worked out, which need not be done again."""
+        """List and checksum the files. `earlier` has past copies' `worked_out`, to be reused."""
         self._generation = generation = snapshot.generation
         self._fields, self._earlier = fields, earlier
         self.worked_out: WorkedOut = {}
@@ -76,18 +81,20 @@ class ClientCopy:
         manifest, deleted = generation.manifest, generation.deleted()
 
         members = BitMap()
-        if not snapshot.fault and self._pass_on(_TIER1):
+        if not snapshot.fault and self._offer_unchanged(_TIER1):
             for shard in snapshot.tier1.shards:
                 members.update(*map(_ordinals, segments.ordinals(shard.folder)))
         for prefix in _BESIDE_IT:
-            self._pass_on((prefix,))
+            self._offer_unchanged((prefix,))
+        if manifest.settings.suggest and not generation.damage(SUGGESTIONS):
+            matching = self._matching_suggestions(snapshot, deleted)
+            self.files[SUGGESTIONS] = _in_memory(msgspec.msgpack.encode(matching))[1]
         parts = tuple(self._parts(snapshot.store, members - deleted))
-        sizes = {name: size for name, (size, _) in manifest.files.items()}
         origin = Origin(
             manifest.generation,
             [self._terms(shard, deleted) for shard in snapshot.tier2.shards],
-            sum(size for name, size in sizes.items() if name.startswith("tier2/")),
-            sum(sizes.values()),
+            manifest.disk_bytes("tier2/"),
+            manifest.disk_bytes(),
             fields,
         )
         self.files[ORIGIN] = _in_memory(msgspec.json.encode(origin))[1]
@@ -100,7 +107,7 @@ class ClientCopy:
         )
         self.encoded = manifests.encode(self.manifest)
 
-    def _pass_on(self, prefixes: tuple[str, ...]) -> bool:
+    def _offer_unchanged(self, prefixes: tuple[str, ...]) -> bool:
         """Offer these files of the index as they are, or none of them if one is damaged."""
         files = {}
         for name, written in self._generation.manifest.files.items():
@@ -115,13 +122,28 @@ class ClientCopy:
         self.files |= files
         return True
 
+    def _matching_suggestions(self, snapshot: LocalSnapshot, deleted: BitMap) -> list[str]:
+        """Return the suggestions with a match. One whose last known match lives needs no search."""
+        manifest = self._generation.manifest
+        key = SUGGESTIONS, manifest.tier1_built_in, manifest.contents.fields.synonyms
+        known, found = cast(dict[str, int], self._earlier.get(key, {})), {}
+        for text in stored_suggestions(self._generation):
+            ordinal = known.get(text)
+            if ordinal is None or ordinal in deleted or ordinal >= len(snapshot.store):
+                ordinal = first_match(snapshot.tier2, text, manifest.settings.syntax)
+            if ordinal is not None:
+                found[text] = ordinal
+        self.worked_out[key] = found
+        return list(found)
+
     def _parts(self, store: Store, members: BitMap) -> Iterator[Part]:
+        """Add the files of Tier 1's documents, and yield a part for each run of ordinals."""
         manifest = self._generation.manifest
         most = min(max(manifest.tier1.bytes // _PART_BYTES, _FEWEST_PARTS), _MOST_PARTS)
         step = max(_SMALLEST_PART, 1 << (len(store) // most).bit_length())
         # Until Tier 1 is next written whole, an ordinal stands for the same document.
         built_in, fields = manifest.tier1_built_in, self._fields
-        record: _Record = store.record if fields is None else partial(_cut_down, store, fields)
+        record: _Record = store.record if fields is None else partial(_with_fields, store, fields)
         for start in range(0, len(store), step):
             span = range(start, min(start + step, len(store)))
             held = FrozenBitMap(members & BitMap(span))
@@ -136,6 +158,7 @@ class ClientCopy:
             yield Part(name, len(span))
 
     def _terms(self, shard: Shard, deleted: BitMap) -> ShardTerms:
+        """Add the files of term counts for a shard of Tier 2, and return their description."""
         folder, store, listed = shard.folder, self._generation.store, []
 
         def of_deleted(segment: str, ordinals: FrozenBitMap) -> bytes:
@@ -150,14 +173,27 @@ class ClientCopy:
         return ShardTerms(shard.totals, shard.has_deletions, listed)
 
     def _term_file(self, key: Hashable, pack: Callable[[], bytes]) -> str:
+        """Add the file that `pack` makes, and return its name."""
         digest, file = self._once(key, lambda: _in_memory(pack()))
         name = f"{VOCABULARY}/{digest}.terms"
         self.files[name] = file
         return name
 
     def _once(self, key: Hashable, work: Callable[[], Value]) -> Value:
+        """Return the result of `work`, or what an earlier copy worked out under the same key."""
         self.worked_out[key] = value = self._earlier[key] if key in self._earlier else work()
         return cast(Value, value)
+
+
+def in_chunks(pieces: Iterable[bytes | memoryview]) -> Iterator[bytes]:
+    """Join pieces into chunks that are large enough to be worth a write each."""
+    chunk = bytearray()
+    for piece in pieces:
+        chunk += piece
+        if len(chunk) >= _CHUNK:
+            yield bytes(chunk)
+            chunk.clear()
+    yield bytes(chunk)
 
 
 def _ordinals(table: memoryview) -> BitMap:
@@ -182,19 +218,14 @@ def _read(path: Path) -> Iterator[bytes]:
         yield from iter(partial(file.read, _CHUNK), b"")
 
 
-def _cut_down(store: Store, fields: tuple[str, ...], ordinal: int) -> bytes:
+def _with_fields(store: Store, fields: tuple[str, ...], ordinal: int) -> bytes:
+    """Return a document's record with only these fields."""
     [hit] = store.hits([ordinal], [0.0], fields)
     return encode((hit.id, hit.document))
 
 
 def _records(record: _Record, ordinals: FrozenBitMap) -> Iterator[bytes]:
-    chunk = bytearray()
-    for ordinal in ordinals:
-        chunk += record(ordinal)
-        if len(chunk) >= _CHUNK:
-            yield bytes(chunk)
-            chunk.clear()
-    yield bytes(chunk)
+    return in_chunks(map(record, ordinals))
 
 
 def _offsets(record: _Record, ordinals: FrozenBitMap, span: range) -> Iterator[bytes]:

@@ -2,13 +2,15 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Callable, Iterator
+import re
+from collections.abc import AsyncIterator, Iterator
 from typing import Any, TypeVar
 
 import msgspec
+from aiohttp.web import Response
 
 from engine.documents.store import encode
-from engine.errors import UsageError
+from engine.errors import StorageError, UsageError
 from engine.queries.request import Request
 from engine.remote.protocol import messages, trees
 from engine.remote.protocol.messages import (
@@ -21,94 +23,115 @@ from engine.remote.protocol.messages import (
     pack_result,
 )
 from engine.remote.server.arguments import from_object, parse_json
-from engine.remote.server.client_copy import ClientCopy, File
-from engine.remote.server.http.calls import BINARY, JSON, Call, HttpError, Reply, Stream, as_json
+from engine.remote.server.calls import Call, HttpError, as_binary, as_json
+from engine.remote.server.client_copy import ClientCopy, in_chunks
 from engine.remote.server.served_index import version_of
-from engine.remote.server.service import Answer, Route, Service
+from engine.remote.server.service import Handler, Route, Service
 from engine.search.snapshot import LocalSnapshot
+from engine.storage import manifest as manifests
 
 Message = TypeVar("Message")
-Handler = Callable[[Service, Call], Answer]
 
 POST = ("POST",)
 _WAIT_SECONDS = 0.05
-_CHUNK = 2**18
+_SEARCH_COUNTS = re.compile(r"([0-9]{1,15}), ([0-9]{1,15})")
 
 
-def status(service: Service, call: Call) -> Answer:
-    return service.chores.run(lambda: as_json(service.index.status()))
+async def status(service: Service, call: Call) -> Response:
+    """Reply with the newest version, and add the client's counts of searches to the metrics."""
+    reply = as_json(await service.admin_pool.run(service.index.status))
+    if counts := _SEARCH_COUNTS.fullmatch(call.headers.get(messages.SEARCHES_HEADER, "")):
+        for tier in 1, 2:
+            service.metrics.add(("tier", tier), int(counts[tier]))
+    return reply
 
 
-async def manifest(service: Service, call: Call) -> Reply:
-    return Reply((await prepared(service, _message(call, Wanted, "request for a copy"))).encoded)
+async def manifest(service: Service, call: Call) -> Response:
+    """Reply with the manifest of a generation's copy.
+
+    Every write stamps an index with the newest format. One that uses nothing of that format is
+    offered to an earlier client in the format that it knows.
+    """
+    wanted = _message(call, Wanted, "request for a copy")
+    copy = await prepared_copy(service, wanted)
+    if copy.manifest.contents.fields.layout <= wanted.format < copy.manifest.format:
+        older = msgspec.structs.replace(copy.manifest, format=wanted.format)
+        return as_json(manifests.encode(older))
+    return as_json(copy.encoded)
 
 
-async def files(service: Service, call: Call) -> Reply:
-    return await sent(service, _message(call, Wanted, "request for files"))
+async def files(service: Service, call: Call) -> Response:
+    """Reply with some files of a copy, end to end."""
+    return await stream_files(service, _message(call, Wanted, "request for files"))
 
 
-def find(service: Service, call: Call) -> Answer:
-    request, generation = search_in(parse_json(call.body), PAGE_HITS)
+async def find(service: Service, call: Call) -> Response:
+    """Reply with Tier 2's result for a search."""
+    request, generation = read_search(parse_json(call.body), PAGE_HITS)
 
-    def answer(snapshot: LocalSnapshot) -> Reply:
+    def answer(snapshot: LocalSnapshot) -> Response:
         result = service.index.find(snapshot, request)
-        return Reply(pack_result(version_of(snapshot), result), BINARY)
+        return as_binary(pack_result(version_of(snapshot), result))
 
-    if generation:
-        return service.searches.run(lambda: answer(service.index.snapshot(generation)))
-    return service.search(request, answer)
+    return await service.search(request, answer, generation)
 
 
-def ids(service: Service, call: Call) -> Answer:
-    request, generation = search_in(parse_json(call.body), PAGE_IDS)
+async def ids(service: Service, call: Call) -> Response:
+    """Reply with the number of a search's matches, and a page of their ids."""
+    request, generation = read_search(parse_json(call.body), PAGE_IDS)
 
-    def answer() -> Reply:
+    def answer() -> Response:
         snapshot = service.index.snapshot(generation)
-        return Reply(encode((version_of(snapshot), service.index.ids(snapshot, request))), BINARY)
+        return as_binary(encode((version_of(snapshot), service.index.ids(snapshot, request))))
 
-    return service.searches.run(answer)
+    return await service.search_pool.run(answer)
 
 
-def matches(service: Service, call: Call) -> Answer:
+async def matches(service: Service, call: Call) -> Response:
+    """Reply with the ordinals that match a parsed query, for the client to check its own."""
     given = parse_json(call.body)
     generation, query = str(given.get("generation")), trees.restore(given.get("query"))
-    return service.searches.run(
-        lambda: Reply(service.index.snapshot(generation).tier2.matches(query).serialize(), BINARY)
+    return await service.search_pool.run(
+        lambda: as_binary(service.index.snapshot(generation).tier2.matches(query).serialize())
     )
 
 
-def correction(service: Service, call: Call) -> Answer:
+async def correction(service: Service, call: Call) -> Response:
+    """Reply with the corrected spelling of a query, if it has one."""
     request = from_object(parse_json(call.body), 0)
 
-    def answer() -> Reply:
+    def answer() -> Response:
         snapshot = service.index.snapshot()
         version = msgspec.to_builtins(version_of(snapshot))
-        return Reply(json.dumps((version, service.index.correction(snapshot, request))).encode())
+        return as_json(json.dumps((version, service.index.correction(snapshot, request))).encode())
 
-    return service.searches.run(answer)
+    return await service.search_pool.run(answer)
 
 
-def document(service: Service, call: Call) -> Answer:
+async def document(service: Service, call: Call) -> Response:
+    """Reply with the document that has an id."""
     id_ = str(parse_json(call.body).get("id"))
 
-    def answer() -> Reply:
+    def answer() -> Response:
         snapshot = service.index.snapshot()
-        return Reply(encode((version_of(snapshot), snapshot.tier2.document(id_))), BINARY)
+        return as_binary(encode((version_of(snapshot), snapshot.tier2.document(id_))))
 
-    return service.searches.run(answer)
+    return await service.search_pool.run(answer)
 
 
-def report(service: Service, call: Call) -> Answer:
-    def answer() -> Reply:
+async def report(service: Service, call: Call) -> Response:
+    """Record the queries that a client was asked."""
+
+    def answer() -> Response:
         recorded = service.index.record(_message(call, Report, "report of queries"))
         service.metrics.add("reported_queries", recorded)
         return as_json(version_of(service.index.snapshot()))
 
-    return service.chores.run(answer)
+    return await service.admin_pool.run(answer)
 
 
-def mismatch(path: str) -> str | None:
-    """Why there is no such path, if it is one of another release's protocol."""
+def release_mismatch(path: str) -> str | None:
+    """Return which side to upgrade, if the path is of another release's protocol."""
     prefix, _, ours = messages.ROOT.rpartition("/")
     theirs = path.removeprefix(f"{prefix}/").partition("/")[0]
     if not (theirs.isdecimal() and len(theirs) < 10) or int(theirs) == int(ours):
@@ -117,14 +140,17 @@ def mismatch(path: str) -> str | None:
     return f"the client and the server are of different releases; upgrade the {older}'s tiersearch"
 
 
-def search_in(given: dict[str, Any], most_hits: int) -> tuple[Request, str | None]:
-    """A later piece of a long page names the generation of the first."""
+def read_search(given: dict[str, Any], most_hits: int) -> tuple[Request, str | None]:
+    """Return the search in a message, and the generation that it must be of, if it names one."""
     generation = given.pop("generation", None)
     return from_object(given, most_hits), str(generation) if generation else None
 
 
-async def prepared(service: Service, wanted: Wanted) -> ClientCopy:
-    future = await service.chores.run(service.index.client_copy, wanted.generation, wanted.fields)
+async def prepared_copy(service: Service, wanted: Wanted) -> ClientCopy:
+    """Return the wanted copy, or tell the client to ask again while it is being prepared."""
+    future = await service.admin_pool.run(
+        service.index.client_copy, wanted.generation, wanted.fields
+    )
     if not future.done():
         watched = asyncio.wrap_future(future)
         await asyncio.wait([watched], timeout=_WAIT_SECONDS)
@@ -134,29 +160,24 @@ async def prepared(service: Service, wanted: Wanted) -> ClientCopy:
     return future.result()
 
 
-async def sent(service: Service, wanted: Wanted) -> Reply:
-    """A name is a key of the copy's own list, and never part of a path."""
-    offered = (await prepared(service, wanted)).files
+async def stream_files(service: Service, wanted: Wanted) -> Response:
+    """Return a reply that streams files. A name is a key of the copy's list, and never a path."""
+    offered = (await prepared_copy(service, wanted)).files
     if not offered.keys() >= set(wanted.names):
         raise HttpError(404, "clients receive no such file")
     listed = [offered[name] for name in wanted.names]
+    size = sum(file.size for file in listed)
 
-    async def chunks(source: Iterator[bytes]) -> AsyncIterator[bytes]:
-        while chunk := await service.chores.run(lambda: next(source, None)):
+    async def chunks(source: Iterator[bytes], left: int) -> AsyncIterator[bytes]:
+        while chunk := await service.admin_pool.run(lambda: next(source, None)):
+            left -= len(chunk)
             yield chunk
+        if left:
+            raise StorageError("a file of Tier 1 is not of the size that was written")
 
-    return Reply(Stream(sum(file.size for file in listed), chunks(_joined(listed))), BINARY)
-
-
-def _joined(listed: list[File]) -> Iterator[bytes]:
-    pending = bytearray()
-    for file in listed:
-        for chunk in file.chunks():
-            pending += chunk
-            if len(pending) >= _CHUNK:
-                yield bytes(pending)
-                pending.clear()
-    yield bytes(pending)
+    reply = as_binary(chunks(in_chunks(part for file in listed for part in file.chunks()), size))
+    reply.headers["Content-Length"] = str(size)
+    return reply
 
 
 def _message(call: Call, kind: type[Message], what: str) -> Message:
@@ -167,22 +188,16 @@ def _message(call: Call, kind: type[Message], what: str) -> Message:
 
 
 def _unless_behind(handler: Handler) -> Handler:
-    """A client that has heard of a write from another worker or replica must not go back."""
+    """Wrap a handler so that it refuses a client that has seen a newer write than this server."""
 
-    def answer(service: Service, call: Call) -> Answer:
+    async def answer(service: Service, call: Call) -> Response:
         after = call.query.removeprefix("after=")
         least = int(after) if after.isdecimal() and len(after) < 20 else 0
-        if least <= service.index.sequence:
-            return handler(service, call)
-
-        async def after_a_look() -> Reply:
-            version = (await service.chores.run(service.index.status)).version
+        if least > service.index.sequence:
+            version = (await service.admin_pool.run(service.index.status)).version
             if version.sequence < least:
-                return Reply(msgspec.json.encode(version), JSON, BEHIND)
-            reply = handler(service, call)
-            return reply if isinstance(reply, Reply) else await reply
-
-        return after_a_look()
+                return as_json(version, BEHIND)
+        return await handler(service, call)
 
     return answer
 

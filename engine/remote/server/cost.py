@@ -10,7 +10,17 @@ from operator import attrgetter
 from engine.queries.request import Request
 from engine.queries.tree import NOTHING, Phrase
 from engine.search.snapshot import LocalSnapshot
-from engine.tiers.plan import Adjacent, Plan, Term, Titled, Words, leaves, most_matches
+from engine.tiers.plan import (
+    AllTerms,
+    InTitle,
+    Plan,
+    Term,
+    TitleFirst,
+    WeightedPhrase,
+    leaves,
+    max_matches,
+)
+from engine.tiers.segments import TITLE_TERMS
 
 # In microseconds, and on the high side.
 _BRIEF = 2_000
@@ -27,7 +37,7 @@ _has_deletions = attrgetter("has_deletions")
 
 
 def is_cheap(snapshot: LocalSnapshot, request: Request) -> bool:
-    """It takes no longer itself than a cheap search does. Tier 2's cost bounds Tier 1's."""
+    """Return whether a search is sure to be brief. Tier 2's cost bounds Tier 1's."""
     if len(request.query) > _LONGEST_TEXT or _others(request) != _DEFAULTS:
         return False
     if request.filters and sum(map(_values, request.filters.values())) > _MOST_FILTER_VALUES:
@@ -63,7 +73,7 @@ def _plans_quickly(snapshot: LocalSnapshot, request: Request) -> bool:
 
 
 def _microseconds(snapshot: LocalSnapshot, request: Request, plan: Plan) -> float:
-    size, matches = snapshot.generation.manifest.contents.size, most_matches(plan)
+    size, matches = snapshot.generation.manifest.contents.size, max_matches(plan)
     cost = _finding(plan, snapshot) + len(request.filters or ()) * size.documents * _COLUMN_VALUE
     if request.sort:
         cost += matches * _SORTED_MATCH * len(request.sorts)
@@ -74,9 +84,9 @@ def _microseconds(snapshot: LocalSnapshot, request: Request, plan: Plan) -> floa
 
 def _finding(plan: Plan, snapshot: LocalSnapshot) -> float:
     opening, lexicon = _TERM_IN_SHARD * len(snapshot.tier2.shards), snapshot.lexicon
-    if type(plan) is Titled:
+    if type(plan) is TitleFirst:
         plan = plan.plan
-    if type(plan) is Words:  # the rarest leads, and the others skip
+    if type(plan) is AllTerms:  # the rarest leads, and the others skip
         return len(plan.terms) * (opening + plan.terms[0].count * _SKIP)
     cost = 0.0
     for leaf in leaves(plan):
@@ -85,7 +95,10 @@ def _finding(plan: Plan, snapshot: LocalSnapshot) -> float:
                 cost += opening + leaf.count * _POSTING
             case str():
                 cost += opening + sum(s.frequency(leaf) for s in lexicon.tier2) * _POSTING
-            case Adjacent(words) | Phrase(words):
+            case InTitle(term, False):
+                in_titles = sum(s.frequency(term, TITLE_TERMS) for s in snapshot.tier2.shards)
+                cost += opening + in_titles * _POSTING
+            case WeightedPhrase(words) | Phrase(words):
                 rarest = min(sum(s.frequency(word) for s in lexicon.tier2) for word in words)
                 cost += len(words) * (opening + rarest * _POSITIONS)
             case _:

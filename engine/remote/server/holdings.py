@@ -32,11 +32,14 @@ class _Held:
         self.used = self.was_newest = monotonic()
         self.copies: dict[CopyFields, Future[ClientCopy]] = {}
 
-    def worth(self) -> tuple[bool, float]:
+    def usefulness(self) -> tuple[bool, float]:
+        """Return a key by which the least useful generation sorts first."""
         return not all(copy.done() for copy in self.copies.values()), self.used
 
 
 class Holdings:
+    """The open generations by name, each with the copies that clients have asked for."""
+
     def __init__(self) -> None:
         self._held: dict[str, _Held] = {}
         self._worked_out: dict[CopyFields, WorkedOut] = {}
@@ -46,20 +49,22 @@ class Holdings:
         return generation in self._held
 
     def hold(self, snapshot: LocalSnapshot) -> None:
+        """Keep a generation open, closing the least useful one if there are too many."""
         name = snapshot.generation.manifest.generation
         with self._lock:
             if (held := self._held.get(name)) and held.snapshot is snapshot:
                 held.used = monotonic()
                 return
             if not held and len(self._held) >= _MOST_GENERATIONS:
-                del self._held[min(self._held, key=lambda each: self._held[each].worth())]
+                del self._held[min(self._held, key=lambda each: self._held[each].usefulness())]
             self._held[name] = _Held(snapshot)
 
     def snapshot(self, generation: str) -> LocalSnapshot:
+        """Return the snapshot of a held generation, or raise GoneError."""
         return self._named(generation).snapshot
 
     def copy(self, generation: str, fields: CopyFields) -> Future[ClientCopy]:
-        """It is made on first demand, by a thread that does not delay a shutdown."""
+        """Return the future of a generation's copy, which a thread makes on first demand."""
         held = self._named(generation)
         if not held.snapshot.generation.folder.is_dir():  # the index's folder was swapped
             raise GoneError
@@ -73,7 +78,8 @@ class Holdings:
                 threading.Thread(target=self._prepare, args=work, daemon=True).start()
             return future
 
-    def tidy(self, newest: LocalSnapshot) -> None:
+    def expire(self, newest: LocalSnapshot) -> None:
+        """Let go of the old generations that are idle, or have been held too long."""
         now = monotonic()
         with self._lock:
             for name, held in list(self._held.items()):

@@ -1,4 +1,4 @@
-"""What Prometheus reads.
+"""The counters that `/metrics` gives to Prometheus.
 
 Each worker counts in a row of its own, in memory that all of them share and that has no name on
 disk. So counting cannot fail, and a worker that replaces another goes on from its counts.
@@ -17,7 +17,7 @@ Row = MutableSequence[float]
 
 MEDIA_TYPE = "text/plain; version=0.0.4"
 CALLER_LEFT = 499
-"""No status of HTTP's, but what nginx logs for it."""
+"""The status that is counted when a caller leaves before its reply, as nginx logs it."""
 
 _STATUSES = (*map(int, HTTPStatus), CALLER_LEFT)
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
@@ -29,32 +29,37 @@ _COUNTERS = {
 
 
 def columns(paths: Sequence[str]) -> list[object]:
-    """What each place in a row stands for."""
+    """Return the key of each counter in a row, in order."""
     by_path = product(paths, (*_STATUSES, *_BUCKETS, "seconds"))
     return [*by_path, ("tier", 1), ("tier", 2), *_COUNTERS, "queued"]
 
 
 class Metrics:
+    """Counts in the row numbered `own`, and reports the sum of all the workers' rows."""
+
     def __init__(self, paths: Sequence[str], rows: Sequence[Row], own: int) -> None:
         self._paths, self._rows, self._own = paths, rows, rows[own]
         self._at = {column: at for at, column in enumerate(columns(paths))}
         self._lock = threading.Lock()
 
     def add(self, column: object, amount: float = 1) -> None:
+        """Add to the counter with that key, from any thread."""
         with self._lock:
             self._own[self._at[column]] += amount
 
     def add_request(self, path: str, status: int, seconds: float) -> None:
-        """Only the event loop calls this, so it takes no lock."""
+        """Count a request and its time. Only the event loop calls this, so it takes no lock."""
         own, at = self._own, self._at
         own[at[path, status]] += 1
         own[at[path, _BUCKETS[bisect_left(_SECONDS, seconds)]]] += 1
         own[at[path, "seconds"]] += seconds
 
-    def note_queue(self, length: int) -> None:
+    def set_queue_length(self, length: int) -> None:
+        """Set how many searches wait for a thread in this worker."""
         self._own[self._at["queued"]] = length
 
     def text(self, documents: dict[int, int], tier1_usable: bool, degraded: bool) -> bytes:
+        """Return every metric in Prometheus's text format. `documents` is by tier."""
         held = GaugeMetricFamily("tiersearch_documents", "Documents held.", labels=["tier"])
         for tier, count in documents.items():
             held.add_metric([str(tier)], count)
@@ -78,7 +83,7 @@ class Metrics:
             if within[-1]:
                 buckets = list(zip(_BUCKETS, within, strict=True))
                 times.add_metric([path], buckets, total[path, "seconds"])
-        searches = _counter("searches", "Calls of /search, by the tier that answered.", "tier")
+        searches = _counter("searches", "Searches of /search and of clients, by the tier.", "tier")
         for tier in 1, 2:
             searches.add_metric([str(tier)], total["tier", tier])
         yield from (requests, times, searches)

@@ -3,21 +3,24 @@
 from typing import Any
 from urllib.parse import unquote
 
+from aiohttp.web import Response
 from msgspec import structs
 
 from engine.errors import UsageError
+from engine.health.info import info as describe
 from engine.remote.protocol.messages import PAGE_HITS
 from engine.remote.server.arguments import IGNORED, from_object, from_parameters, parse_json
-from engine.remote.server.http.calls import Call, HttpError, Reply, as_json
+from engine.remote.server.calls import Call, HttpError, as_json
 from engine.remote.server.metrics import MEDIA_TYPE
-from engine.remote.server.service import Answer, Route, Service
+from engine.remote.server.service import Route, Service
 from engine.search.snapshot import LocalSnapshot
 
 DOCUMENTS = "/documents/"
-"""An id follows."""
+"""The start of a document's path. Its id follows."""
 
 
-def search(service: Service, call: Call) -> Answer:
+async def search(service: Service, call: Call) -> Response:
+    """Reply with the result of the search in the URL's parameters, or in a POST's body."""
     if call.method != "POST":
         request = from_parameters(call.parameters(), PAGE_HITS)
     elif any(name != IGNORED for name, _ in call.parameters()):
@@ -25,49 +28,64 @@ def search(service: Service, call: Call) -> Answer:
     else:
         request = from_object(parse_json(call.body), PAGE_HITS)
 
-    def answer(snapshot: LocalSnapshot) -> Reply:
+    def answer(snapshot: LocalSnapshot) -> Response:
         result = service.index.searcher.search(request, snapshot=snapshot)
         service.metrics.add(("tier", result.tier))
-        return _carrying(result, "a hit", "leave that out with `fields`")
+        return _as_json_or_422(result, "a hit", "leave that out with `fields`")
 
-    return service.search(request, answer)
+    return await service.search(request, answer)
 
 
-def document(service: Service, call: Call) -> Answer:
+async def suggest(service: Service, call: Call) -> Response:
+    """Reply with the suggestions for the text in the parameter `q`, up to `limit` of them."""
+    given = dict(call.parameters())
+    if unknown := given.keys() - {"q", "limit", IGNORED}:
+        raise UsageError(f"there is no option {min(unknown)!r:.60}; choose from q, limit")
+    limit = given.get("limit") or "5"
+    request = from_parameters([("q", given.get("q")), ("limit", limit)], PAGE_HITS)
+    complete = service.index.searcher.suggest
+    found = await service.search_pool.run(complete, request.query, request.limit)
+    return as_json({"suggestions": found})
+
+
+async def document(service: Service, call: Call) -> Response:
+    """Reply with the document whose id ends the path."""
     id_ = unquote(call.path.removeprefix(DOCUMENTS))
 
-    def answer() -> Reply:
+    def answer() -> Response:
         if (found := service.index.document(id_)) is None:
             raise HttpError(404, f"no document has the id {id_!r:.100}")
-        return _carrying(found, "this document", "read it from Python")
+        return _as_json_or_422(found, "this document", "read it from Python")
 
-    return service.searches.run(answer)
-
-
-def info(service: Service, call: Call) -> Answer:
-    return service.chores.run(
-        lambda: as_json(structs.replace(service.index.info(), commonest_queries=[]))
-    )
+    return await service.search_pool.run(answer)
 
 
-def health(service: Service, call: Call) -> Answer:
-    """A degraded server still answers rightly from what it holds, so it stays in service."""
+async def info(service: Service, call: Call) -> Response:
+    """Reply with the index's description, without the queries of its log."""
+    found = await service.admin_pool.run(lambda: describe(service.index.snapshot()))
+    return as_json(structs.replace(found, commonest_queries=[]))
+
+
+async def health(service: Service, call: Call) -> Response:
+    """Reply "ok" or "degraded". Both are 200, since a degraded server still answers rightly."""
     return as_json({"status": "degraded" if service.index.degraded else "ok"})
 
 
-def metrics(service: Service, call: Call) -> Answer:
-    def answer() -> Reply:
+async def metrics(service: Service, call: Call) -> Response:
+    """Reply with the metrics of all workers."""
+
+    def answer() -> Response:
         snapshot = service.index.searcher.follower.current()
         manifest = snapshot.generation.manifest
         documents = {1: manifest.tier1.documents, 2: manifest.contents.size.documents}
         text = service.metrics.text(documents, not snapshot.fault, bool(service.index.degraded))
-        return Reply(text, MEDIA_TYPE)
+        return Response(body=text, headers={"Content-Type": MEDIA_TYPE})
 
-    service.metrics.note_queue(service.searches.waiting)
-    return service.chores.run(answer)
+    service.publish_queue_length()
+    return await service.admin_pool.run(answer)
 
 
-def _carrying(value: Any, what: str, remedy: str) -> Reply:
+def _as_json_or_422(value: Any, what: str, remedy: str) -> Response:
     try:
         return as_json(value)
     except (TypeError, ValueError) as error:
@@ -76,6 +94,7 @@ def _carrying(value: Any, what: str, remedy: str) -> Reply:
 
 ROUTES = {
     "/search": Route(search, ("GET", "HEAD", "POST")),
+    "/suggest": Route(suggest),
     DOCUMENTS: Route(document),
     "/info": Route(info),
     "/health": Route(health),

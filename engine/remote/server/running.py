@@ -1,12 +1,12 @@
-"""From a folder and an address to running workers, and back down."""
+"""Starts the server: checks its options, opens its socket, and runs its workers."""
 
 import asyncio
+import ctypes
 import os
-import resource
 import socket
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,9 @@ from typing import Any
 import uvloop
 
 from engine.errors import UsageError
+from engine.remote.protocol.messages import is_loopback
 from engine.remote.server.app import PATHS
-from engine.remote.server.guard import Guard, is_loopback
+from engine.remote.server.guard import Guard
 from engine.remote.server.metrics import Metrics, Row, columns
 from engine.remote.server.served_index import ServedIndex
 from engine.remote.server.service import Limits, Service
@@ -23,12 +24,14 @@ from engine.remote.server.supervisor import SPAWNING, STOP_SIGNALS, supervise
 from engine.remote.server.worker import work
 from engine.routing.verifier import Verify
 from engine.settings import whole_number
+from engine.storage.posix import raise_file_limit
 
 _MOST_WORKERS = _MOST_THREADS = 256
 _KILL_AFTER_GRACE_SECONDS = 0.8
 # The loop gives up the interpreter's lock several times in each request. A busy thread keeps it
 # this long each time, and by default for 5 ms.
 _SWITCH_SECONDS = 0.001
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def serve(
@@ -46,7 +49,10 @@ def serve(
     record: bool,
     scheduler: str | None,
 ) -> None:
-    """Call `announce` with the URL once it listens, and return after SIGTERM or SIGINT."""
+    """Serve the index at `root` until SIGTERM or SIGINT. Call `announce` once it listens.
+
+    The options are the flags of `tiersearch serve`.
+    """
     whole_number("the port", port, 0, 65_535)
     whole_number("the number of workers", workers, 1, _MOST_WORKERS)
     whole_number("the number of threads", threads, 1, _MOST_THREADS)
@@ -57,9 +63,7 @@ def serve(
             f"anyone who reaches {host or 'this machine'} could read every document; "
             "give --token-file, or serve on 127.0.0.1"
         )
-    with suppress(ValueError, OSError):  # the usual soft limit is below the cap on connections
-        most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    raise_file_limit()  # the usual soft limit is below the cap on connections
     open_index = partial(ServedIndex, root.absolute(), verify, record, scheduler)
     on_loop, width = not scheduler and verify != "always", len(columns(PATHS))
     with closing(open_index()) as index, _listening(host, port) as listener:
@@ -84,6 +88,8 @@ def _run(
     number: int,
     started: Callable[[], None] = lambda: None,
 ) -> None:
+    """Run the worker with this `number` in this process, until a signal stops it."""
+
     async def until_signalled() -> None:
         stop = asyncio.Event()
         for each in STOP_SIGNALS:
@@ -91,10 +97,12 @@ def _run(
         started()
         await work(service, guard, listener, limits, stop)
         index.searcher.flush()  # while a second signal can do no harm
-        if service.searches.running or service.chores.running:
+        if any(pool.running for pool in service.pools):
             os._exit(0)  # an orderly exit would wait for those threads
 
     sys.setswitchinterval(_SWITCH_SECONDS)
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)  # or glibc keeps freed memory apart for each thread
     with closing(open_index()) as index:
         service = Service(index, Metrics(PATHS, rows, number), limits, on_loop)
         uvloop.run(until_signalled())

@@ -8,7 +8,6 @@ from pathlib import Path
 from engine import limits
 from engine.documents.store import Document
 from engine.errors import UsageError
-from engine.health.info import Info, info
 from engine.queries.request import Request
 from engine.remote.protocol.messages import PAGE_HITS, CopyFields, Report, Status, Version
 from engine.remote.server.client_copy import ClientCopy
@@ -17,6 +16,7 @@ from engine.results import SearchResult
 from engine.routing.verifier import Verify
 from engine.search.follower import Follower
 from engine.search.recorder import Recorder
+from engine.search.search import search_tier2
 from engine.search.searcher import Searcher
 from engine.search.snapshot import LocalSnapshot, open_snapshot
 from engine.workers.connecting import connect
@@ -25,7 +25,10 @@ _MOST_TIMES = 10**9
 
 
 class ServedIndex:
-    """What Tier 2 answers for a client is not counted as traffic: the client reports its own."""
+    """An index that follows writes, and keeps old generations open for clients.
+
+    What Tier 2 answers for a client is not counted as traffic: the client reports its own.
+    """
 
     def __init__(self, root: Path, verify: Verify, record: bool, scheduler: str | None) -> None:
         with ExitStack() as failing:
@@ -40,7 +43,7 @@ class ServedIndex:
 
     @property
     def degraded(self) -> str | None:
-        """Why all is not well, in words that name no path. The log has the cause."""
+        """What is wrong with the index, in words that name no path, or None if nothing is."""
         snapshot = self._follower.last()  # the event loop asks, and must not wait
         if self._follower.fault:
             return "it cannot open the newest state of its index, and serves an older one"
@@ -48,47 +51,48 @@ class ServedIndex:
 
     @property
     def sequence(self) -> int:
-        """Of the generation that was opened last."""
+        """The sequence number of the generation that was opened last."""
         return self._follower.last().generation.manifest.sequence
 
     def status(self) -> Status:
+        """Look for a write, and return the newest version, which is then held for clients."""
         snapshot = self._follower.confirmed()
         self._holdings.hold(snapshot)
         return Status(version_of(snapshot), self._recorder is not None, self.degraded)
 
     def snapshot(self, generation: str | None = None) -> LocalSnapshot:
-        """The newest, unless a generation is named."""
+        """Return the snapshot of the named generation, or of the newest."""
         if generation is None:
             return self._follower.current()
         return self._holding(generation).snapshot(generation)
 
     def client_copy(self, generation: str, fields: CopyFields) -> Future[ClientCopy]:
+        """Return the future of the copy that clients download of a generation."""
         return self._holding(generation).copy(generation, fields)
 
-    def info(self) -> Info:
-        return info(self._follower.current())
-
     def document(self, id_: str) -> Document | None:
+        """Return the document with that id, or None."""
         return self._follower.current().tier2.document(id_)
 
     def find(self, snapshot: LocalSnapshot, request: Request) -> SearchResult:
+        """Return Tier 2's result for a client's search."""
         if request.limit >= PAGE_HITS:  # it may be the first piece of a longer page
             self._holdings.hold(snapshot)
-        return snapshot.tier2.answer(request.checked(snapshot.fields))
+        return search_tier2(snapshot, request.checked(snapshot.fields))
 
     def ids(self, snapshot: LocalSnapshot, request: Request) -> tuple[int, list[str]]:
-        """The number of matches, and a page of their ids."""
+        """Return the number of matches, and a page of their ids."""
         ids = snapshot.tier2.ids(request.checked(snapshot.fields))
         if len(ids) > request.limit:
             self._holdings.hold(snapshot)
         return len(ids), ids[request.offset : request.offset + request.limit]
 
     def correction(self, snapshot: LocalSnapshot, request: Request) -> str | None:
-        """The client found no match, but perhaps in an older generation."""
-        return None if self.find(snapshot, request).total else snapshot.tier2.correction(request)
+        """Return a query's corrected spelling, unless this generation has a match for it."""
+        return None if self.find(snapshot, request).total else snapshot.correct(request)
 
     def record(self, report: Report) -> int:
-        """Return how many searches were recorded."""
+        """Record a client's queries, if the server records, and return how many searches."""
         if self._recorder is None:
             return 0
         for text, count in report.queries:
@@ -99,12 +103,13 @@ class ServedIndex:
         self._recorder.flush()
         return sum(count for _, count in report.queries)
 
-    def tidy(self) -> None:
-        """So that an idle server has written its recording, and keeps no old generation on disk."""
+    def maintain(self) -> None:
+        """Write the recording and let go of old generations, even while no request comes."""
         self.searcher.flush()
-        self._holdings.tidy(self._follower.current())
+        self._holdings.expire(self._follower.current())
 
     def close(self) -> None:
+        """Write the recording, and release the index."""
         self.searcher.close()
         self._workers.close()
 
@@ -115,4 +120,5 @@ class ServedIndex:
 
 
 def version_of(snapshot: LocalSnapshot) -> Version:
+    """Return the version of a snapshot's generation."""
     return Version.of(snapshot.generation.manifest)

@@ -1,70 +1,92 @@
-"""What every route works with, and where its work runs."""
+"""What every route works with: the index, the metrics, and the threads that slow work runs in."""
 
 import math
-from collections.abc import Callable, Coroutine
-from typing import Any, NamedTuple
+from collections.abc import Awaitable, Callable
+from typing import NamedTuple
+
+from aiohttp.web import Response
 
 from engine.queries.request import Request
+from engine.remote.server.calls import Call
+from engine.remote.server.connections import Timeouts
 from engine.remote.server.cost import is_cheap
-from engine.remote.server.http.calls import Call, Reply
-from engine.remote.server.http.connections import Patience
 from engine.remote.server.metrics import Metrics
 from engine.remote.server.served_index import ServedIndex
-from engine.remote.server.threads import Threads
+from engine.remote.server.threads import ThreadPool
 from engine.search.snapshot import LocalSnapshot
 
-Answer = Reply | Coroutine[Any, Any, Reply]
-
-_CHORE_THREADS = 4
+_ADMIN_THREADS = 4
+_DEEP_OFFSET = 2_000
+"""A page that starts past this many hits is deep. Its cost grows with its offset."""
 
 
 class Limits(NamedTuple):
+    """The limits of one worker. The first two come from flags, and tests shorten the others."""
+
     threads: int
     connections: int
-    places_for_each_thread: int = 32
+    queue_size_per_thread: int = 32
     queue_seconds: float = 5
-    patience: Patience = Patience()
-    tidy_seconds: float = 1
+    deep_queue_seconds: float = 60
+    timeouts: Timeouts = Timeouts()
+    upkeep_seconds: float = 1
+    """How often timeouts are checked, the recording is written and old generations are closed."""
     grace_seconds: float = 4
     """For requests to finish at a stop. It leaves a second of five to write the recording."""
 
 
 class Service:
+    """One worker's index, metrics and thread pools."""
+
     def __init__(self, index: ServedIndex, metrics: Metrics, limits: Limits, on_loop: bool) -> None:
-        """Without `on_loop`, as when a cluster does the searching, no search counts as cheap."""
+        """Without `on_loop`, as when a cluster does the searching, every search takes a thread."""
         self.index, self.metrics, self._on_loop = index, metrics, on_loop
-        places = limits.threads * limits.places_for_each_thread
-        self.searches = Threads(limits.threads, places, limits.queue_seconds)
-        self.chores = Threads(_CHORE_THREADS, math.inf, None)
-        """For what keeps clients and operators informed, which must not wait behind searches."""
+        size = limits.queue_size_per_thread
+        self.search_pool = ThreadPool(limits.threads, limits.threads * size, limits.queue_seconds)
+        self.deep_pool = ThreadPool(1, size, limits.deep_queue_seconds)
+        """For deep pages, which take seconds each and must not hold up other searches."""
+        self.admin_pool = ThreadPool(_ADMIN_THREADS, math.inf, None)
+        """For statuses, metrics and downloads, which must not wait behind searches."""
+        self.pools = self.search_pool, self.deep_pool, self.admin_pool
         self._follower, self._mismatches = index.searcher.follower, 0
 
-    def search(self, request: Request, answer: Callable[[LocalSnapshot], Reply]) -> Answer:
-        """Call `answer` with the newest snapshot: at once if that is cheap, else in a thread."""
-        if snapshot := self._follower.at_hand():
-            return self._search(snapshot, request, answer)
+    async def search(
+        self,
+        request: Request,
+        answer: Callable[[LocalSnapshot], Response],
+        generation: str | None = None,
+    ) -> Response:
+        """Call `answer` with a snapshot: at once if the search is cheap, else in a thread.
 
-        async def once_open() -> Reply:
-            reply = self._search(await self.chores.run(self._follower.current), request, answer)
-            return reply if isinstance(reply, Reply) else await reply
+        The snapshot is of the named `generation`, or else of the newest.
+        """
+        if self._on_loop and not generation:
+            follower = self._follower
+            snapshot = follower.at_hand() or await self.admin_pool.run(follower.current)
+            if is_cheap(snapshot, request):
+                return answer(snapshot)
+        pool = self.deep_pool if request.offset > _DEEP_OFFSET else self.search_pool
+        return await pool.run(lambda: answer(self.index.snapshot(generation)))
 
-        return once_open()
+    def publish_queue_length(self) -> None:
+        """Put the number of searches that wait for a thread into the metrics."""
+        self.metrics.set_queue_length(self.search_pool.waiting + self.deep_pool.waiting)
 
-    def tidy(self) -> None:
-        self.index.tidy()
+    def maintain(self) -> None:
+        """Do the index's periodic work, and count the answers that have failed a check since."""
+        self.index.maintain()
         earlier, self._mismatches = self._mismatches, self.index.searcher.statistics().incomplete
         self.metrics.add("mismatches", max(self._mismatches - earlier, 0))
 
-    def _search(
-        self, snapshot: LocalSnapshot, request: Request, answer: Callable[[LocalSnapshot], Reply]
-    ) -> Answer:
-        if self._on_loop and is_cheap(snapshot, request):
-            return answer(snapshot)
-        return self.searches.run(lambda: answer(self._follower.current()))
+
+Handler = Callable[[Service, Call], Awaitable[Response]]
 
 
 class Route(NamedTuple):
-    """`answer` is called on the event loop, so it hands whatever may take long to a thread."""
+    """A path's handler and the methods that it takes.
 
-    answer: Callable[[Service, Call], Answer]
+    The handler runs on the event loop, so it hands whatever may take long to a thread pool.
+    """
+
+    answer: Handler
     methods: tuple[str, ...] = ("GET", "HEAD")

@@ -5,21 +5,26 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from engine.remote.server.http.calls import unavailable
+from engine.remote.server.calls import unavailable
 
 Result = TypeVar("Result")
 
 
-class Threads:
-    def __init__(self, count: int, places: float, seconds: float | None) -> None:
-        """Up to `places` tasks may wait for a thread, each for up to `seconds`."""
+class ThreadPool:
+    """Runs functions in `count` threads for the event loop, and refuses what cannot wait."""
+
+    def __init__(self, count: int, queue_size: float, seconds: float | None) -> None:
+        """Up to `queue_size` tasks may wait for a thread, each for up to `seconds`."""
         self._pool, self._free = ThreadPoolExecutor(count), asyncio.Semaphore(count)
-        self._places, self._seconds = places, seconds
+        self._queue_size, self._seconds = queue_size, seconds
         self.waiting = self.running = 0
 
     async def run(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Work that is refused, or cancelled while it waits, never starts."""
-        if self._free.locked() and self.waiting >= self._places:
+        """Return the function's result, or raise a 503 if the queue is full or the wait too long.
+
+        Work that is refused, or cancelled while it waits, never starts.
+        """
+        if self._free.locked() and self.waiting >= self._queue_size:
             raise unavailable("the server is overloaded")
         self.waiting += 1
         try:

@@ -1,17 +1,18 @@
-"""The first protocol, for clients of earlier releases. They read indexes of up to format 2."""
+"""The routes of the first protocol, for early clients. They read indexes of up to format 2."""
 
 import json
 
+from aiohttp.web import Response
 from msgspec import structs
 
 from engine.documents.store import encode
 from engine.remote.protocol.messages import FIRST_ROOT, PAGE_HITS, PAGE_IDS, Wanted
 from engine.remote.server import client_routes
 from engine.remote.server.arguments import from_object, parse_json
-from engine.remote.server.client_routes import POST, prepared, search_in, sent
-from engine.remote.server.http.calls import BINARY, Call, HttpError, Reply, as_json
+from engine.remote.server.calls import Call, HttpError, as_binary, as_json
+from engine.remote.server.client_routes import POST, prepared_copy, read_search, stream_files
 from engine.remote.server.served_index import version_of
-from engine.remote.server.service import Answer, Route, Service
+from engine.remote.server.service import Route, Service
 from engine.search.snapshot import LocalSnapshot
 from engine.storage import manifest as manifests
 from engine.storage.manifest import Manifest
@@ -19,59 +20,67 @@ from engine.storage.manifest import Manifest
 _FORMAT = 2
 
 
-def status(service: Service, call: Call) -> Answer:
-    def answer() -> Reply:
+async def status(service: Service, call: Call) -> Response:
+    """Reply with the newest generation's name, and whether the server records."""
+
+    def answer() -> Response:
         now = service.index.status()
         _readable(service.index.snapshot().generation.manifest)
         return as_json({"generation": now.version.generation, "records": now.records})
 
-    return service.chores.run(answer)
+    return await service.admin_pool.run(answer)
 
 
-async def manifest(service: Service, call: Call) -> Reply:
-    copy = await prepared(service, Wanted(call.parameter("generation")))
-    return Reply(manifests.encode(_readable(copy.manifest)))
+async def manifest(service: Service, call: Call) -> Response:
+    """Reply with the manifest of a generation's copy."""
+    copy = await prepared_copy(service, Wanted(call.parameter("generation")))
+    return as_json(manifests.encode(_readable(copy.manifest)))
 
 
-def file(service: Service, call: Call) -> Answer:
-    return sent(service, Wanted(call.parameter("generation"), None, (call.parameter("name"),)))
+async def file(service: Service, call: Call) -> Response:
+    """Reply with one file of a copy."""
+    return await stream_files(
+        service, Wanted(call.parameter("generation"), None, (call.parameter("name"),))
+    )
 
 
-def find(service: Service, call: Call) -> Answer:
+async def find(service: Service, call: Call) -> Response:
+    """Reply with Tier 2's result for a search, or with every match's id."""
     given = parse_json(call.body)
     everything = bool(given.pop("everything", False))
-    request, generation = search_in(given, PAGE_IDS if everything else PAGE_HITS)
+    request, generation = read_search(given, PAGE_IDS if everything else PAGE_HITS)
 
-    def answer(snapshot: LocalSnapshot) -> Reply:
+    def answer(snapshot: LocalSnapshot) -> Response:
         name = version_of(snapshot).generation
         if everything:
             total, ids = service.index.ids(snapshot, request)
-            return Reply(encode((name, total, [(id_, 0.0, {}, None) for id_ in ids], {})), BINARY)
+            return as_binary(encode((name, total, [(id_, 0.0, {}, None) for id_ in ids], {})))
         result = service.index.find(snapshot, request)
         hits = [
             (hit.id, hit.score, hit.document, hit.snippet and structs.astuple(hit.snippet))
             for hit in result.hits
         ]
-        return Reply(encode((name, result.total, hits, result.facets)), BINARY)
+        return as_binary(encode((name, result.total, hits, result.facets)))
 
-    if generation or everything:
-        return service.searches.run(lambda: answer(service.index.snapshot(generation)))
-    return service.search(request, answer)
+    if everything:
+        return await service.search_pool.run(lambda: answer(service.index.snapshot(generation)))
+    return await service.search(request, answer, generation)
 
 
-def correction(service: Service, call: Call) -> Answer:
+async def correction(service: Service, call: Call) -> Response:
+    """Reply with the corrected spelling of a query, if it has one."""
     request = from_object(parse_json(call.body), 0)
 
-    def answer() -> Reply:
+    def answer() -> Response:
         snapshot = service.index.snapshot()
         found = version_of(snapshot).generation, service.index.correction(snapshot, request)
-        return Reply(json.dumps(found).encode())
+        return as_json(json.dumps(found).encode())
 
-    return service.searches.run(answer)
+    return await service.search_pool.run(answer)
 
 
 def _readable(manifest: Manifest) -> Manifest:
-    """An index that uses nothing of a later format is offered in the one that they know."""
+    """Return the manifest as format 2, or refuse if the index uses anything of a later one."""
     fields = manifest.contents.fields
     if fields.layout > _FORMAT or fields.synonyms:
         cause = f"its index has format {manifest.format}; upgrade the client's tiersearch"

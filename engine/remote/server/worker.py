@@ -1,42 +1,95 @@
-"""One worker: an event loop that answers on a socket until it is told to stop."""
+"""One worker: an event loop that serves HTTP on a socket until it is told to stop."""
 
 import asyncio
 import logging
 import socket
+from typing import Any
 
-from engine.remote.server.app import App
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from engine.remote.server.app import handle
+from engine.remote.server.connections import HEAD_BYTES, REQUEST_BYTES, Connections
 from engine.remote.server.guard import Guard
-from engine.remote.server.http.accepting import accept
-from engine.remote.server.http.connections import Connections
 from engine.remote.server.service import Limits, Service
 
+_ACCEPT_PAUSE_SECONDS = 1
+
 logger = logging.getLogger("tiersearch")
+_http_logger = logging.getLogger("tiersearch.http")
+# aiohttp logs a traceback for each malformed request, with which any caller could fill the log.
+_http_logger.addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+)
 
 
 async def work(
     service: Service, guard: Guard, listener: socket.socket, limits: Limits, stop: asyncio.Event
 ) -> None:
-    connections = Connections(App(service, guard), limits.connections, limits.patience)
+    """Serve the connections that reach `listener` until `stop` is set, then let them finish."""
+    http = web.Server(
+        lambda request: handle(service, guard, connections, request),
+        handler_cancellation=True,
+        logger=_http_logger,
+        access_log=None,
+        auto_decompress=False,
+        # These are wide, so that the application's own limits are the ones that refuse.
+        max_line_size=REQUEST_BYTES,
+        max_field_size=REQUEST_BYTES,
+        max_headers=HEAD_BYTES // 3,
+    )
+    connections: Connections = Connections(http, limits.connections, limits.timeouts)
 
-    async def sweep() -> None:
+    async def enforce_limits() -> None:
         while True:
-            await asyncio.sleep(limits.tidy_seconds)
-            connections.sweep()
-            service.metrics.note_queue(service.searches.waiting)
+            await asyncio.sleep(limits.upkeep_seconds)
+            for connection in connections.all():
+                connection.enforce_limits()
+            service.publish_queue_length()
 
-    async def tidy() -> None:
+    async def maintain() -> None:
         while True:
-            await asyncio.sleep(limits.tidy_seconds)
+            await asyncio.sleep(limits.upkeep_seconds)
             try:
-                await service.chores.run(service.tidy)
+                await service.admin_pool.run(service.maintain)
             except Exception as error:
-                logger.error("tidying failed: %s", error)
+                logger.error("maintenance failed: %s", error)
 
-    upkeep = asyncio.create_task(sweep()), asyncio.create_task(tidy())
-    accepting = asyncio.create_task(accept(listener, connections))
+    upkeep = asyncio.create_task(enforce_limits()), asyncio.create_task(maintain())
+    accepting = asyncio.create_task(_accept(listener, connections))
     await stop.wait()
     accepting.cancel()
     await asyncio.wait([accepting])
     await connections.close(limits.grace_seconds)
     for task in upkeep:
         task.cancel()
+
+
+async def _accept(listener: socket.socket, connections: Connections) -> None:
+    """Accept connections until cancelled, and then close the socket.
+
+    Uvloop's own server takes one in each turn of the loop. A busy worker's turns are long, so
+    `/health` would wait behind a crowd. Taking all would leave the other workers idle.
+    """
+    loop, readable = asyncio.get_running_loop(), asyncio.Event()
+    opening: set[asyncio.Task[Any]] = set()  # the loop does not keep tasks alive
+    listener.setblocking(False)
+    loop.add_reader(listener.fileno(), readable.set)
+    try:
+        while await readable.wait():
+            readable.clear()
+            try:
+                for _ in range(1 + len(connections.admitted)):
+                    opened = loop.connect_accepted_socket(connections, listener.accept()[0])
+                    opening.add(task := loop.create_task(opened))
+                    task.add_done_callback(opening.discard)
+            except (BlockingIOError, ConnectionAbortedError):
+                pass
+            except OSError as error:  # such as for want of descriptors
+                logger.error("cannot take a connection: %s", error.strerror)
+                loop.remove_reader(listener.fileno())
+                await asyncio.sleep(_ACCEPT_PAUSE_SECONDS)
+                loop.add_reader(listener.fileno(), readable.set)
+    finally:
+        loop.remove_reader(listener.fileno())
+        listener.close()
