@@ -1,3 +1,5 @@
+"""Runs the command line as `python -m tui`."""
+
 import sys
 
 from tui.cli import main

@@ -13,14 +13,17 @@ COMMANDS = {
     "demo": "try it on a generated shop, with nothing to download",
     "build": "build an index from documents and a query log",
     "search": "search an index",
+    "suggest": "complete a text with the log's common queries",
     "get": "show the document with an id",
     "replay": "run a log, and report coverage and latency",
+    "savings": "measure the calls and the time that Tier 1 would spare a server",
     "evaluate": "score the answers against relevance judgements",
     "info": "describe an index",
     "ui": "explore an index in the terminal",
     "serve": "answer searches over HTTP, and hand Tier 1 to applications",
     "export": "write out the clauses and Tier 1's ids",
     "check": "verify every file and clause, and repair on request",
+    "sync": "make an index equal to a new export, writing only what changed",
     "add": "add or replace documents",
     "update": "change some fields of stored documents",
     "delete": "delete documents by id",
@@ -35,6 +38,8 @@ _NEGATED = re.compile(r"-(?!h$|-[a-z]|-$)")
 
 
 class _Parser(argparse.ArgumentParser):
+    """Reports a wrong argument in one line, with no usage text."""
+
     def error(self, message: str) -> NoReturn:
         from tui.output import complain
 
@@ -43,6 +48,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, by default the program's arguments, and return the exit status."""
     try:
         return _run(list(sys.argv[1:] if argv is None else argv))
     except KeyboardInterrupt:
@@ -70,7 +76,7 @@ def _run(words: list[str]) -> int:
     args = parser.parse_args(_with_minuses_kept(words) or ["--help"])
     try:
         with notices():
-            status: int = args.run(args)
+            status: int = args.run(args) or 0
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
@@ -82,7 +88,7 @@ def _run(words: list[str]) -> int:
 
 
 def _with_minuses_kept(words: list[str]) -> list[str]:
-    """In `search -red` and `--sort -price`, a leading space keeps argparse from seeing a flag."""
+    """Put a space before the minus of `search -red` or `--sort -price`, so that it is no flag."""
     return [
         f" {word}" if _NEGATED.match(word) and (words[0] == "search" or last == "--sort") else word
         for last, word in pairwise(["", *words])

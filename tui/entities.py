@@ -1,4 +1,4 @@
-"""Shops store `&#x2122;` for ™. People are shown the character, and JSON keeps what is stored."""
+"""Decodes HTML entities for display, such as `&#x2122;` to ™. JSON output keeps what is stored."""
 
 import re
 from collections.abc import Iterable
@@ -11,12 +11,15 @@ Spans = list[tuple[int, int]]
 
 
 def readable(text: str) -> str:
-    """The result may hold control characters, like any text of a user's."""
+    """Return `text` with its entities decoded. The result may hold control characters."""
     return _ENTITY.sub(lambda entity: visible(entity[0]), text)
 
 
 def readable_with(text: str, marks: Iterable[tuple[int, int]]) -> tuple[str, Spans]:
-    """Also move the marks, which are in order and apart, to where their words then stand."""
+    """Return `text` with its entities decoded, and `marks` moved to match.
+
+    The marks must be in order, and must not overlap.
+    """
     shown, moved, reached = "", [], 0
     for start, end in marks:
         shown += readable(text[reached:start])
@@ -27,6 +30,6 @@ def readable_with(text: str, marks: Iterable[tuple[int, int]]) -> tuple[str, Spa
 
 
 def shortened(text: str, most: int) -> str:
-    """Cut a text, but not through an entity."""
+    """Cut `text` to about `most` characters, but not through an entity."""
     entity = _ENTITY.match(text, max(text.rfind("&", 0, most), 0))
     return text[: max(most, entity.end() if entity else 0)]

@@ -1,8 +1,9 @@
-"""How figures and names are written, the same way in reports and in the app."""
+"""Formats figures and names, the same way for reports and for the app."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from engine import Info, SearchResult
+from engine import Coverage, Info, SearchResult
 from engine.documents.paths import value_at
 from tui.entities import shortened
 
@@ -11,10 +12,12 @@ _TITLE_CHARACTERS = 120
 
 
 def share(value: float | None) -> str:
+    """Format a fraction as "12.3%"."""
     return ABSENT if value is None else f"{value:.1%}"
 
 
 def size(count: float) -> str:
+    """Format a number of bytes as "1.2 MB"."""
     for unit in "B", "kB", "MB", "GB":
         if count < 999.95:
             return f"{count:.0f} B" if unit == "B" else f"{count:.1f} {unit}"
@@ -23,6 +26,7 @@ def size(count: float) -> str:
 
 
 def duration(microseconds: float | None) -> str:
+    """Format a time in µs, ms or s, whichever suits it."""
     if microseconds is None:
         return ABSENT
     if microseconds < 999.5:
@@ -30,15 +34,49 @@ def duration(microseconds: float | None) -> str:
     return f"{microseconds / 1e3:.1f} ms" if microseconds < 1e6 else f"{microseconds / 1e6:.2f} s"
 
 
+def age(seconds: float) -> str:
+    """Return a duration in its most readable unit, such as "3 min"."""
+    for unit, length in ("d", 86_400), ("h", 3_600), ("min", 60):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+
+
+def budget(amount: int, unit: str) -> str:
+    """Format an amount in a budget's unit, as "1.2 MB" or "500 documents"."""
+    return size(amount) if unit == "bytes" else counted(amount, "document")
+
+
 def clause(terms: tuple[str, ...]) -> str:
+    """Format a clause as "{red, shirt}"."""
     return "{" + ", ".join(terms) + "}"
 
 
+def call(options: Mapping[str, Any]) -> str:
+    """Name the call that has these arguments of `search`: "exact words", or else its flags."""
+    flags = []
+    for name, value in options.items():
+        if name == "syntax":
+            flags += ["--plain"] * (not value)
+        elif value is not False and (value or name != "relax"):
+            flag = "--facet" if name == "facets" else f"--{name}"
+            text = ",".join(value) if isinstance(value, list | tuple | dict) else value
+            flags.append(flag if value is True else f"{flag} {text}")
+    return " ".join(flags) or "exact words"
+
+
+def call_of(found: Coverage | Info) -> str:
+    """Name the call that a coverage is for, or that an index remembers."""
+    return call({"syntax": found.syntax, "relax": found.relax})
+
+
 def counted(count: int, singular: str, plural: str = "") -> str:
+    """Format a count with its noun, as "1 clause" or "2 clauses"."""
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
 def matches(result: SearchResult) -> str:
+    """Format a result's total, as "3 matches and 2 near matches"."""
     full = counted(result.total - result.near, "match", "matches")
     near = counted(result.near, "near match", "near matches")
     if result.near == result.total > 0:

@@ -7,13 +7,14 @@ _READING = ("format", "encoding", "delimiter", "header", "table")
 
 
 def add_files(parser: argparse.ArgumentParser, flag: str, what: str, *, required: bool) -> None:
+    """Add a flag that takes one or more files. `what` is its help text."""
     parser.add_argument(
         flag, nargs="+", action="extend", metavar="FILE", required=required, help=what
     )
 
 
 def add_reading(parser: argparse.ArgumentParser, *, documents: bool, queries: bool) -> None:
-    """With both kinds of file, the plain flags are the documents' and --query-… the log's."""
+    """Add the flags that say how to read files. With both kinds, the log's begin with --query-."""
     group = parser.add_argument_group("reading files (all detected unless given)")
     for prefix in ("", "query-") if documents and queries else ("",):
         whose = "the log" if prefix or not documents else "the documents"
@@ -35,6 +36,7 @@ def add_reading(parser: argparse.ArgumentParser, *, documents: bool, queries: bo
 
 
 def add_repeats(parser: argparse.ArgumentParser) -> None:
+    """Add the flag that says what to do with rows that share an id."""
     parser.add_argument(
         "--repeats",
         choices=("replace", "merge"),
@@ -44,6 +46,7 @@ def add_repeats(parser: argparse.ArgumentParser) -> None:
 
 
 def documents_from(args: argparse.Namespace) -> Any:
+    """Return the documents that --docs and the reading flags describe."""
     from corpora import read_documents
 
     reading = {name: getattr(args, name) for name in _READING}
@@ -51,6 +54,7 @@ def documents_from(args: argparse.Namespace) -> Any:
 
 
 def queries_from(args: argparse.Namespace, paths: list[str] | None) -> Any:
+    """Return the log in `paths`, read as the flags say, or None if there are no paths."""
     from corpora import read_queries
 
     if not paths:

@@ -1,6 +1,6 @@
-"""What the command line and the app offer unasked, when nothing matches.
+"""Suggestions that the command line and the app make when a query matches nothing.
 
-Asking Tier 2 by name keeps these searches out of the statistics and the recorded queries.
+These searches name Tier 2, which keeps them out of the statistics and the recorded queries.
 """
 
 from typing import Any
@@ -10,11 +10,15 @@ from engine.reader import Reader
 
 
 def correction(index: Reader, query: str) -> str | None:
+    """Return the corrected spelling of `query`, or None if there is none."""
     return index.search(query, 0, tier=2, correct=True).corrected
 
 
 def nearest(index: Reader, query: str, **options: Any) -> SearchResult | None:
-    """The matches of a correction, or else near matches. A failure is no error: it was unasked."""
+    """Return the matches of a correction, or else near matches, or else None.
+
+    A failure also gives None, since the user did not ask for this search.
+    """
     options.update(tier=2, relax=1)
     try:
         found = index.search(query, **options)

@@ -13,14 +13,24 @@ Index: TypeAlias = "TieredIndex | ConnectedIndex"
 
 
 def names(text: str) -> list[str]:
+    """Split a flag's comma-separated value."""
     return [name.strip() for name in text.split(",")]
 
 
+def add_names(
+    group: argparse._ActionsContainer, flag: str, what: str, metavar: str = "FIELD,..."
+) -> None:
+    """Add a flag that takes comma-separated names, and may be repeated. `what` is its help."""
+    group.add_argument(flag, type=names, action="extend", metavar=metavar, help=what)
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
+    """Add `--json`."""
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def add_index(parser: argparse.ArgumentParser, what: str = "the index folder") -> None:
+    """Add the INDEX argument, with `what` as its help, and `--scheduler`."""
     parser.add_argument("index", metavar="INDEX", help=what)
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers see the same files"
@@ -28,18 +38,17 @@ def add_index(parser: argparse.ArgumentParser, what: str = "the index folder") -
 
 
 def add_index_or_url(parser: argparse.ArgumentParser) -> None:
+    """Add an INDEX argument that may be a server's URL, and the flags for connecting."""
     add_index(parser, "the index folder, or the URL of `tiersearch serve`")
     group = parser.add_argument_group("with a URL")
     group.add_argument("--token-file", type=Path, metavar="FILE", help="holds the server's token")
     group.add_argument(
         "--cache", type=Path, metavar="FOLDER", help="for Tier 1 (default: the user's cache folder)"
     )
-    group.add_argument(
+    add_names(
+        group,
         "--copy-fields",
-        type=names,
-        action="extend",
-        metavar="FIELD,...",
-        help="all that the copy holds of a document, and that hits carry (default: every field)",
+        "all that the copy holds of a document, and that hits carry (default: every field)",
     )
     group.add_argument(
         "--ca-file", type=Path, metavar="FILE", help="the certificates to trust for https://"
@@ -47,6 +56,7 @@ def add_index_or_url(parser: argparse.ArgumentParser) -> None:
 
 
 def add_serving(parser: argparse.ArgumentParser) -> None:
+    """Add `--verify` and `--record`."""
     parser.add_argument(
         "--verify",
         choices=("sample", "always", "off"),
@@ -56,17 +66,13 @@ def add_serving(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--record", action="store_true", help="keep the queries, for `retier`")
 
 
-def add_plain(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--plain", action="store_true", help="take every word literally, with no query syntax"
-    )
-
-
 def is_url(index: str) -> bool:
+    """Tell whether an INDEX argument names a server."""
     return index.lower().startswith(("http://", "https://"))
 
 
 def token_from(args: argparse.Namespace) -> str | None:
+    """Return the token in `--token-file`, or None if that flag was not given."""
     if args.token_file is None:
         return None
     try:
@@ -79,6 +85,7 @@ def token_from(args: argparse.Namespace) -> str | None:
 
 
 def open_index(args: argparse.Namespace) -> Index:
+    """Open the folder, or connect to the server, that the command's arguments name."""
     verify: Any = getattr(args, "verify", "sample")
     record = getattr(args, "record", False)
     if not is_url(args.index):
@@ -102,14 +109,14 @@ def open_index(args: argparse.Namespace) -> Index:
 
 
 def add_fields(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Add `--id`, `--text` and `--language`, and return their group."""
     group = parser.add_argument_group("fields")
     group.add_argument("--id", metavar="COLUMN", help="default: a column with a usual name")
-    group.add_argument(
+    add_names(
+        group,
         "--text",
-        type=names,
-        action="extend",
-        metavar="COLUMN,...",
-        help="what to search, with weights as in name^3 (default: all but the id)",
+        "what to search, with weights as in name^3 (default: all but the id)",
+        "COLUMN,...",
     )
     group.add_argument("--language", metavar="NAME", help="stem words, as in english or de")
     return group

@@ -1,4 +1,4 @@
-"""Results to standard output; progress, notices and errors to standard error."""
+"""Prints results to standard output, and progress, notices and errors to standard error."""
 
 import io
 import logging
@@ -18,24 +18,26 @@ if TYPE_CHECKING:
 
 
 def console(*, stderr: bool = False) -> "Console":
-    """Markup is off: what it prints may be users' text."""
+    """Return a Rich console with markup off, since it may print users' text."""
     from rich.console import Console
 
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 def say(line: str = "") -> None:
+    """Print a line of a report, with control characters made harmless."""
     print(printable(line))
 
 
 def print_json(value: Any) -> None:
+    """Print `value` as one line of JSON in UTF-8."""
     text = escaped_json(msgspec.json.encode(value).decode())
     sys.stdout.flush()
     sys.stdout.buffer.write(f"{text}\n".encode())
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column is a label, and the rest are figures."""
+    """Print aligned columns: labels on the left, then figures aligned to the right."""
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for label, *cells in lines:
@@ -43,12 +45,14 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def print_fields(document: Mapping[str, Any], indent: str = "") -> None:
+    """Print a document as "name: value" lines."""
     for name, value in document.items():
         text = value if isinstance(value, str) else msgspec.json.encode(value).decode()
         say(f"{indent}{name}: {readable(text)}")
 
 
 def complain(message: str) -> None:
+    """Print an error message to standard error."""
     print(f"tiersearch: {printable(message)}", file=sys.stderr)
 
 
@@ -60,7 +64,7 @@ class _Notices(logging.Handler):
 
 @contextmanager
 def notices() -> Iterator[None]:
-    """Show what the engine and the readers log."""
+    """Print what the engine and the file readers log to standard error, during the block."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     logger, handler = logging.getLogger("tiersearch"), _Notices()
@@ -76,7 +80,7 @@ def notices() -> Iterator[None]:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """One bar that follows the current step, shown only on a terminal."""
+    """Yield a progress callback that draws a bar, if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield no_progress
         return

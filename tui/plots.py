@@ -84,7 +84,10 @@ def _objective_against_time(axes: Axes, runs: list[SolverRun]) -> None:
 
 
 def _solution_paths(axes: Axes, runs: list[SolverRun], unit: str) -> None:
-    """Solvers that make the same picks share a line: that of the one that got furthest."""
+    """Plot each solver's objective against Tier 1's size.
+
+    Solvers that make the same picks share a line: that of the one that got furthest.
+    """
     exact = [run for run in runs if run.solver in SAME_PICKS]
     shown = sorted(exact, key=lambda run: -len(run.path))[:1]
     for run in shown + [run for run in runs if run.solver not in SAME_PICKS]:

@@ -1,11 +1,21 @@
-"""The engine's figures as plain text."""
+"""Prints the reports of `info`, `build`, `replay` and the commands that write."""
 
-from engine import Changes, Coverage, Heuristics, Info, Replay
-from tui.figures import counted, duration, share, size
-from tui.output import print_table, say
+from collections.abc import Callable
+
+from engine import Changes, ConnectedStatistics, Coverage, Heuristics, Info, Replay, Statistics
+from tui.figures import age, budget, call, call_of, counted, duration, share, size
+from tui.output import print_json, print_table, say
+
+_QUERY_CHARACTERS = 40
+_HEURISTICS = {
+    "smoothing": "a clause that the log has only a few times is trusted less",
+    "query weights": "a query that matches a document counts twice",
+    "document bias": "Tier 1 prefers (below 0, avoids) documents that the log matched",
+}
 
 
 def print_info(info: Info) -> None:
+    """Print an index's tiers, fields, budget, clauses and forecast coverage."""
     small, whole = info.tiers[1], info.tiers[2]
     header = ["", "documents", "share", "bytes", "share", "index files", "shards"]
     rows = [
@@ -25,33 +35,22 @@ def print_info(info: Info) -> None:
     say()
     _line("Fields", _fields(info))
     if info.budget is not None:
-        amount = (
-            size(info.budget) if info.budget_unit == "bytes" else counted(info.budget, "document")
-        )
+        amount = budget(info.budget, info.budget_unit)
         _line("Budget", amount + ", chosen automatically" * info.budget_is_auto)
     if info.train:
-        _line(
-            "Clauses",
-            f"{info.clauses:,} chosen from {info.candidates:,} by {info.solver}, minimum count "
-            f"{info.min_count}"
-            + f"; {info.free_clauses:,} more are free"
-            * bool(info.free_clauses),
-        )
-        if info.heuristics:
-            _line("Method", _method(info.heuristics))
+        chosen = f"{info.clauses:,} chosen from {info.candidates:,} by {info.solver}"
+        free = f"; {info.free_clauses:,} more are free" if info.free_clauses else ""
+        _line("Clauses", f"{chosen}, minimum count {info.min_count}{free}")
         _line("Training", coverage(info.train))
         _line("Held out", coverage(info.held_out))
     else:
-        _line(
-            "Clauses",
-            f"{info.clauses:,}"
-            if info.clauses
-            else "none: Tier 2 answers every query that has a match",
-        )
+        none = "none: Tier 2 answers every query that has a match"
+        _line("Clauses", f"{info.clauses:,}" if info.clauses else none)
     if info.router_bytes:
-        _line("Router", f"{size(info.router_bytes)} of residue, to prove other queries on the spot")
-    if info.modelled_cost is not None:
-        _line("Cost", f"{info.modelled_cost:.2f} of an untiered query's (modelled, not timed)")
+        _line("Router", f"{size(info.router_bytes)} of residue, which sends more queries to Tier 1")
+    if info.suggest:
+        times = counted(info.suggest, "time")
+        _line("Suggest", f"the logged queries that were typed at least {times}")
     if info.pays is False:
         say("Tiering does not pay on this data at this budget: a single index would do as well.")
     if info.over_budget:
@@ -59,17 +58,43 @@ def print_info(info: Info) -> None:
         say(f"Tier 1 is over its budget, at {held:,} {info.budget_unit}; run `tiersearch retier`.")
     if info.tier1_fault:
         say(f"Tier 1 is unusable ({info.tier1_fault}); run `tiersearch check --repair`.")
-    _print_trials(info)
 
 
-def _print_trials(info: Info) -> None:
-    if not info.trials:
+def print_log_summary(info: Info) -> None:
+    """Print the share of the log that matches a document, and its commonest queries.
+
+    A misread log then shows at a glance.
+    """
+    if info.matching_share is None:
         return
+    commonest = (f"{_shortened(text)} ({count:,})" for text, count in info.commonest_queries)
+    _line("Log", f"{share(info.matching_share)} of its queries match a document")
+    _line("Commonest", ", ".join(commonest))
+
+
+def print_trials(info: Info) -> None:
+    """Print the heuristics that the selection used, those that it tried, and its modelled cost."""
+    say()
+    _line("Method", _method(info.heuristics) if info.heuristics else "none was recorded")
+    if info.modelled_cost is not None:
+        _line("Cost", f"{info.modelled_cost:.2f} of an untiered query's (modelled, not timed)")
+    if info.trials:
+        _print_trial_table(info)
+    methods = [info.heuristics, *(trial.heuristics for trial in info.trials)]
+    named = " ".join(map(_method, filter(None, methods)))
+    for name, meaning in _HEURISTICS.items():
+        if name in named:
+            say(f"{name.capitalize()}: {meaning}.")
+
+
+def _print_trial_table(info: Info) -> None:
+    """Print the held-out coverage of each set of heuristics that the build tried."""
     first = info.trials[0]
     say()
-    say(f"Forecasts, on {counted(first.queries, 'matching query', 'matching queries')} held out:")
+    queries = counted(first.queries, "matching query", "matching queries")
+    say(f"Forecasts for exact words, on {queries} held out:")
     print_table(
-        ["method", "min count", "coverage", "against the first", ""],
+        ["method", "min count", "coverage", "difference", ""],
         [
             [
                 _method(trial.heuristics),
@@ -85,25 +110,31 @@ def _print_trials(info: Info) -> None:
 
 
 def coverage(found: Coverage | None) -> str:
+    """Return a sentence that gives a coverage, or says why it was not measured."""
     if found is None:
         return "not measured: the log is too short to hold queries out"
     if found.matching == 0:
         return f"not measured: no query among {found.queries:,} matches a document"
     return (
         f"Tier 1 serves {share(found.coverage_matching)} of matching queries, "
-        f"{share(found.coverage)} of all {found.queries:,}"
+        f"{share(found.coverage)} of all {found.queries:,}, with {call_of(found)}"
     )
 
 
-def print_replay(replay: Replay, verify: str) -> None:
+def print_replay(replay: Replay, info: Info, verify: str) -> None:
+    """Print a replay's coverage, checks and latency. `verify` is the mode that it ran in."""
     say(f"Replayed {counted(replay.queries, 'query', 'queries')} in {replay.seconds:.1f} s.")
     say()
+    _line("Call", call(replay.call) + ", key by key" * ("prefix" in replay.call))
     if replay.matching:
         matching = f"the {replay.matching:,} that match"
         _line("Coverage", f"{share(replay.coverage_matching)} of {matching}")
         _line("", f"{share(replay.coverage)} of all (queries without a match are free to cover)")
     else:
         _line("Coverage", "not measured: no query matches a document; check how the log was read")
+    if held_out := info.held_out:
+        forecast = share(held_out.coverage_matching)
+        _line("Forecast", f"{forecast} of matching queries, with {call_of(held_out)}")
     _line("Checks", f"{replay.verified:,} answers verified, {replay.incomplete:,} incomplete")
     if replay.incomplete:
         _line("", "An unusable Tier 1 counts as one. Run `tiersearch check --repair`.")
@@ -132,7 +163,29 @@ def print_replay(replay: Replay, verify: str) -> None:
         say("Tier 1's times include verifying every answer.")
 
 
-def print_changes(changes: Changes, info: Info) -> None:
+def print_copy(info: Info, stats: Statistics) -> None:
+    """Print the age and size of a client's copy. For an index in a folder, print nothing."""
+    if not isinstance(stats, ConnectedStatistics):
+        return
+    part = share(stats.copy_bytes / info.disk_bytes)
+    say()
+    say(
+        f"The copy here is {age(stats.copy_age_seconds)} old, and holds {size(stats.copy_bytes)}: "
+        f"{part} of the server's {size(info.disk_bytes)}."
+    )
+    if stats.server_fault:
+        say(f"It may be stale: {stats.server_fault}.")
+    if stats.queries:
+        calls = counted(stats.queries, "call")
+        say(f"It spared {share(stats.coverage)} of {calls}. Most of the gain is the call saved.")
+
+
+def print_changes(changes: Changes, describe: Callable[[], Info], as_json: bool) -> None:
+    """Print what a write changed, and the size of each tier that `describe` gives."""
+    if as_json:
+        print_json(changes)
+        return
+    info = describe()
     done = [f"{getattr(changes, name):,} {name}" for name in changes.__struct_fields__]
     tiers = info.tiers
     say(f"{', '.join(done)}. Tier 1 holds {tiers[1].documents:,} of {tiers[2].documents:,}.")
@@ -141,11 +194,12 @@ def print_changes(changes: Changes, info: Info) -> None:
 
 
 def _method(heuristics: Heuristics) -> str:
-    power = heuristics.price_power
+    """Name the heuristics that are on, in the words of `_HEURISTICS`."""
+    bias = heuristics.price_power
     used = {
-        "discounts": heuristics.discount,
-        "double weight": heuristics.double_matching,
-        f"prices (power {power:g})": power,
+        "smoothing": heuristics.discount,
+        "query weights": heuristics.double_matching,
+        f"document bias {bias:g}": bias,
     }
     return ", ".join(name for name, on in used.items() if on) or "no heuristics"
 
@@ -165,6 +219,10 @@ def _fields(info: Info) -> str:
         "synonyms": info.synonym_rules and counted(info.synonym_rules, "rule"),
     }
     return "; ".join(f"{kind}: {value}" for kind, value in parts.items() if value)
+
+
+def _shortened(text: str) -> str:
+    return f'"{text}"' if len(text) <= _QUERY_CHARACTERS else f'"{text[:_QUERY_CHARACTERS]}…"'
 
 
 def _line(label: str, text: str) -> None:

@@ -1,4 +1,4 @@
-"""Keeping users' text inert, in a terminal and in a spreadsheet."""
+"""Escapes users' text, so that it cannot act as terminal codes or as a spreadsheet formula."""
 
 import csv
 import re
@@ -27,7 +27,7 @@ def escaped_json(text: str) -> str:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a CSV file. Text that a spreadsheet would run as a formula gets an apostrophe."""
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         # Quoted throughout: a spreadsheet that splits at semicolons must not find a new cell.
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)

@@ -1,32 +1,75 @@
-"""The flags that decide what a search finds and in what order, for `search` and `evaluate`."""
+"""The flags that stand for the arguments of `search`, for each command that searches."""
 
 import argparse
 from typing import Any
 
+from engine import UsageError
 from engine.reader import Reader
 from tui import options
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `search_options` reads."""
     group = parser.add_argument_group("matching and ranking")
-    options.add_plain(group)
+    add_call(group)
     group.add_argument(
         "--correct", action="store_true", help="if nothing matches, search for a correction"
     )
-    add_relax(group)
     group.add_argument("--prefix", action="store_true", help="the last word is still being typed")
-    group.add_argument(
-        "--sort",
-        type=options.names,
-        action="extend",
-        metavar="FIELD,...",
-        help="numeric, date or keyword fields; -FIELD descends",
-    )
+    options.add_names(group, "--sort", "numeric, date or keyword fields; -FIELD descends")
     group.add_argument("--boost", metavar="FIELD", help="weigh each score by a numeric field")
+    group.add_argument(
+        "--prefer",
+        action="append",
+        metavar="FIELD:VALUE",
+        help="put matches that meet it first, as in stock:1.. or brand:sony; id:VALUE pins one",
+    )
     group.add_argument("--tier", type=int, choices=[2], help="bypass the router")
 
 
-def add_relax(parser: argparse._ActionsContainer) -> None:
+def add_page_options(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `page_options` reads."""
+    group = parser.add_argument_group("the page")
+    group.add_argument("--limit", type=int, default=10, metavar="N", help="0 for the total alone")
+    group.add_argument("--offset", type=int, default=0, metavar="N", help="hits to pass over")
+    options.add_names(
+        group,
+        "--facet",
+        "count the values of keyword fields, and give the range of numbers and dates",
+    )
+    group.add_argument(
+        "--multiselect", action="store_true", help="each facet ignores its own field's filter"
+    )
+    group.add_argument(
+        "--snippets", action="store_true", help="include snippets in the JSON, or with --fields"
+    )
+    options.add_names(
+        group, "--fields", "return only these fields of each document; '' for ids and scores alone"
+    )
+
+
+def add_replay_options(parser: argparse.ArgumentParser) -> None:
+    """Add all the flags of a search, for a command that plays a log."""
+    add_search_options(parser)
+    add_page_options(parser)
+    parser.epilog = (
+        "--plain and --relax default to those that the index was built with. "
+        "--prefix plays each query key by key."
+    )
+
+
+def add_call(parser: argparse._ActionsContainer) -> None:
+    """Add the flags that an index remembers. `syntax` and `relax` are None unless given."""
+    parser.add_argument(
+        "--plain",
+        dest="syntax",
+        action="store_const",
+        const=False,
+        help="take every word literally, with no query syntax",
+    )
+    parser.add_argument(
+        "--syntax", action="store_const", const=True, help="the opposite of --plain"
+    )
     parser.add_argument(
         "--relax",
         type=int,
@@ -36,15 +79,53 @@ def add_relax(parser: argparse._ActionsContainer) -> None:
 
 
 def search_options(args: argparse.Namespace, index: Reader) -> dict[str, Any]:
-    return {
-        "syntax": not args.plain,
+    """Return the arguments of `search` that decide what matches, and in what order."""
+    given = {
+        "syntax": args.syntax,
         "correct": args.correct,
         "relax": args.relax,
         "prefix": args.prefix,
         "sort": [declared(name, index) for name in args.sort or () if name],
         "boost": args.boost and declared(args.boost, index),
+        "prefer": args.prefer and _preferences(args.prefer, index),
         "tier": args.tier,
     }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def page_options(args: argparse.Namespace, index: Reader) -> dict[str, Any]:
+    """Return the arguments of `search` that decide which hits come back, and with what."""
+    return {
+        "limit": args.limit,
+        "offset": args.offset,
+        "facets": [declared(name, index) for name in args.facet or ()],
+        "multiselect": args.multiselect,
+        "snippets": args.snippets,
+        "fields": args.fields
+        and [each for name in args.fields if name for each in spellings(name)],
+    }
+
+
+def all_options(args: argparse.Namespace, index: Reader) -> dict[str, Any]:
+    """Return the arguments of both `search_options` and `page_options`."""
+    return search_options(args, index) | page_options(args, index)
+
+
+def _preferences(conditions: list[str], index: Reader) -> dict[str, Any]:
+    """Read each FIELD:VALUE. Keywords and ids add up, and other fields take LOW..HIGH too."""
+    info, prefer = index.info(), dict[str, Any]()
+    ranged = {name.casefold() for name in (*info.numeric_fields, *info.date_fields)}
+    for condition in conditions:
+        given, colon, value = condition.partition(":")
+        if not colon:
+            raise UsageError(f"--prefer takes FIELD:VALUE, as in stock:1.., not {condition!r}")
+        name = declared(given, index)
+        if name.casefold() in ranged:
+            low, dots, high = value.partition("..")
+            prefer[name] = (low or None, high or None) if dots else value
+        else:
+            prefer.setdefault(name, []).append(value)
+    return prefer
 
 
 def spellings(name: str) -> list[str]:

@@ -15,13 +15,15 @@ _STOP_SECONDS = 10
 
 
 class Child(NamedTuple):
+    """A running server's URL and process."""
+
     url: str
     process: "subprocess.Popen[bytes]"
 
 
 @contextmanager
 def child_server(index: Path, *flags: object, port: int = 0) -> Iterator[Child]:
-    """The server also stops by itself if this process is killed."""
+    """Run a server with these flags during the block. It also stops if this process is killed."""
     words = "serve", index, "--port", port, "--parent", os.getpid(), "--json", *flags
     with subprocess.Popen(
         [sys.executable, "-P", "-m", "tui", *map(str, words)],

@@ -1,4 +1,4 @@
-"""Bounds on a figure, by which a command passes or fails a user's CI."""
+"""Parses and checks flags such as `--min-coverage`, which make a command fail in a user's CI."""
 
 import math
 import re
@@ -10,6 +10,7 @@ _MICROSECONDS = {"us": 1, "µs": 1, "μs": 1, "ms": 1e3, "s": 1e6}
 
 
 def fraction(text: str) -> float:
+    """Parse "0.7" or "70%"."""
     try:
         value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
@@ -20,6 +21,7 @@ def fraction(text: str) -> float:
 
 
 def microseconds(text: str) -> float:
+    """Parse a time such as "500us" or "2ms" into microseconds."""
     match = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(\w+)", text)
     if not match or match[2] not in _MICROSECONDS:
         raise ArgumentTypeError(f"{text!r} is no time; write 500us, 2ms or 1s")
@@ -27,7 +29,10 @@ def microseconds(text: str) -> float:
 
 
 def under(name: str, value: float, flag: str, least: float | None) -> str | None:
-    """Say that a figure falls short, with as many digits as it takes to show."""
+    """Return a message if `value` is below `least`, the bound that `flag` gave; or else None.
+
+    The message shows as many digits as it takes to tell the two apart.
+    """
     if least is None or value >= least:
         return None
     digits = next((n for n in range(3, 17) if round(value, n) < least), 17)
@@ -35,6 +40,7 @@ def under(name: str, value: float, flag: str, least: float | None) -> str | None
 
 
 def exit_status(*shortfalls: str | None) -> int:
+    """Print each shortfall that is not None. Return 1 if there was one, or else 0."""
     for shortfall in filter(None, shortfalls):
         complain(shortfall)
     return int(any(shortfalls))

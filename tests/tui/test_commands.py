@@ -89,7 +89,7 @@ def test_an_offer_that_fails_does_not_fail_the_search(run, monkeypatch):
     def unavailable(*_):
         raise StorageError("Tier 2 is away")
 
-    monkeypatch.setattr("engine.search.whole_corpus.WholeCorpus.correction", unavailable)
+    monkeypatch.setattr("engine.search.correction.corrector.Corrector.correct", unavailable)
     assert len(run("search shop shrit").splitlines()) == 1
     assert "Tier 2 is away" in run("search shop shrit --correct", status=1)
 

@@ -68,3 +68,14 @@ def test_a_bad_row_is_named_and_the_old_index_stays(answers, capsys, content, fl
     assert main(f"build shop --force --docs a.csv {flags}".split()) == 1
     assert message in capsys.readouterr().err
     assert Path("shop/manifest.json").read_bytes() == manifest and main(["check", "shop"]) == 0
+
+
+def test_the_nightly_commands_report_and_refuse(answers, capsys):
+    answers(*CLEAN)
+    Path("cut.csv").write_text("SKU,Name\n7,Oak chair\n")
+    assert main(shlex.split("sync shop --docs cut.csv")) == 1
+    assert "lacks 2 of the 3 documents" in capsys.readouterr().err
+    assert main(shlex.split("sync shop --docs cut.csv --force --json")) == 0
+    assert json.loads(capsys.readouterr().out) == {"added": 0, "replaced": 1, "deleted": 2}
+    assert main(shlex.split("retier shop --dry-run")) == 0
+    assert capsys.readouterr().out.startswith("Nothing was changed.")

@@ -1,14 +1,15 @@
-"""The frame around the views, its keys, and the loop that keeps them current."""
+"""The Textual application: the tabs around the five views, the global keys, and the replay loop."""
 
 import asyncio
+import logging
 from collections.abc import Iterator
 from functools import partial
 from time import monotonic
-from typing import Any, ClassVar
+from typing import Any
 
 from textual import work
 from textual.app import App, ComposeResult, SystemCommand
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.containers import HorizontalGroup
 from textual.screen import Screen
 from textual.widgets import ContentSwitcher, Footer, Label, Tab, Tabs
@@ -37,19 +38,23 @@ _PAINT_SECONDS = 0.05
 
 
 class TiersearchApp(App[Exception]):
-    """It exits with the error, if the log turns out to be unreadable."""
+    """Shows a `Session` in five views, under `label` or else the index's name.
+
+    `run()` returns None, or the error if the log turns out to be unreadable.
+    """
 
     TITLE = "tiersearch"
     CSS_PATH = "app.tcss"
     AUTO_FOCUS = "Overview VerticalScroll, Help VerticalScroll, CommandInput"
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (120, "-wide")]  # noqa: RUF012
-    VERTICAL_BREAKPOINTS = [(0, "-short"), (38, "-tall")]  # noqa: RUF012
-    BINDINGS: ClassVar[list[BindingType]] = [
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (120, "-wide")]
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (38, "-tall")]
+    BINDINGS = [
         *(Binding(str(n + 1), f"view({n})", show=False) for n in range(len(_VIEWS))),
         Binding("space", "pause", "Pause"),
         Binding("plus,equals_sign", "speed(1)", "Speed", key_display="+-"),
         Binding("minus", "speed(-1)", show=False),
-        Binding("r", "restart", "Restart"),
+        Binding("r", "restart", show=False),
+        Binding("c", "restart(True)", "Call"),
         Binding("e", "export", "Export"),
         Binding("t", "toggle_theme", show=False),
         Binding("question_mark,f1", "help", "Help"),
@@ -83,17 +88,17 @@ class TiersearchApp(App[Exception]):
         yield Footer(compact=True)
 
     def on_mount(self) -> None:
-        self._toasts.attach()
-        self._follow()
+        logging.getLogger("tiersearch").addHandler(self._toasts)
+        self._run_replay()
         self.set_interval(_POLL_SECONDS, self.poll)
         if self.session.player.state == "loading":
             self._load_log()
 
     def on_unmount(self) -> None:
-        self._toasts.detach()
+        logging.getLogger("tiersearch").removeHandler(self._toasts)
 
     def on_tabs_tab_activated(self) -> None:
-        """A click on a tab. The keys do not wait for this message."""
+        """Open the view whose tab was clicked. The number keys open theirs directly."""
         tab = self._tabs.active_tab
         if tab and (view := self.views[list(self._tabs.query(Tab)).index(tab)]) is not self.view:
             self._open(view)
@@ -111,30 +116,27 @@ class TiersearchApp(App[Exception]):
             yield SystemCommand("Faster", "The replay", partial(self.action_speed, 1))
             yield SystemCommand("Slower", "The replay", partial(self.action_speed, -1))
             yield SystemCommand("Restart", "The replay and its figures", self.action_restart)
+        switch = partial(self.action_restart, switch_call=True)
+        yield SystemCommand("Call", "Exact words, or a search box's call", switch)
         yield SystemCommand("Export", "This view's data, as a new CSV file", self.action_export)
         yield SystemCommand("Theme", "Light or dark", self.action_toggle_theme)
         yield SystemCommand("Help", "Tiering in a paragraph, and every key", self.action_help)
         yield SystemCommand("Quit", "Leave the app", self.exit)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return self.session.player.has_log or action not in ("pause", "speed", "restart")
+        needs_log = action in ("pause", "speed") or (action == "restart" and not parameters)
+        return self.session.player.has_log or not needs_log
 
     def action_view(self, number: int) -> None:
         self._open(self.views[number])
 
     def action_pause(self) -> None:
         self.session.player.paused = not self.session.player.paused
-        self._follow()
+        self._run_replay()
 
     def action_speed(self, steps: int) -> None:
         self.session.player.shift_speed(steps)
         self._status.refresh()
-
-    def action_restart(self) -> None:
-        self._restart()
-
-    def action_export(self) -> None:
-        self._export(self.view)
 
     def action_toggle_theme(self) -> None:
         self.theme = LIGHT.name if self.theme == DARK.name else DARK.name
@@ -143,9 +145,9 @@ class TiersearchApp(App[Exception]):
         self.push_screen(Help())
 
     def poll(self) -> None:
-        """With no replay running, another process may still change the index."""
+        """Read the index again while no replay runs, since another process may have changed it."""
         if not self._failure and not any(w.node is self for w in self.workers if not w.is_finished):
-            self._follow()
+            self._run_replay()
 
     def _open(self, view: View) -> None:
         self.view, self._switcher.current = view, view.id
@@ -160,13 +162,17 @@ class TiersearchApp(App[Exception]):
         if self.reading:
             self.view.follow(self.reading)
 
-    def _stop(self, failure: str) -> None:
+    def _pause_on_failure(self, failure: str) -> None:
         self._failure, self.session.player.paused = failure, True
         self._show()
 
     @work(exclusive=True, group="follow")
-    async def _follow(self) -> None:
-        """Paint, play a step, and again. A search timed during a repaint would wait for it."""
+    async def _run_replay(self) -> None:
+        """Play the log a step at a time, and show a new reading after each step.
+
+        Each step starts with a pause for painting, since a search timed during a repaint would wait
+        for it.
+        """
         try:
             self.reading, self._failure = await self.session.read(), None
             self._show()
@@ -177,7 +183,7 @@ class TiersearchApp(App[Exception]):
                 self.reading = await self.session.read(started)
                 self._show()
         except TiersearchError as error:
-            self._stop(f"Stopped: {error}. Space tries again.")
+            self._pause_on_failure(f"Stopped: {error}. Space tries again.")
 
     @work
     async def _load_log(self) -> None:
@@ -186,20 +192,21 @@ class TiersearchApp(App[Exception]):
         except (ValueError, OSError) as error:
             self.exit(error)
         else:
-            self._follow()
+            self._run_replay()
 
     @work(exclusive=True, group="restart")
-    async def _restart(self) -> None:
+    async def action_restart(self, switch_call: bool = False) -> None:
         self.workers.cancel_group(self, "follow")
         try:
-            await self.session.restart()
+            await self.session.restart(switch_call=switch_call)
         except TiersearchError as error:
-            self._stop(f"Cannot restart: {error}")
+            self._pause_on_failure(f"Cannot restart: {error}")
         else:
-            self._follow()
+            self._run_replay()
 
     @work
-    async def _export(self, view: View) -> None:
+    async def action_export(self) -> None:
+        view = self.view
         if (sheet := view.sheet()) is None:
             self.notify("There is nothing to export in this view yet.", severity="warning")
             return

@@ -1,4 +1,7 @@
-"""Bars, columns and lines in character cells. Positions and sizes are shares, from 0 to 1."""
+"""Draws bars, columns and line charts in character cells.
+
+Positions and sizes are given as shares of the whole, from 0 to 1.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby, pairwise
@@ -18,19 +21,19 @@ _STROKE = {1: "━", 2: "═"}
 
 
 def bar(share: float | None, width: int, tier: int) -> Content:
-    """The tiers differ in stroke as well as in colour."""
+    """Return a horizontal bar in a tier's colour and stroke, padded to `width` cells."""
     filled = _cells(share, width)
     return Content.styled(_STROKE[tier] * filled, COLOUR[tier]).pad_right(width - filled)
 
 
 def gauge(share: float | None, width: int, style: str) -> Content:
-    """A bar on a track."""
+    """Return a progress bar: `share` of a track that is `width` cells long."""
     filled = _cells(share, width)
     return Content.assemble(("━" * filled, style), ("─" * (width - filled), "$rule"))
 
 
 def split(share: float | None, width: int) -> Content:
-    """Tier 1's part of a whole, and what only Tier 2 has."""
+    """Return a bar whose first `share` is in Tier 1's colour, and the rest in Tier 2's."""
     if share is None:
         return Content.styled("·" * width, "$rule")
     filled = _cells(share, width)
@@ -38,6 +41,7 @@ def split(share: float | None, width: int) -> Content:
 
 
 def columns(shares: Sequence[float], height: int, style: str) -> list[Content]:
+    """Return the rows of a column chart, top first, with one column for each share."""
     eighths = [_cells(share, height * 8) for share in shares]
     return [
         Content.styled("".join(_RISING[max(0, min(n - 8 * row, 8))] for n in eighths), style)
@@ -46,13 +50,17 @@ def columns(shares: Sequence[float], height: int, style: str) -> list[Content]:
 
 
 class Canvas:
-    """Lines in Braille dots, eight to a cell. What is drawn later hides what was drawn before."""
+    """A grid of cells on which lines are drawn in Braille dots, eight to a cell.
+
+    A point's origin is the bottom left. What is drawn later hides what was drawn before.
+    """
 
     def __init__(self, width: int, height: int) -> None:
         self.width, self.height = max(width, 1), max(height, 1)
         self._cells: dict[tuple[int, int], tuple[str, str]] = {}
 
     def line(self, points: Iterable[Point], style: str, *, dotted: bool = False) -> None:
+        """Join `points` with straight lines."""
         corners = [self._dot(point) for point in points]
         dots = corners[:1]
         for (x0, y0), (x1, y1) in pairwise(corners):
@@ -68,20 +76,23 @@ class Canvas:
         self._cells |= {cell: (chr(_BRAILLE + mask), style) for cell, mask in masks.items()}
 
     def upright(self, x: float, character: str, style: str) -> None:
+        """Draw a vertical line of `character` at `x`."""
         column = self.cell((x, 0))[0]
         self._cells |= {(column, row): (character, style) for row in range(self.height)}
 
     def write(self, point: Point, text: str, style: str) -> None:
-        """Start at `point`, or as far to its left as the text needs."""
+        """Write `text` from `point` on, moved left if it would pass the edge."""
         column, row = self.cell(point)
         column = min(column, self.width - len(text))
         self._cells |= {(column + n, row): (letter, style) for n, letter in enumerate(text)}
 
     def cell(self, point: Point) -> tuple[int, int]:
+        """Return the column and the row that hold `point`."""
         x, y = self._dot(point)
         return x // 2, y // 4
 
     def rows(self) -> list[Content]:
+        """Return the drawing as lines of text, top first."""
         return [self._row(row) for row in range(self.height)]
 
     def _row(self, row: int) -> Content:
@@ -97,7 +108,7 @@ class Canvas:
 def with_axes(
     rows: list[Content], y_label: Callable[[float], str], x_labels: Iterable[tuple[float, str]]
 ) -> Content:
-    """Add `GUTTER` cells on the left, and one row below."""
+    """Add labelled axes to a chart's rows: `GUTTER` cells on the left, and one row below."""
     last = len(rows) - 1
     parts = 4 if last >= 12 else 2 if last >= 6 else 1
     labels = {round(last * (1 - n / parts)): y_label(n / parts) for n in range(parts + 1)}
@@ -113,7 +124,7 @@ def with_axes(
 
 
 def ruler(labels: Iterable[tuple[float, str]], width: int) -> Content:
-    """Centre each label on its place, leaving out any that would touch the one before."""
+    """Return a row of x-axis labels, without any that would touch the one before."""
     text = ""
     for place, label in labels:
         start = max(0, min(round(place * (width - 1)) - len(label) // 2, width - len(label)))
@@ -123,5 +134,5 @@ def ruler(labels: Iterable[tuple[float, str]], width: int) -> Content:
 
 
 def _cells(share: float | None, size: int) -> int:
-    """Anything above nothing is visible."""
+    """Return `share` of `size` cells, and at least one cell for any share above 0."""
     return min(max(round(share * size), 1), max(size, 0)) if share else 0

@@ -1,6 +1,7 @@
-"""A view's data as a CSV file."""
+"""Saves the data of a view as a CSV file."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -9,21 +10,20 @@ from tui.safety import write_csv
 
 
 class Sheet(NamedTuple):
+    """The header and the rows that a view exports."""
+
     header: Sequence[str]
     rows: Iterable[Sequence[object]]
     """Read off the UI thread, so it must not depend on a widget."""
 
 
 def save(sheet: Sheet, stem: str) -> Path:
-    """Write to the current folder, under the first name that no file has."""
-    numbers = count(2)
-    path = Path(f"{stem}.csv").absolute()
-    while True:
-        try:
+    """Write `sheet` to `stem`.csv in the current folder, numbered if that name is taken."""
+    for number in count(1):
+        path = Path(f"{stem}.csv" if number == 1 else f"{stem}-{number}.csv").absolute()
+        with suppress(FileExistsError):
             path.touch(exist_ok=False)
             break
-        except FileExistsError:
-            path = path.with_name(f"{stem}-{next(numbers)}.csv")
     try:
         write_csv(path, sheet.header, sheet.rows)
     except OSError:

@@ -1,14 +1,16 @@
-"""From a command to the running app."""
+"""Starts the app for the `ui` and `demo` commands."""
 
 import os
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import closing
+from typing import Any
 
 from tui.options import Index
 
 
 def has_terminal() -> bool:
+    """Tell whether all three standard streams are a terminal that can show the app."""
     attached = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr))
     return attached and os.environ.get("TERM") != "dumb"
 
@@ -17,12 +19,13 @@ def launch(
     open_index: Callable[[], Index],
     queries: Iterable[tuple[str, int]] | None,
     label: str | None = None,
+    options_for: Callable[[Index], dict[str, Any]] | None = None,
 ) -> int:
-    """Run the app until the user quits, and return its exit status."""
+    """Run the app until the user quits, and return its exit status. See `Session`."""
     from tui.app.app import TiersearchApp
     from tui.app.session import Session
 
-    with closing(Session(open_index, queries)) as session:
+    with closing(Session(open_index, queries, options_for)) as session:
         app = TiersearchApp(session, label)
         if error := app.run():
             raise error

@@ -11,18 +11,15 @@ _MOST_SHOWN = 5
 
 
 class Toasts(logging.Handler):
-    """A damaged index or a ragged log can warn without end, so only the first few are shown."""
+    """A logging handler that shows each distinct warning as a toast.
+
+    A damaged index or a ragged log can warn without end, so only the first few are shown.
+    """
 
     def __init__(self, app: App[Any]) -> None:
         super().__init__(logging.WARNING)
         self._app = app
         self._shown: set[str] = set()
-
-    def attach(self) -> None:
-        logging.getLogger("tiersearch").addHandler(self)
-
-    def detach(self) -> None:
-        logging.getLogger("tiersearch").removeHandler(self)
 
     def emit(self, record: logging.LogRecord) -> None:
         message = printable(record.getMessage())

@@ -1,4 +1,4 @@
-"""Everything that the app knows at one moment."""
+"""The figures that the views show, as read from the index and the replay at one moment."""
 
 from dataclasses import dataclass
 from statistics import median
@@ -9,14 +9,16 @@ from tiering.classifier import Clause
 
 
 class Served(NamedTuple):
+    """A replayed query, the tier that answered, the clause that routed it, and its matches."""
+
     query: str
     tier: int
     clause: Clause | None
     total: int
 
 
-class Moment(NamedTuple):
-    """One step of a replay."""
+class ReplayStep(NamedTuple):
+    """One step of a replay, as a point on the charts over time."""
 
     seconds: float
     """Spent playing so far."""
@@ -34,25 +36,34 @@ class Comparison(NamedTuple):
 
     @classmethod
     def of(cls, pairs: list[tuple[float, float]]) -> "Comparison | None":
+        """Summarise pairs of Tier 1 and Tier 2 times, or return None if there are none."""
         return cls(len(pairs), *map(median, zip(*pairs, strict=True))) if pairs else None
 
     @property
     def speed_up(self) -> float:
+        """Tier 2's time divided by Tier 1's."""
         return self.tier2_us / self.tier1_us
 
 
 @dataclass(frozen=True)
 class Reading:
+    """The index's description and statistics, and the replay's own figures, at one moment.
+
+    A share is None while there is nothing to divide by.
+    """
+
     info: Info
     stats: Statistics
     mismatches: int
     """Since the app opened: a restart does not clear them."""
     comparison: Comparison | None
-    history: list[Moment]
+    history: list[ReplayStep]
     latest: list[Served]
     """Newest first."""
     unanswered: int = 0
     """Replayed queries that needed a server while it was unavailable."""
+    call: str = ""
+    """The name of the call that the replay makes, which all its figures are for."""
 
     @property
     def connected(self) -> ConnectedStatistics | None:
@@ -61,29 +72,35 @@ class Reading:
 
     @property
     def held_share(self) -> float | None:
-        """The copy, against the whole index folder."""
+        """The size of the local copy, as a share of the server's index folder."""
         return ratio(self.connected.copy_bytes, self.info.disk_bytes) if self.connected else None
 
     @property
     def calls_spared(self) -> float | None:
+        """The share of queries that needed no call to the server."""
         return ratio(self.stats.tiers[1].queries, self.stats.queries + self.unanswered)
 
     @property
     def document_share(self) -> float | None:
+        """Tier 1's share of the documents."""
         return ratio(self.info.tiers[1].documents, self.info.tiers[2].documents)
 
     @property
     def byte_share(self) -> float | None:
+        """Tier 1's share of the documents' bytes."""
         return ratio(self.info.tiers[1].bytes, self.info.tiers[2].bytes)
 
     @property
     def coverage(self) -> float | None:
+        """Tier 1's share of all the queries so far."""
         return self.stats.coverage if self.stats.queries else None
 
     @property
     def coverage_matching(self) -> float | None:
+        """Tier 1's share of the queries that had a match."""
         return self.stats.coverage_matching if self.stats.matching else None
 
 
 def ratio(part: float, whole: float) -> float | None:
+    """Return `part / whole`, or None if `whole` is 0."""
     return part / whole if whole else None

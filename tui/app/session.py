@@ -1,7 +1,7 @@
-"""The open index and the log that is played through it. This module knows no widget.
+"""The app's open index, and the replay of a log through it. This module knows no widget.
 
-Every call to the engine runs on one lane, so none blocks the screen and none is timed while
-another competes with it for the interpreter.
+Every call to the engine runs on one background thread. So no call blocks the screen, and none is
+timed while another competes with it for the interpreter.
 """
 
 import asyncio
@@ -12,35 +12,55 @@ from contextlib import closing
 from functools import partial
 from random import Random
 from time import monotonic
+from typing import Any
+
+from msgspec import structs
 
 from engine import Explanation, TieredIndex, UnavailableError, UsageError
 from engine.reader import Reader
-from tui.app.lane import Lane, Result
-from tui.app.reading import Comparison, Moment, Reading, Served
-from tui.app.tape import Player, Tape
+from engine.search.replay import keystrokes
+from tui import figures
+from tui.app.job_thread import JobThread, Result
+from tui.app.player import ExpandedLog, Player
+from tui.app.reading import Comparison, Reading, ReplayStep, Served, ratio
 from tui.options import Index
 
 STEP_SECONDS = 0.5
 
 _SLICE_SECONDS = 0.02  # the longest that a replay keeps a typed search waiting
 _COMPARED_PER_STEP, _COMPARED_KEPT = 20, 1_000
-_MOMENTS_KEPT, _LATEST_KEPT = 240, 60
+_STEPS_KEPT, _LATEST_KEPT, _RECENT_KEPT = 240, 60, 2_000
+_SEARCH_BOX = {"syntax": False, "relax": 10}
 
 
 class Session:
+    """Opens an index with `open_index`, and replays `queries`, which are (text, count) pairs.
+
+    `options_for(index)` gives the replay's arguments of `search`, as `replay` takes them.
+    """
+
     def __init__(
-        self, open_index: Callable[[], Index], queries: Iterable[tuple[str, int]] | None
+        self,
+        open_index: Callable[[], Index],
+        queries: Iterable[tuple[str, int]] | None,
+        options_for: Callable[[Index], dict[str, Any]] | None = None,
     ) -> None:
         self._open_index, self._queries = open_index, queries
         self.index = open_index()
+        # Replaying nothing checks the options, and fills in those that the index remembers.
+        self.call = self.index.replay([], **(options_for(self.index) if options_for else {})).call
+        """The arguments of `search` that the replay and the Search view use now."""
+        exact = {k: v for k, v in self.call.items() if k not in ("relax", "prefix", "correct")}
+        self._other_call = self.call | _SEARCH_BOX if exact == self.call else exact
         self.player = Player(has_log=queries is not None)
-        self._lane = Lane("engine")
+        self._engine_thread = JobThread("engine")
         self._earlier_mismatches = 0
         self._unequal: set[str] = set()
         self._queries_read = self._unanswered = 0
         self._pairs: deque[tuple[float, float]] = deque(maxlen=_COMPARED_KEPT)
-        self._history: deque[Moment] = deque(maxlen=_MOMENTS_KEPT)
+        self._history: deque[ReplayStep] = deque(maxlen=_STEPS_KEPT)
         self._latest: deque[Served] = deque(maxlen=_LATEST_KEPT)
+        self._recent_tiers: deque[int] = deque(maxlen=_RECENT_KEPT)
         self._random = Random(0)
 
     @property
@@ -49,50 +69,59 @@ class Session:
         return self.index.path.name if isinstance(self.index, TieredIndex) else self.index.url
 
     async def ask(self, job: Callable[[Reader], Result]) -> Result:
-        return await self._lane.run(lambda: job(self.index))
+        """Return `job(index)`, run on the engine's thread."""
+        return await self._engine_thread.run(lambda: job(self.index))
 
-    async def explain(self, query: str, limit: int = 10, *, prefix: bool = False) -> Explanation:
-        """Search without adding to the traffic."""
-        return await self._lane.run(lambda: self._explain(query, limit, prefix))
+    async def explain(self, query: str, **changes: Any) -> Explanation:
+        """Answer `query` from both tiers, with `changes` to the call. It is not traffic."""
+        return await self._engine_thread.run(lambda: self._explain(query, **changes))
 
     async def load_log(self) -> None:
-        with closing(Lane("log")) as lane:
-            self.player.tape = await lane.run(lambda: Tape(self._queries or ()))
+        """Read the log on a thread of its own, so that searches can go on meanwhile."""
+        with closing(JobThread("log")) as thread:
+            self.player.log = await thread.run(lambda: ExpandedLog(self._queries or ()))
 
     async def play(self, started: float) -> None:
-        """Play the step that began at `started`, and wait for its end."""
+        """Replay the queries of the step that began at the time `started`, and wait for its end."""
         speed, end = self.player.speed, started + STEP_SECONDS
         wanted = speed * STEP_SECONDS if speed else math.inf
         served: list[Served] = []
         while len(served) < wanted and self.player.state == "playing":
-            served += await self._lane.run(partial(self._play_slice, wanted - len(served)))
+            served += await self._engine_thread.run(partial(self._play_slice, wanted - len(served)))
             if monotonic() >= end:
                 break
         # A query without a match takes no time on either tier, and would say nothing.
         routed = [each.query for each in served if each.tier == 1 and each.total]
         sample = self._random.sample(routed, min(len(routed), _COMPARED_PER_STEP))
-        await self._lane.run(lambda: self._compare(sample))
+        await self._engine_thread.run(lambda: self._compare(sample))
         if speed:
             await asyncio.sleep(end - monotonic())
 
     async def read(self, started: float | None = None) -> Reading:
-        """With `started`, the step that began then joins the history."""
-        return await self._lane.run(lambda: self._read(started))
+        """Return the current figures. The step that began at `started` is added to the history."""
+        return await self._engine_thread.run(lambda: self._read(started))
 
-    async def restart(self) -> None:
-        await self._lane.run(self._restart)
+    async def restart(self, *, switch_call: bool = False) -> None:
+        """Rewind the log and reset the statistics.
+
+        With `switch_call`, go from exact words to a search box's call, or back.
+        """
+        await self._engine_thread.run(lambda: self._restart(switch_call))
 
     def close(self) -> None:
-        self._lane.close()
+        """Stop the engine's thread, and close the index."""
+        self._engine_thread.close()
         self.index.close()
 
     def _play_slice(self, most: float) -> list[Served]:
+        """Search for up to `most` queries of the log, but stop when the time slice is over."""
         served: list[Served] = []
         end = monotonic() + _SLICE_SECONDS
         while len(served) < most and (query := self.player.due) is not None:
             try:
-                result = self.index.search(query)
-                served.append(Served(query, result.tier, result.clause, result.total))
+                for text in keystrokes(query) if self.call.get("prefix") else [query]:
+                    result = self.index.search(text, **self.call)
+                    served.append(Served(text, result.tier, result.clause, result.total))
             except UsageError:
                 self.player.skipped += 1
             except UnavailableError:
@@ -101,13 +130,15 @@ class Session:
             if monotonic() >= end:
                 break
         self._latest.extend(served)
+        self._recent_tiers.extend(each.tier for each in served if each.total)
         return served
 
     def _compare(self, queries: list[str]) -> None:
+        """Time `queries` on both tiers, for as long as one time slice lasts."""
         end = monotonic() + _SLICE_SECONDS
         for query in queries:
             try:
-                found = self._explain(query, 10)
+                found = self._explain(query)
             except UnavailableError:
                 break
             if found.result.tier == 1 and found.tier1_us:
@@ -115,37 +146,46 @@ class Session:
             if monotonic() >= end:
                 break
 
-    def _explain(self, query: str, limit: int, prefix: bool = False) -> Explanation:
-        found = self.index.explain(query, limit, prefix=prefix)
+    def _explain(self, query: str, **changes: Any) -> Explanation:
+        found = self.index.explain(query, **self.call | changes)
         # The engine counts only the mismatches that its own checks catch.
         if found.result.tier == 1 and not found.equal:
             self._unequal.add(query)
         return found
 
     def _read(self, started: float | None) -> Reading:
-        stats = self.index.stats()
+        info, stats = self.index.info(), self.index.stats()
+        if self.call.get("relax", 0) != info.relax or self.call.get("prefix"):
+            # The engine keeps these two figures only for the call that it forecast.
+            recent = ratio(self._recent_tiers.count(1), len(self._recent_tiers))
+            stats = structs.replace(
+                stats, recent_coverage_matching=recent, expected_coverage_matching=None
+            )
         if started is not None:
             seconds = monotonic() - started
             so_far = self._history[-1].seconds if self._history else 0
             rate = (stats.queries - self._queries_read) / seconds
-            self._history.append(Moment(so_far + seconds, rate, stats.recent_coverage_matching))
+            self._history.append(ReplayStep(so_far + seconds, rate, stats.recent_coverage_matching))
         self._queries_read = stats.queries
         return Reading(
-            info=self.index.info(),
+            info=info,
             stats=stats,
             mismatches=self._earlier_mismatches + stats.incomplete + len(self._unequal),
             comparison=Comparison.of(list(self._pairs)),
             history=list(self._history),
             latest=list(reversed(self._latest)),
             unanswered=self._unanswered,
+            call=figures.call(self.call),
         )
 
-    def _restart(self) -> None:
-        """An index counts for as long as it is open, so fresh figures need a fresh one."""
+    def _restart(self, switch_call: bool) -> None:
+        """Open the index again, which is the only way to reset its statistics."""
         old, self.index = self.index, self._open_index()
         self._earlier_mismatches += old.stats().incomplete
         old.close()
-        for kept in self._pairs, self._history, self._latest:
+        if switch_call:
+            self.call, self._other_call = self._other_call, self.call
+        for kept in self._pairs, self._history, self._latest, self._recent_tiers:
             kept.clear()
         self.player.position = self.player.skipped = self._unanswered = 0
         self.player.paused = False

@@ -1,4 +1,7 @@
-"""Amber is Tier 1 and blue is Tier 2, a pair that survives the common colour blindnesses."""
+"""The app's dark and light colour themes.
+
+Amber is Tier 1 and blue is Tier 2, a pair that survives the common colour blindnesses.
+"""
 
 from textual.theme import Theme
 

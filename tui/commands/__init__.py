@@ -1,1 +1,4 @@
-"""One module for each command, with `add_arguments(parser)` and `run(args) -> exit status`."""
+"""One module for each command, with `add_arguments(parser)` and `run(args)`.
+
+`run` returns the exit status, or None for success.
+"""

@@ -1,3 +1,5 @@
+"""`tiersearch build`: build an index from documents and a query log."""
+
 import argparse
 import time
 from pathlib import Path
@@ -5,9 +7,8 @@ from pathlib import Path
 from engine import TieredIndex
 from tui import inputs, options, tiering_options
 from tui.figures import counted
-from tui.log_summary import print_log_summary
 from tui.output import print_json, progress_bar, say
-from tui.reports import print_info
+from tui.reports import print_info, print_log_summary
 
 _KINDS = {
     "--keyword": "for filters, facets and sorting",
@@ -18,6 +19,7 @@ _KINDS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index(parser)
     inputs.add_files(parser, "--docs", "documents: files, a folder, or -", required=True)
     inputs.add_files(parser, "--queries", "the query log, oldest first", required=False)
@@ -27,12 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
     fields = options.add_fields(parser)
     fields.add_argument(
-        "--title", default="auto", metavar="COLUMN", help="or none (default: title or name)"
+        "--title", default="auto", metavar="COLUMN", help="or none (default: a usual name)"
     )
     for flag, use in _KINDS.items():
-        fields.add_argument(
-            flag, type=options.names, action="extend", metavar="COLUMN,...", help=use
-        )
+        options.add_names(fields, flag, use, "COLUMN,...")
     fields.add_argument("--synonyms", type=Path, metavar="FILE", help="rules in Solr's format")
     tiering_options.add_tiering(
         parser, "by default budget and minimum count are chosen by validation"
@@ -40,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_reading(parser, documents=True, queries=True)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Build the index and describe it."""
     started = time.perf_counter()
     with progress_bar() as progress:
         index = TieredIndex.build(
@@ -66,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
         info = index.info()
     if args.json:
         print_json(info)
-        return 0
+        return
     say(f"Built {args.index} in {time.perf_counter() - started:.1f} s.")
     if info.replaced:
         say(f"{counted(info.replaced, 'document')} replaced an earlier one with the same id.")
@@ -75,4 +76,5 @@ def run(args: argparse.Namespace) -> int:
     say()
     print_info(info)
     print_log_summary(info)
-    return 0
+    if info.held_out:
+        say("`tiersearch savings` measures what Tier 1 would spare a server, on a later log.")

@@ -1,3 +1,5 @@
+"""`tiersearch check`: look for damage in an index, and repair it if asked."""
+
 import argparse
 
 from engine import check
@@ -7,6 +9,7 @@ from tui.output import print_json, progress_bar, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index(parser)
     parser.add_argument(
         "--repair", action="store_true", help="rebuild the tiers from the stored documents"
@@ -15,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Check the index and print the report. Return 1 if it is left damaged, or else 0."""
     with progress_bar() as progress:
         report = check(args.index, repair=args.repair, scheduler=args.scheduler, progress=progress)
     if args.json:

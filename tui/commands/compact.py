@@ -1,3 +1,5 @@
+"""`tiersearch compact`: free the space of deleted and replaced documents."""
+
 import argparse
 
 from tui import options
@@ -6,11 +8,13 @@ from tui.output import print_json, progress_bar, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index(parser)
     options.add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Compact the index, and print its size before and after."""
     with options.open_index(args) as index, progress_bar() as progress:
         before = index.info()
         index.compact(progress=progress)
@@ -19,4 +23,3 @@ def run(args: argparse.Namespace) -> int:
         print_json(after)
     else:
         say(f"Compacted {args.index} from {size(before.disk_bytes)} to {size(after.disk_bytes)}.")
-    return 0

@@ -1,4 +1,4 @@
-"""The paper's two experiments, on the user's files."""
+"""`tiersearch compare`: run the paper's comparisons of methods and solvers on the user's files."""
 
 import argparse
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from tiering.experiments.methods import MethodResult
 from tiering.experiments.solvers import SolverRun
 from tiering.options import check_options, check_time_limit
 from tiering.progress import Progress
-from tui import inputs, options
+from tui import figures, inputs, options
 from tui.figures import ABSENT, counted, duration, share, size
 from tui.output import print_json, print_table, progress_bar, say
 
@@ -21,6 +21,8 @@ _MOST_STEPS = 200
 
 @dataclass(frozen=True)
 class Comparison:
+    """The inputs' sizes and both experiments' results, as `--json` prints them."""
+
     documents: int
     train_queries: int
     test_queries: int
@@ -32,10 +34,12 @@ class Comparison:
 
 
 def counts(text: str) -> list[int]:
+    """Parse "1,2,4" into distinct numbers in rising order."""
     return sorted({int(count) for count in options.names(text)})
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     inputs.add_files(parser, "--docs", "documents: files, a folder, or -", required=True)
     inputs.add_files(parser, "--queries", "the log to learn from, oldest first", required=True)
     inputs.add_files(parser, "--test-queries", "a later log to measure on", required=True)
@@ -53,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=counts,
         default="1,2,4,8",
         metavar="N,...",
-        help="the methods' regularisations (default: %(default)s)",
+        help="the minimum counts to try (default: %(default)s)",
     )
     add(
         "--solvers",
@@ -67,7 +71,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     inputs.add_reading(parser, documents=True, queries=True)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Run the experiments, and print and draw their results."""
     settings = _checked(args)
     with progress_bar() as progress:
         found = _compare(args, settings, progress)
@@ -82,11 +87,10 @@ def run(args: argparse.Namespace) -> int:
         if not args.json:
             say()
             say(f"Drew {', '.join(path.name for path in paths)} in {args.plot}.")
-    return 0
 
 
 def _checked(args: argparse.Namespace) -> Settings:
-    """Find every mistake in the flags now, and not after minutes of work."""
+    """Validate the flags before any long work starts, and return the budget's settings."""
     settings = Settings().changed(args.budget, {"budget_unit": args.budget_unit})
     for min_count in args.min_count, *args.min_counts:
         for solver in args.solvers:
@@ -104,6 +108,7 @@ def _checked(args: argparse.Namespace) -> Settings:
 
 
 def _compare(args: argparse.Namespace, settings: Settings, progress: Progress) -> Comparison:
+    """Read the inputs, settle the budget, and run the experiments that were asked for."""
     progress("Reading", 0, None)
     corpus, (train, test) = prepare(
         inputs.documents_from(args),
@@ -150,19 +155,18 @@ def _compare(args: argparse.Namespace, settings: Settings, progress: Progress) -
 
 
 def _thinned(run: SolverRun) -> SolverRun:
-    """Keep evenly spaced steps of a long path, its two ends among them."""
+    """Return `run` with at most `_MOST_STEPS` evenly spaced steps, both ends among them."""
     last = len(run.path) - 1
     kept = sorted({round(n * last / (_MOST_STEPS - 1)) for n in range(_MOST_STEPS)})
     return replace(run, path=[run.path[step] for step in kept])
 
 
 def _print(found: Comparison) -> None:
-    in_bytes = found.budget_unit == "bytes"
-    amount = size if in_bytes else "{:,}".format
+    amount = size if found.budget_unit == "bytes" else "{:,}".format
     say(
         f"{counted(found.documents, 'document')}, {found.train_queries:,} training and "
         f"{found.test_queries:,} test queries. "
-        f"Tier 1 may hold {size(found.budget) if in_bytes else counted(found.budget, 'document')}."
+        f"Tier 1 may hold {figures.budget(found.budget, found.budget_unit)}."
     )
     if found.methods:
         say()

@@ -1,20 +1,23 @@
+"""`tiersearch delete`: delete documents by id."""
+
 import argparse
 import logging
 
 from tui import inputs, options
 from tui.figures import counted
-from tui.output import print_json
 from tui.reports import print_changes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index(parser)
     parser.add_argument("id", metavar="ID", nargs="*")
     inputs.add_files(parser, "--ids", "text files with one id a line, or -", required=False)
     options.add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Delete the documents and print the counts."""
     if not (args.id or args.ids):
         raise ValueError("name the ids to delete, or give a file of them with --ids")
     ids = set(args.id)
@@ -26,8 +29,4 @@ def run(args: argparse.Namespace) -> int:
         changes = index.delete(ids)
         if absent := len(ids) - changes.deleted:
             logging.getLogger("tiersearch").warning("not in the index: %s", counted(absent, "id"))
-        if args.json:
-            print_json(changes)
-        else:
-            print_changes(changes, index.info())
-    return 0
+        print_changes(changes, index.info, args.json)

@@ -1,3 +1,5 @@
+"""`tiersearch demo`: build an index of a generated shop, and show it in the app or a report."""
+
 import argparse
 import tempfile
 from collections.abc import Callable, Iterator
@@ -8,10 +10,9 @@ from pathlib import Path
 from corpora import Shop
 from engine import ConnectedStatistics, TieredIndex
 from tui.app.launching import has_terminal, launch
-from tui.connected import print_copy
 from tui.options import Index
 from tui.output import print_json, progress_bar, say
-from tui.reports import print_info, print_replay
+from tui.reports import print_copy, print_info, print_replay
 from tui.serving import child_server
 
 LABEL = "a generated shop"
@@ -22,6 +23,7 @@ _REPORTED, _WATCHED = 10_000, 100_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("--no-ui", action="store_true", help="print the report instead")
     parser.add_argument("--json", action="store_true", help="print the report as one JSON object")
     parser.add_argument("--keep", type=Path, metavar="INDEX", help="build there, and leave it")
@@ -31,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Build the shop's index, show it, and return the exit status."""
     with tempfile.TemporaryDirectory(prefix="tiersearch-", ignore_cleanup_errors=True) as scratch:
         path = args.keep or Path(scratch, "demo")
         build_demo(path)
@@ -44,7 +47,10 @@ def run(args: argparse.Namespace) -> int:
 
 @contextmanager
 def opener(path: Path, cache: Path | None) -> Iterator[Callable[[], Index]]:
-    """With a `cache`, the index is reached through a server that runs until the block ends."""
+    """Yield a function that opens the index at `path`.
+
+    With a `cache` folder, it connects to a server that runs until the block ends.
+    """
     if cache is None:
         yield partial(TieredIndex.open, path)
         return
@@ -53,6 +59,7 @@ def opener(path: Path, cache: Path | None) -> Iterator[Callable[[], Index]]:
 
 
 def build_demo(path: Path) -> None:
+    """Build the generated shop's index at `path`."""
     shop = Shop(_PRODUCTS)
     with progress_bar() as progress:
         TieredIndex.build(
@@ -68,12 +75,13 @@ def build_demo(path: Path) -> None:
 
 
 def traffic(count: int) -> Iterator[tuple[str, int]]:
-    """Generated queries, drawn apart from those that the build learnt from."""
+    """Yield `count` generated queries, drawn apart from those that the build learnt from."""
     for query in Shop(_PRODUCTS).queries(count, part="test"):
         yield query, 1
 
 
 def _report(index: Index, as_json: bool) -> None:
+    """Replay new generated queries, and print the index's description and its coverage."""
     with progress_bar() as progress:
         replay = index.replay(traffic(_REPORTED), progress=progress)
     stats = index.stats()
@@ -86,5 +94,5 @@ def _report(index: Index, as_json: bool) -> None:
     print_info(index.info())
     say()
     say("Now new generated queries, which the build never saw.")
-    print_replay(replay, "sample")
+    print_replay(replay, index.info(), "sample")
     print_copy(index.info(), stats)

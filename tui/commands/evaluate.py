@@ -1,3 +1,5 @@
+"""`tiersearch evaluate`: score an index's rankings against relevance judgements."""
+
 import argparse
 import re
 from pathlib import Path
@@ -16,6 +18,7 @@ _QUERY_CHARACTERS = 60
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index_or_url(parser)
     inputs.add_files(
         parser, "--judgements", "TREC's qrels, or rows of query, id and grade", required=True
@@ -35,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Print the scores, write any run file, and return the exit status."""
     judgements = read_judgements(args.judgements)
     queries = read_topics(args.queries) if args.queries else None
     given = {Path(name).resolve() for name in args.judgements + (args.queries or [])}
@@ -72,7 +76,7 @@ def _print(found: Evaluation) -> None:
 
 
 def _write_run(path: Path, found: Evaluation) -> None:
-    """Readers of a run sort it by score, so the scores count down: ties and near matches stay."""
+    """Write a TREC run. Its readers sort by score, so the scores count down to keep the order."""
     lines = (
         f"{_token(query)} Q0 {_token(id_)} {rank} {found.limit + 1 - rank} tiersearch\n"
         for query, ids in found.run.items()
@@ -85,5 +89,5 @@ def _write_run(path: Path, found: Evaluation) -> None:
 
 
 def _token(text: str) -> str:
-    """A run's columns are parted by spaces."""
+    """Escape white space, which separates the columns of a run."""
     return re.sub(r"\s", lambda space: quote(space[0]), text)

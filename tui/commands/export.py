@@ -1,3 +1,5 @@
+"""`tiersearch export`: write out the clauses and Tier 1's ids, for use in another system."""
+
 import argparse
 from pathlib import Path
 
@@ -7,18 +9,20 @@ from tui.safety import write_csv
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index(parser)
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print one JSON object (the default)")
     form.add_argument("--csv", type=Path, metavar="DIR", help="write CSV files there instead")
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Print the export as JSON or write it as CSV files."""
     with options.open_index(args) as index:
         export = index.export()
     if args.csv is None:
         print_json(export)
-        return 0
+        return
     free = [(term,) for term in export.free_terms] + export.free_clauses
     kinds = {"chosen": export.clauses, "free": free}
     clauses = [(" ".join(terms), kind) for kind, found in kinds.items() for terms in found]
@@ -28,4 +32,3 @@ def run(args: argparse.Namespace) -> int:
     write_csv(args.csv / "clauses.csv", ["clause", "kind"], clauses)
     write_csv(args.csv / "tier1_ids.csv", ["id"], ([id_] for id_ in export.tier1_ids))
     say(f"Wrote clauses.csv and tier1_ids.csv in {args.csv}.")
-    return 0

@@ -1,3 +1,5 @@
+"""`tiersearch get`: print one document by its id."""
+
 import argparse
 
 from engine import UsageError
@@ -6,12 +8,14 @@ from tui.output import print_fields, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index_or_url(parser)
     parser.add_argument("id", metavar="ID", help="after --, if it begins with a minus")
     options.add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Print the document."""
     with options.open_index(args) as index:
         document = index.get(args.id)
     if document is None:
@@ -20,4 +24,3 @@ def run(args: argparse.Namespace) -> int:
         print_json(document)
     else:
         print_fields(document)
-    return 0

@@ -1,23 +1,29 @@
+"""`tiersearch info`: describe an index."""
+
 import argparse
 
 from tui import options
-from tui.connected import print_copy
 from tui.figures import counted
 from tui.output import print_json, say
-from tui.reports import print_info
+from tui.reports import print_copy, print_info, print_trials
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index_or_url(parser)
+    parser.add_argument(
+        "--trials", action="store_true", help="also show how the selection chose its heuristics"
+    )
     options.add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Print the description."""
     with options.open_index(args) as index:
         info, stats = index.info(), index.stats()
     if args.json:
         print_json(info)
-        return 0
+        return
     print_info(info)
     print_copy(info, stats)
     if info.upgradable:
@@ -25,4 +31,5 @@ def run(args: argparse.Namespace) -> int:
     if info.dead_documents:
         dead = counted(info.dead_documents, "deleted or replaced document")
         say(f"`tiersearch compact` would free the space of {dead}.")
-    return 0
+    if args.trials:
+        print_trials(info)

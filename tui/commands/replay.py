@@ -1,20 +1,20 @@
+"""`tiersearch replay`: search for every query of a log, and report coverage and latency."""
+
 import argparse
 
 from engine import Replay
 from tui import inputs, options, thresholds
-from tui.connected import print_copy
 from tui.figures import duration
 from tui.output import print_json, progress_bar
-from tui.reports import print_replay
-from tui.search_options import add_relax
+from tui.reports import print_copy, print_replay
+from tui.search_options import add_replay_options, all_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index_or_url(parser)
     inputs.add_files(parser, "--queries", "a log that the build has not seen", required=True)
-    parser.add_argument("--tier", type=int, choices=[2], help="bypass the router")
-    options.add_plain(parser)
-    add_relax(parser)
+    add_replay_options(parser)
     parser.add_argument(
         "--min-coverage",
         type=thresholds.fraction,
@@ -33,16 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Replay the log and print the report. Return 1 if a threshold was missed, or else 0."""
     queries = inputs.queries_from(args, args.queries)
     with options.open_index(args) as index, progress_bar() as progress:
-        replay = index.replay(
-            queries, tier=args.tier, progress=progress, syntax=not args.plain, relax=args.relax or 0
-        )
+        replay = index.replay(queries, progress=progress, **all_options(args, index))
         info, stats = index.info(), index.stats()
     if args.json:
         print_json(replay)
     else:
-        print_replay(replay, args.verify)
+        print_replay(replay, info, args.verify)
         print_copy(info, stats)
     return thresholds.exit_status(
         thresholds.under("coverage", replay.coverage_matching, "--min-coverage", args.min_coverage),
@@ -51,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _too_slow(replay: Replay, most: float) -> str | None:
-    """The percentile is that of both tiers' queries together."""
+    """Return a message if the p99 of both tiers' queries together is over `most` µs."""
     seen = 0
     for time, count in sorted(bar for tier in replay.tiers.values() for bar in tier.histogram):
         seen += count

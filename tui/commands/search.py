@@ -1,21 +1,23 @@
+"""`tiersearch search`: search an index, and print a page of hits."""
+
 import argparse
 import logging
-from typing import Any
 
-from engine import Hit, Info, SearchResult
+from engine import Explanation, Hit, Info, SearchResult
 from engine.documents.paths import ABSENT, value_at
 from engine.reader import Reader
 from tui import figures, offers, options
 from tui.entities import readable, readable_with
 from tui.output import console, print_fields, print_json, say
 from tui.safety import printable
-from tui.search_options import add_search_options, declared, search_options, spellings
+from tui.search_options import add_page_options, add_search_options, all_options, spellings
 
 _FACET_VALUES_SHOWN = 10
 _INDENT = " " * 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index_or_url(parser)
     query = parser.add_argument(
         "query",
@@ -26,64 +28,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="every word is required; with no query, every document matches",
     )
     query.required = False  # nargs="*" would not take words that follow a flag
-    parser.add_argument("--limit", type=int, default=10, metavar="N", help="0 for the total alone")
-    parser.add_argument("--offset", type=int, default=0, metavar="N", help="hits to pass over")
-    parser.add_argument(
-        "--facet",
-        type=options.names,
-        action="extend",
-        metavar="FIELD,...",
-        help="count the values of keyword fields, and give the range of numbers and dates",
-    )
-    parser.add_argument(
-        "--multiselect", action="store_true", help="each facet ignores its own field's filter"
-    )
-    parser.add_argument(
-        "--snippets", action="store_true", help="include snippets in the JSON, or with --fields"
-    )
-    parser.add_argument(
-        "--fields",
-        type=options.names,
-        action="extend",
-        metavar="FIELD,...",
-        help="return only these fields of each document; '' for ids and scores alone",
-    )
+    add_page_options(parser)
     add_search_options(parser)
+    parser.add_argument(
+        "--explain", action="store_true", help="say why that tier answered, and compare both tiers"
+    )
     options.add_serving(parser)
     options.add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Search, and print the hits. If there are none, show what a relaxed search finds."""
     query = " ".join(args.query)
     query = query if args.prefix else query.strip()
     names = [name for name in args.fields or () if name]
     with options.open_index(args) as index:
-        asked: dict[str, Any] = search_options(args, index) | {
-            "limit": args.limit,
-            "offset": args.offset,
-            "facets": [declared(name, index) for name in args.facet or ()],
-            "multiselect": args.multiselect,
-            "snippets": args.snippets or not (args.json or args.fields),
-            "fields": args.fields and [each for name in names for each in spellings(name)],
-        }
-        result = index.search(query, **asked)
+        asked = all_options(args, index)
+        asked["snippets"] |= not (args.json or args.fields)
+        explained = index.explain(query, **asked) if args.explain else None
+        result = explained.result if explained else index.search(query, **asked)
         _warn_of_absent(names, result.hits)
         if args.json:
-            print_json(result)
-            return 0
+            print_json(explained or result)
+            return
         info = index.info()
         if result.corrected:
             say(f"Nothing matches {query}. Searched instead for: {result.corrected}")
         say(f"{figures.matches(result)} from Tier {result.tier}{_reason(index, info, result)}")
+        if explained:
+            _print_explanation(explained)
         if not result.total and args.relax is None:
             result = _offered(offers.nearest(index, query, **asked)) or result
     for rank, hit in enumerate(result.hits, args.offset + 1):
         _print_hit(rank, hit, info, whole=bool(args.fields))
     _print_facets(result)
-    return 0
+
+
+def _print_explanation(found: Explanation) -> None:
+    say(found.reason)
+    one, two = figures.duration(found.tier1_us), figures.duration(found.tier2_us)
+    held = f"{found.tier1_total:,} of the {found.tier2_total:,} full matches"
+    say(f"Tier 1 holds {held}. With warm caches it takes {one}, and Tier 2 takes {two}.")
 
 
 def _offered(found: SearchResult | None) -> SearchResult | None:
+    """Say what a correction or near matches would find, and return that result."""
     if found and found.corrected:
         flag = "--relax 1" if found.near else "--correct"
         say(f"Did you mean: {found.corrected}  ({flag} searches for it)")
@@ -93,6 +82,8 @@ def _offered(found: SearchResult | None) -> SearchResult | None:
 
 
 def _warn_of_absent(names: list[str], hits: list[Hit]) -> None:
+    """Warn of the names in --fields that no hit has."""
+
     def is_held(name: str) -> bool:
         return any(value_at(hit.document, name, ABSENT) is not ABSENT for hit in hits)
 
@@ -104,7 +95,10 @@ def _warn_of_absent(names: list[str], hits: list[Hit]) -> None:
 
 
 def _reason(index: Reader, info: Info, result: SearchResult) -> str:
-    """`explain` knows this too, but fetches every match from both tiers."""
+    """Return why Tier 1 answered, as the end of a sentence, or "" if Tier 2 did.
+
+    `explain` knows this too, but fetches every match from both tiers.
+    """
     if not result.clause:
         return ""
     terms = figures.clause(result.clause)
@@ -116,6 +110,7 @@ def _reason(index: Reader, info: Info, result: SearchResult) -> str:
 
 
 def _print_hit(rank: int, hit: Hit, info: Info, *, whole: bool) -> None:
+    """Print a hit's rank, id, score and snippet, with its title or, if `whole`, all its fields."""
     from rich.text import Text
 
     snippet = hit.snippet

@@ -1,3 +1,5 @@
+"""`tiersearch serve`: answer searches over HTTP."""
+
 import argparse
 import sys
 from pathlib import Path
@@ -8,6 +10,7 @@ from tui.output import print_json, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags of `tiersearch serve`."""
     options.add_index(parser)
     parser.add_argument("--host", default="127.0.0.1", help="beyond loopback it needs a token")
     parser.add_argument("--port", type=int, default=8000, help="0 takes a free one (default: 8000)")
@@ -41,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Serve the index until a signal stops the server."""
     from engine.remote.server.running import serve
     from engine.remote.server.supervisor import stop_with
 
@@ -70,4 +74,3 @@ def run(args: argparse.Namespace) -> int:
         record=args.record,
         scheduler=args.scheduler,
     )
-    return 0

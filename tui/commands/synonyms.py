@@ -1,3 +1,5 @@
+"""`tiersearch synonyms`: show or replace an index's synonym rules."""
+
 import argparse
 from pathlib import Path
 
@@ -8,6 +10,7 @@ from tui.output import print_json, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index(parser)
     parser.add_argument(
         "file",
@@ -19,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Show the rules or replace them."""
     with options.open_index(args) as index:
         assert isinstance(index, TieredIndex)  # a URL is refused
         if args.file:
@@ -32,4 +36,3 @@ def run(args: argparse.Namespace) -> int:
     else:
         for rule in rules:
             say(rule)
-    return 0

@@ -1,3 +1,5 @@
+"""`tiersearch upgrade`: move an index to the newest format and analysis."""
+
 import argparse
 
 from tui import options
@@ -6,11 +8,13 @@ from tui.reports import print_info
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     options.add_index(parser)
     options.add_json(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace) -> None:
+    """Upgrade the index and describe it."""
     with options.open_index(args) as index, progress_bar() as progress:
         changed = index.upgrade(progress=progress)
         info = index.info()
@@ -22,4 +26,3 @@ def run(args: argparse.Namespace) -> int:
         print_info(info)
     else:
         say(f"{args.index} already has the newest format and analysis.")
-    return 0

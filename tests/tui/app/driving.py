@@ -46,7 +46,7 @@ class Driver:
     async def search(self, query):
         """Put a whole query in the box at once, as pasting does."""
         self.app.action_view(1)
-        self.app.view.query_one("Box").value = query
+        self.app.view.query_one("TextBox").value = query
         await self.settle()
 
     async def poll(self):
@@ -67,10 +67,14 @@ class Driver:
 
 
 @asynccontextmanager
-async def running(path, queries=None, *, size=LARGE, speed=None, paused=False, **options):
+async def running(
+    path, queries=None, *, size=LARGE, speed=None, paused=False, call=None, **options
+):
     """Unless `speed` is given, the log has been played to its end when the body starts."""
     rows = None if queries is None else [(query, 1) for query in queries]
-    with closing(Session(partial(TieredIndex.open, path, **options), rows)) as session:
+    with closing(
+        Session(partial(TieredIndex.open, path, **options), rows, lambda _: call or {})
+    ) as session:
         session.player.speed, session.player.paused = speed, paused
         app = TiersearchApp(session)
         app.animation_level = "none"

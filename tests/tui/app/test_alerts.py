@@ -31,7 +31,9 @@ async def test_drift_is_shown_with_both_coverages(shop, traffic):
     missed = next(query for query, found in results.items() if found.tier == 2 and found.total)
     async with running(shop, [missed] * 300, size=SMALL) as ui:
         expected = share(ui.index.stats().expected_coverage_matching)
-        assert f"Drift: coverage is 0.0% lately, not {expected}" in ui.words("#cautions")
+        assert f"Drift: coverage with exact words is 0.0% lately, not {expected}" in ui.words(
+            "#cautions"
+        )
 
 
 async def test_a_write_that_takes_tier1_over_its_budget_is_noticed(own_shop):

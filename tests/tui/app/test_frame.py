@@ -80,7 +80,7 @@ async def test_users_text_stays_text_on_screen_and_in_exports(build, tmp_path):
         seen.append(ui.text("Misses Table"))
         await ui.press("e")
         await ui.search(f"({HOSTILE}) OR red")  # in the box, the code reads as a word
-        seen += map(ui.text, ("Search Box", "Search Table", "DocumentPane"))
+        seen += map(ui.text, ("Search TextBox", "Search Table", "DocumentPane"))
         assert all("[/b] �[2" in text and "\x1b" not in text for text in seen)
         assert "Document [/i]�" in seen[-1] and "[/u]: x" in seen[-1]
     assert "'=1+1" in [row["query"] for row in exported("misses")]
@@ -136,3 +136,12 @@ async def test_a_sharded_index_works_through_its_scheduler(build):
             assert "Match sets equal" in ui.words("#reason")
             await ui.press("escape", "4")
             assert ui.app.view.table.current.cost == ui.index.explain("blue").outside
+
+
+async def test_every_footer_fits_80_columns(clothes):
+    async with running(clothes, ["red", "blue", "hat"], size=SMALL) as ui:
+        for keys in "1", "3", "4", "n", "5", "2", "escape":
+            await ui.press(keys)
+            *others, last = sorted(ui.app.query("FooterKey"), key=lambda key: key.region.x)
+            assert last.region.right <= 80, keys
+            assert all(key.region.right <= last.region.x for key in others if key.display), keys

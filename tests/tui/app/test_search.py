@@ -21,7 +21,7 @@ async def test_a_tier1_query_shows_its_clause_and_both_tiers_and_is_not_traffic(
         assert "Match sets equal" in ui.words("#reason")
         assert f"2 matches {duration(found.tier1_us)}" in ui.words("#tier1")
         assert f"2 matches {duration(found.tier2_us)}" in ui.words("#tier2")
-        hits = ui.index.search("red shirt", tier=2).hits
+        hits = ui.index.search("red shirt ", tier=2, prefix=True).hits
         assert [row.hit.id for row in ui.app.view.table.rows] == [hit.id for hit in hits]
         assert f"1 {hits[0].document['text']} {hits[0].score:.2f}" in ui.words("Search Table")
         assert (ui.index.stats().queries, ui.index.misses()) == (0, [])
@@ -35,7 +35,7 @@ async def test_a_tier2_query_says_how_many_matches_lie_outside_tier1(clothes):
         assert f"{found.outside} of its {found.tier2_total} matches lie" in ui.words("#reason")
         assert f"would miss {found.outside}" in ui.words("#tier1")
         await ui.search("shirt")
-        assert "No match lies outside Tier 1" in ui.words("#reason")
+        assert "No full match lies outside Tier 1" in ui.words("#reason")
 
 
 async def test_the_whole_document_follows_the_cursor_with_searched_fields_marked(build):
@@ -62,7 +62,7 @@ async def test_a_slow_search_blocks_no_key_and_its_result_is_never_shown(clothes
         await ui.pilot.press("e", "d")
         gate.open()
         await ui.settle()
-        assert [query for query, _ in gate.calls] == ["r", "red"]
+        assert [query for (query,) in gate.calls] == ["r", "red"]
         assert ui.app.view.found.result.total == 3
 
 
@@ -105,7 +105,7 @@ async def test_the_last_word_is_unfinished_until_a_space_follows(clothes):
         await ui.search("blue sh")
         assert marked_words([ui.app.view.table.current.title]) == ["blue", "shirt"]
         await ui.search("red")
-        assert "no clause routes it. A space ends the word." in ui.words("#reason")
+        assert "A space ends the word. No clause proves" in ui.words("#reason")
         await ui.press("end", "space")
         assert "by the clause {red}" in ui.words("#reason")
 
@@ -133,7 +133,7 @@ async def test_a_failure_is_one_line_and_a_failed_offer_is_none(clothes, monkeyp
         raise TiersearchError("Tier 2 is [/b] away")
 
     async with running(clothes, size=SMALL) as ui:
-        monkeypatch.setattr("engine.search.whole_corpus.WholeCorpus.correction", away)
+        monkeypatch.setattr("engine.search.correction.corrector.Corrector.correct", away)
         await ui.search("shrit")
         assert "Nothing matches" in ui.words("#reason")
         monkeypatch.setattr(ui.index, "explain", away)

@@ -76,7 +76,7 @@ async def test_of_200000_clauses_the_ui_thread_reads_only_those_on_screen(clothe
         assert "› 200,000 {w199999}" in ui.words("Clauses Table")
         await ui.press("end")
         assert "› 1 {w0}" in ui.words("Clauses Table")
-        ui.app.view.query_one("Box").value = "w12345"
+        ui.app.view.query_one("TextBox").value = "w12345"
         await ui.settle()
         assert "11 of 200,000 clauses" in ui.words("Clauses Table")
         assert 0 < len(read) < 100
@@ -118,7 +118,7 @@ async def test_misses_keep_their_counts_and_say_why_when_the_engine_fails(clothe
 
     async with running(clothes, ["pants", "shrit"], size=SMALL) as ui:
         monkeypatch.setattr(ui.index, "explain", away)
-        monkeypatch.setattr("engine.search.whole_corpus.WholeCorpus.correction", away)
+        monkeypatch.setattr("engine.search.correction.corrector.Corrector.correct", away)
         for key, row in ("4", "pants 1 50.00% …"), ("n", "shrit … 1"):
             await ui.press(key)
             assert ui.words("Misses .caption") == "✗ Tier 2 is away"

@@ -1,4 +1,4 @@
-"""What the views have in common."""
+"""The base class of the app's five views."""
 
 from collections.abc import Awaitable, Callable
 from typing import ClassVar
@@ -14,10 +14,14 @@ from tui.safety import printable
 
 
 class View(Vertical):
+    """One tab of the app. A subclass implements `update`, `enter` and `sheet`."""
+
     NAME: ClassVar[str]
     SUMMARY: ClassVar[str]
 
     class SearchWanted(Message):
+        """Asks the app to open the Search view on `text`."""
+
         def __init__(self, text: str) -> None:
             super().__init__()
             self.text = text
@@ -29,24 +33,26 @@ class View(Vertical):
         self._last_failure = ""
 
     def follow(self, reading: Reading) -> None:
-        """Take the newest reading. Only the view on screen gets one."""
+        """Update the view if `reading` differs from the last. Only the view on screen gets one."""
         if reading != self.reading:
             earlier, self.reading = self.reading, reading
-            self.update(reading, index_changed=earlier is None or earlier.info != reading.info)
+            is_same = earlier and (earlier.info, earlier.call) == (reading.info, reading.call)
+            self.update(reading, index_changed=not is_same)
 
     def update(self, reading: Reading, *, index_changed: bool) -> None:
+        """Show a new reading. `index_changed` is true at first, after a write or a new call."""
         raise NotImplementedError
 
     def enter(self) -> None:
-        """Take the focus, on coming to the screen."""
+        """Take the focus. The app calls this when the view comes to the screen."""
         raise NotImplementedError
 
     def sheet(self) -> Sheet | None:
-        """The data on show, if there is any."""
+        """Return the data on screen for export, or None if there is none."""
         raise NotImplementedError
 
     def load(self, job: Callable[[], Awaitable[None]], group: str = "load") -> None:
-        """Run `job` and cancel the one before it, whose result can then never be shown."""
+        """Run `job` in the background, and cancel any earlier job of the same `group`."""
 
         async def guarded() -> None:
             try:
@@ -59,11 +65,12 @@ class View(Vertical):
         self.run_worker(guarded, group=group, exclusive=True)  # type: ignore[arg-type]
 
     def fail(self, message: str) -> None:
-        """Once for each spell of failure, since a live view tries again at every reading."""
+        """Show an error, but only once in a row, since a live view retries at every reading."""
         if message != self._last_failure:
             self._last_failure = message
             self.notify(printable(message), severity="error", markup=False)
 
     @property
     def loading_now(self) -> bool:
+        """Whether a job started by `load` is still running."""
         return any(worker.node is self and not worker.is_finished for worker in self.workers)

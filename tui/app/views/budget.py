@@ -1,4 +1,4 @@
-"""What another budget would give."""
+"""The Budget view: how much traffic Tier 1 would cover at other sizes."""
 
 import shlex
 
@@ -15,7 +15,7 @@ from tui.app.session import Session
 from tui.app.text import COLOUR, fit, lines, plain, quiet
 from tui.app.views.base import View
 from tui.app.widgets.curve import Curve
-from tui.figures import ABSENT, share, size
+from tui.figures import ABSENT, call_of, share, size
 
 _NO_CURVE = lines(
     plain("There is no curve: this Tier 1 was not learnt from a log.", "bold"),
@@ -27,6 +27,8 @@ _WIDTHS = (10, 10, 14, 14, 14)
 
 
 class Budget(View):
+    """The coverage curve, with a readout that compares today's budget with the cursor's."""
+
     NAME = "Budget"
     SUMMARY = "What another budget would give"
 
@@ -64,7 +66,7 @@ class Budget(View):
         else:
             index = self.session.index
             folder = shlex.quote(str(index.path)) if isinstance(index, TieredIndex) else "INDEX"
-            command = f"tiersearch retier {folder} --budget {_amount(cursor, info)}"
+            command = f"tiersearch retier {folder} --budget {_budget_at(cursor, info)}"
             advice = quiet("To get it: ") + plain(command)
         self._readout.update(
             lines(
@@ -81,25 +83,30 @@ class Budget(View):
         self.set_class(not points, "-empty")
         if points and self.reading:
             info = self.reading.info
-            self.curve.show(points, ratio(info.budget or 0, _corpus(info)) or 0)
+            self.curve.show(points, ratio(info.budget or 0, _corpus_size(info)) or 0)
             self.on_curve_moved()
+            note = ""
+            if (forecast := info.held_out) and forecast.relax:
+                note = f"With {call_of(forecast)}, today's is {share(forecast.coverage_matching)}"
+            self._readout.border_subtitle = note
 
 
-def _corpus(info: Info) -> int:
+def _corpus_size(info: Info) -> int:
+    """Return the size of the corpus, in the budget's unit."""
     whole = info.tiers[2]
     return whole.bytes if info.budget_unit == "bytes" else whole.documents
 
 
-def _amount(point: CurvePoint, info: Info) -> int:
-    return round(point.share * _corpus(info))
+def _budget_at(point: CurvePoint, info: Info) -> int:
+    return round(point.share * _corpus_size(info))
 
 
-def _written(amount: int, info: Info) -> str:
+def _format_budget(amount: int, info: Info) -> str:
     return size(amount) if info.budget_unit == "bytes" else f"{amount:,}"
 
 
 def _figures(point: CurvePoint, info: Info) -> list[str]:
-    amount = _written(_amount(point, info), info)
+    amount = _format_budget(_budget_at(point, info), info)
     return [f"{point.share:.2%}", amount, share(point.held_out), share(point.train)]
 
 
@@ -107,10 +114,10 @@ def _changes(today: CurvePoint, cursor: CurvePoint, info: Info) -> list[str]:
     def points(before: float | None, after: float | None) -> str:
         return ABSENT if before is None or after is None else f"{100 * (after - before):+.1f} pt"
 
-    growth = _amount(cursor, info) - _amount(today, info)
+    growth = _budget_at(cursor, info) - _budget_at(today, info)
     return [
         points(today.share, cursor.share),
-        ("-" if growth < 0 else "+") + _written(abs(growth), info),
+        ("-" if growth < 0 else "+") + _format_budget(abs(growth), info),
         points(today.held_out, cursor.held_out),
         points(today.train, cursor.train),
     ]

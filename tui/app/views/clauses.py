@@ -1,10 +1,9 @@
-"""The clauses that define Tier 1: what each gained, what it cost, and how often it routes."""
+"""The Clauses view: what each chosen clause gained and cost, and how many queries it routed."""
 
 from time import monotonic
-from typing import ClassVar
 
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.content import Content
 from textual.widgets import Input, Static
 
@@ -17,7 +16,8 @@ from tui.app.reading import Reading, ratio
 from tui.app.session import Session
 from tui.app.text import COLOUR, plain, quiet
 from tui.app.views.base import View
-from tui.app.widgets.box import Box
+from tui.app.widgets.box import TextBox
+from tui.app.widgets.panels import NO_CLAUSES
 from tui.app.widgets.table import Column, Table
 from tui.figures import ABSENT, counted
 
@@ -29,9 +29,11 @@ _REST_PER_SECOND_OF_WORK = 9
 
 
 class Clauses(View):
+    """A table of the chosen clauses, which can be sorted and filtered."""
+
     NAME = "Clauses"
     SUMMARY = "The word sets that define Tier 1"
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("slash", "filter", "Filter")]
+    BINDINGS = [Binding("slash", "filter", "Filter")]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -52,7 +54,7 @@ class Clauses(View):
             identity=lambda row: row[1].terms,
             order="Hits" if session.player.has_log else "Gain",
         )
-        self._box = Box("Filter (press /)", self.table)
+        self._box = TextBox("Filter (press /)", self.table)
 
     def compose(self) -> ComposeResult:
         yield from (self._box, self._caption, self.table)
@@ -63,7 +65,7 @@ class Clauses(View):
     def update(self, reading: Reading, *, index_changed: bool) -> None:
         if index_changed:
             self._caption.update(_caption(reading))
-        # A long list is read again less often, which leaves the lane to the replay.
+        # A long list is read again less often, which leaves the engine's thread to the replay.
         busy = self.loading_now or monotonic() < self._rest_until
         if index_changed or not busy or self.session.player.state != "playing":
             self._stale = True
@@ -93,11 +95,10 @@ class Clauses(View):
             self._all, self._most_hits = await self.session.ask(_numbered)
             self._stale = False
         everything, wanted, sort = self._all, self._box.value, self.table.sorter()
-        rows = await self.session.ask(lambda _: sort(_holding(everything, wanted)))
+        rows = await self.session.ask(lambda _: sort(_filtered(everything, wanted)))
         total = counted(len(everything), "clause")
         self.table.border_title = f"{len(rows):,} of {total}" if wanted.strip() else total
-        none = "No clauses yet. `tiersearch retier --queries FILE` learns them from a log."
-        when_empty = "No clause holds that text." if everything else none
+        when_empty = "No clause holds that text." if everything else NO_CLAUSES
         self.table.show(rows, when_empty, rewind=self._rearranged)
         self._rearranged = False
         self._rest_until = monotonic() + (monotonic() - started) * _REST_PER_SECOND_OF_WORK
@@ -113,12 +114,13 @@ class Clauses(View):
 
 
 def _numbered(index: Reader) -> tuple[list[Row], int]:
+    """Return the index's clauses numbered from 1, and the most hits that any has."""
     clauses = index.clauses()
     return list(enumerate(clauses, 1)), max((clause.hits for clause in clauses), default=0)
 
 
-def _holding(rows: list[Row], wanted: str) -> list[Row]:
-    """The rows that hold every word of `wanted`, which may be written as the table writes it."""
+def _filtered(rows: list[Row], wanted: str) -> list[Row]:
+    """Return the rows that hold every word of `wanted`. Braces and commas are ignored."""
     for word in wanted.lower().replace(",", " ").split():
         part = word.strip("{}")
         rows = [row for row in rows if part in _words(row)]
@@ -130,7 +132,10 @@ def _words(row: Row) -> str:
 
 
 def _hits_then_gain(row: Row) -> float:
-    """A gain is at most 1, so half of it only breaks ties, and floats sort faster than pairs."""
+    """Return a key that sorts by hits, and then by gain.
+
+    A gain is at most 1, so half of it only breaks ties, and floats sort faster than pairs.
+    """
     return row[1].hits + (row[1].gain or 0) / 2
 
 
@@ -143,10 +148,6 @@ def _gain(row: Row) -> str:
 
 
 def _caption(reading: Reading) -> Content:
-    return Content.assemble(
-        "A query with all of a clause's words goes to Tier 1. ",
-        quiet(
-            f"Gain and cost: the training traffic and the {reading.info.budget_unit} it added. "
-            "Hits: live queries routed."
-        ),
-    )
+    rule = "A query with all of a clause's words goes to Tier 1. "
+    added = f"Gain and cost: the training traffic and the {reading.info.budget_unit} it added. "
+    return plain(rule) + quiet(f"{added}Hits: live queries routed.")

@@ -1,15 +1,15 @@
-"""The commonest queries that fell to Tier 2, with their cost, or that found nothing."""
+"""The Misses view: the commonest queries that went to Tier 2, or that found nothing."""
 
 from collections.abc import Awaitable, Callable
 from time import monotonic
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.content import Content
 from textual.widgets import Static
 
-from tui import offers
+from tui import figures, offers
 from tui.app.drawing import bar
 from tui.app.exporting import Sheet
 from tui.app.reading import Reading, ratio
@@ -27,8 +27,8 @@ _BAR = 32
 _CAPTION = Content.assemble(
     "These queries went to Tier 2. ",
     quiet(
-        "Cost: the documents that Tier 1 must gain to answer one. "
-        "Growth: how much larger that would make it."
+        "Cost: the full matches that Tier 1 lacks, often 0 after a correction or near matches. "
+        "Growth: what they would add to it."
     ),
 )
 
@@ -40,6 +40,8 @@ _EMPTY_CAPTION = Content.assemble(
 
 
 class Miss(NamedTuple):
+    """A query that went to Tier 2. `cost` counts its matches that lie outside Tier 1."""
+
     query: str
     times: int
     matches: int | None
@@ -48,6 +50,8 @@ class Miss(NamedTuple):
 
 
 class Empty(NamedTuple):
+    """A query that found nothing, and its spelling correction."""
+
     query: str
     times: int
     correction: str | None
@@ -55,43 +59,35 @@ class Empty(NamedTuple):
 
 
 class Misses(View):
+    """Two tables, of which `n` shows one at a time: Tier 2's queries, and those with no match."""
+
     NAME = "Misses"
     SUMMARY = "The queries that fall to Tier 2, or find nothing"
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("n", "show_empty", "Found nothing"),
+    BINDINGS = [
+        Binding("n", "show_empty", "No match"),
         Binding("n", "show_tier2", "Tier 2"),
     ]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._counts: list[tuple[str, int]] = []
-        self._prices: dict[str, tuple[int, int]] = {}
+        self._costs: dict[str, tuple[int, int]] = {}
         self._corrections: dict[str, str] = {}
         self._caption = Static(_CAPTION, classes="caption")
-        self._tier2: Table[Miss] = Table(
-            [
-                Column("Query", _query, 0, lambda m: m.query, descending=False, left=True),
-                Column("", self._times_bar, _BAR, left=True, wide_only=True),
-                Column("Times", lambda miss: f"{miss.times:,}", 7, lambda miss: miss.times),
-                Column("Traffic", self._traffic, 7),
-                _count_column("Matches", lambda miss: miss.matches),
-                _count_column("Cost", lambda miss: miss.cost),
-                Column("Growth", self._growth, 8),
-            ],
-            identity=lambda miss: miss.query,
-            order="Times",
-        )
-        self._empty: Table[Empty] = Table(
-            [
-                Column("Query", lambda e: e.query, 0, lambda e: e.query, False, left=True),
-                Column("Correction", _correction, 0, _is_corrected, left=True),
-                Column("", self._times_bar, _BAR, left=True, wide_only=True),
-                Column("Times", lambda empty: f"{empty.times:,}", 7, lambda empty: empty.times),
-                Column("Traffic", self._traffic, 7),
-            ],
-            identity=lambda empty: empty.query,
-            order="Times",
-        )
+        query: Column[Any] = Column("Query", _query, 0, lambda row: row.query, False, left=True)
+        counts: list[Column[Any]] = [
+            Column("", self._times_bar, _BAR, left=True, wide_only=True),
+            Column("Times", lambda row: f"{row.times:,}", 7, lambda row: row.times),
+            Column("Traffic", self._traffic, 7),
+        ]
+        costs = [
+            _count_column("Matches", lambda miss: miss.matches),
+            _count_column("Cost", lambda miss: miss.cost),
+            Column("Growth", self._growth, 8),
+        ]
+        correction = Column("Correction", _correction, 0, lambda e: bool(e.correction), left=True)
+        self._tier2 = Table([query, *counts, *costs], lambda row: row.query, order="Times")
+        self._empty = Table([query, correction, *counts], lambda row: row.query, order="Times")
         self._empty.display = False
         self.table: Table[Any] = self._tier2
         """The one on show."""
@@ -104,7 +100,7 @@ class Misses(View):
 
     def update(self, reading: Reading, *, index_changed: bool) -> None:
         if index_changed:
-            self._prices, self._corrections = {}, {}
+            self._costs, self._corrections = {}, {}
         if index_changed or not self.loading_now or self.session.player.state != "playing":
             self.load(self._list)
 
@@ -113,7 +109,7 @@ class Misses(View):
         return Sheet(rows[0]._fields, rows) if rows else None
 
     def fail(self, message: str) -> None:
-        """The counts are at hand, and stay on show without the figures that failed."""
+        """Show the error as the caption. The table keeps its counts, which need no search."""
         self._caption.update(plain(f"✗ {message}", "bold $warning"))
         self._show()
 
@@ -121,10 +117,10 @@ class Misses(View):
         return action != ("show_empty" if self.table is self._empty else "show_tier2")
 
     def action_show_empty(self) -> None:
-        self._turn_to(self._empty)
+        self._switch_to(self._empty)
 
     def action_show_tier2(self) -> None:
-        self._turn_to(self._tier2)
+        self._switch_to(self._tier2)
 
     def on_table_reordered(self) -> None:
         self._show(rewind=True)
@@ -133,7 +129,7 @@ class Misses(View):
         if miss := self.table.current:
             self.post_message(self.SearchWanted(miss.query))
 
-    def _turn_to(self, table: Table[Any]) -> None:
+    def _switch_to(self, table: Table[Any]) -> None:
         self.table.display, table.display = False, True
         self.table, self._counts = table, []
         self._caption.update(_EMPTY_CAPTION if table is self._empty else _CAPTION)
@@ -143,19 +139,18 @@ class Misses(View):
 
     async def _list(self) -> None:
         empty = self.table is self._empty
+        self._counts = await self.session.ask(lambda index: index.misses(MISSES_SHOWN, empty=empty))
         if empty:
-            self._counts = await self.session.ask(lambda i: i.misses(MISSES_SHOWN, empty=True))
             await self._fill(self._corrections, self._correct)
         else:
-            self._counts = await self.session.ask(lambda index: index.misses(MISSES_SHOWN))
-            await self._fill(self._prices, self._price)
+            await self._fill(self._costs, self._matches_and_cost)
         self._caption.update(_EMPTY_CAPTION if empty else _CAPTION)
         self._show()
 
     async def _fill(
         self, known: dict[str, Answer], ask: Callable[[str], Awaitable[Answer]]
     ) -> None:
-        """Have an answer for each listed query, and for no other."""
+        """Make `known` hold `ask(query)` for each listed query, and for no other."""
         for query in known.keys() - dict(self._counts).keys():
             del known[query]
         shown_at = monotonic()
@@ -167,8 +162,8 @@ class Misses(View):
                     self._show()
                     shown_at = monotonic()
 
-    async def _price(self, query: str) -> tuple[int, int]:
-        found = await self.session.explain(query, 0)
+    async def _matches_and_cost(self, query: str) -> tuple[int, int]:
+        found = await self.session.explain(query, limit=0, relax=0, correct=False)
         return found.tier2_total, found.outside
 
     async def _correct(self, query: str) -> str:
@@ -181,14 +176,18 @@ class Misses(View):
             rows = [Empty(q, times, self._corrections.get(q)) for q, times in self._counts]
             when_empty = "Every query so far has found something."
             among = f"{stats.queries - stats.matching if stats else 0:,} that found nothing"
+            if {"relax", "correct"} & self.session.call.keys():  # which then found something
+                among = "those with no full match"
         else:
-            rows = [Miss(q, times, *self._prices.get(q, (None, None))) for q, times in self._counts]
+            rows = [Miss(q, times, *self._costs.get(q, (None, None))) for q, times in self._counts]
             when_empty = "No query has gone to Tier 2 yet."
             among = counted(stats.tiers[2].queries if stats else 0, "miss", "misses")
         if not self.session.player.has_log:
             when_empty = "Misses come from traffic. Start with --queries FILE to replay a log."
         self.table.show(self.table.sorter()(rows), when_empty, rewind=rewind)
-        self.table.border_title = f"The commonest among {among}"
+        self.table.border_title = plain(
+            f"The commonest among {among}, with {figures.call(self.session.call)}"
+        )
 
     def _times_bar(self, miss: Miss | Empty) -> Content:
         most = self._counts[0][1] if self._counts else 0
@@ -203,18 +202,14 @@ class Misses(View):
         return f"+{miss.cost / held:.2%}" if held and miss.cost is not None else ABSENT
 
 
-def _query(miss: Miss) -> Content:
-    return plain(miss.query, COLOUR[2])
+def _query(row: Miss | Empty) -> Content:
+    return plain(row.query, COLOUR[2] if isinstance(row, Miss) else "")
 
 
 def _correction(empty: Empty) -> Content:
     if empty.correction:
         return plain(empty.correction, "$primary")
     return quiet("…" if empty.correction is None else ABSENT)
-
-
-def _is_corrected(empty: Empty) -> bool:
-    return bool(empty.correction)
 
 
 def _count_column(title: str, count: Callable[[Miss], int | None]) -> Column[Miss]:

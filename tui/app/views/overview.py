@@ -1,4 +1,4 @@
-"""How small Tier 1 is, how much it answers, how fast, and whether it is right."""
+"""The Overview: Tier 1's size, its coverage, its speed, and the checks of its answers."""
 
 from collections.abc import Iterator
 
@@ -12,7 +12,7 @@ from tui.app.text import lines, plain, quiet
 from tui.app.views.base import View
 from tui.app.widgets.charts import CoverageOverTime, Latency, Throughput
 from tui.app.widgets.panels import Latest, Panel, SameQueries, Shares, Tile
-from tui.figures import ABSENT, share
+from tui.figures import ABSENT, call_of, share
 
 _EMPTY = lines(
     plain("This index holds no documents.", "bold"),
@@ -23,6 +23,8 @@ _EMPTY = lines(
 
 
 class Overview(View):
+    """Four headline figures above the panels and charts."""
+
     NAME = "Overview"
     SUMMARY = "What Tier 1 holds and answers, live"
 
@@ -71,14 +73,15 @@ class Overview(View):
 
 
 def _expected(reading: Reading) -> str | None:
-    """The held-out coverage, unless no held-out query had a match to cover."""
+    """Return the build's held-out coverage as text, or None if it was not measured."""
     held_out = reading.info.held_out
     return share(held_out.coverage_matching) if held_out and held_out.matching != 0 else None
 
 
 def _without_a_log(reading: Reading) -> Iterator[str]:
     if expected := _expected(reading):
-        yield f"When it was built, Tier 1 answered {expected} of held-out matching queries."
+        yield f"When it was built, Tier 1 answered {expected} of held-out matching queries,"
+        yield f"with {call_of(reading.info)}."
         yield ""
     yield "To watch coverage and latency live, give it a log to replay:"
     yield "tiersearch ui INDEX --queries FILE"
@@ -87,8 +90,12 @@ def _without_a_log(reading: Reading) -> Iterator[str]:
 
 
 def _rows(reading: Reading) -> Iterator[tuple[object, ...]]:
-    """`at` is microseconds for a histogram's row, and seconds of replay for the history's."""
+    """Yield the rows to export, as (figure, tier, at, value).
+
+    `at` is microseconds for a histogram's row, and seconds of replay for the history's.
+    """
     stats = reading.stats
+    yield "call", None, None, reading.call
     for number, tier in reading.info.tiers.items():
         yield "documents", number, None, tier.documents
         yield "bytes", number, None, tier.bytes

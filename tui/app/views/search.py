@@ -1,13 +1,16 @@
-"""Results as you type, with the route that they took. Nothing typed here counts as traffic."""
+"""The Search view: results as you type, and which tier gave them.
+
+Nothing typed here counts as traffic.
+"""
 
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.containers import Horizontal
 from textual.content import Content
-from textual.widgets import Input
+from textual.widgets import Input, Static
 
 from engine import Explanation, Hit, Info, SearchResult
 from engine.reader import Reader
@@ -17,7 +20,7 @@ from tui.app.reading import Reading
 from tui.app.session import Session
 from tui.app.text import lines, marked, plain, quiet, tier_name
 from tui.app.views.base import View
-from tui.app.widgets.box import Box
+from tui.app.widgets.box import TextBox
 from tui.app.widgets.document import MOST_CHARACTERS, DocumentPane, as_text, field_lines
 from tui.app.widgets.table import Column, Table
 from tui.app.widgets.verdict import Verdict
@@ -27,6 +30,8 @@ HITS_SHOWN = 50
 
 
 class Result(NamedTuple):
+    """A row of the results table."""
+
     rank: int
     hit: Hit
     title: Content
@@ -41,11 +46,13 @@ _LACKS: Column[Result] = Column(
 
 
 class Search(View):
+    """A text box, the routing verdict, the results, and the selected document."""
+
     NAME = "Search"
     SUMMARY = "Which tier answers a query, and why"
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         Binding("slash", "type", "Type"),
-        Binding("enter", "take_offer", "Correct", priority=True),
+        Binding("enter", "take_correction", "Correct", priority=True),
         Binding("escape", "results", show=False),
     ]
 
@@ -55,15 +62,17 @@ class Search(View):
         self._shown: SearchResult | None = None
         """Its result or, where that is empty, the nearest one."""
         self._answered = ""
-        self._offer: str | None = None
+        self._correction: str | None = None
         self._failed = False
         self._examples: dict[int, str] = {}
         self._verdict, self._document = Verdict(), DocumentPane()
         self.table: Table[Result] = Table([_RANK, _TITLE, _SCORE], lambda row: row.hit.id)
-        self._box = Box("Search", self.table)
+        self._box = TextBox("Search", self.table)
+        self._suggestions = Static(id="suggestions")
 
     def compose(self) -> ComposeResult:
         yield self._box
+        yield self._suggestions
         yield self._verdict
         yield Horizontal(self.table, self._document, id="results")
 
@@ -71,7 +80,10 @@ class Search(View):
         self._box.focus()
 
     def search_for(self, text: str) -> None:
-        """The results take the focus, so that the number keys still change the view."""
+        """Search for `text`.
+
+        The results take the focus, so the number keys still change the view.
+        """
         self._box.value = f"{printable(text)} "  # the space finishes its last word
         self.table.focus()
 
@@ -94,11 +106,11 @@ class Search(View):
         self._failed = True
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "take_offer" or self._offer is not None
+        return action != "take_correction" or self._correction is not None
 
-    def action_take_offer(self) -> None:
-        if self._offer:
-            self._box.value = self._offer
+    def action_take_correction(self) -> None:
+        if self._correction:
+            self._box.value = self._correction
             self._box.cursor_position = len(self._box.value)
 
     def action_type(self) -> None:
@@ -108,7 +120,7 @@ class Search(View):
         self.table.focus()
 
     def on_input_changed(self, _: Input.Changed) -> None:
-        self._set_offer(None)
+        self._set_correction(None)
         self.load(self._search)
 
     def on_table_moved(self) -> None:
@@ -122,27 +134,36 @@ class Search(View):
 
     async def _search(self) -> None:
         query = self._box.value
+        await self._suggest(query)
         if self.reading is None or not query.strip():
-            self._clear(_invitation(self._examples))
+            self._clear(_empty_box_help(self._examples))
             return
         info = self.reading.info
-        found = await self.session.explain(query, HITS_SHOWN, prefix=True)
+        found = await self.session.explain(query, limit=HITS_SHOWN, prefix=True, fields=None)
         nearest = None
         if not found.result.total:
             ask = partial(offers.nearest, query=query, limit=HITS_SHOWN, prefix=True)
             nearest = await self.session.ask(ask)
         shown = nearest or found.result
-        offer, answered = shown.corrected, shown.corrected or query
+        correction, answered = shown.corrected, shown.corrected or query
         rows = await self.session.ask(lambda index: _results(index, info, answered, shown.hits))
         self.found, self._shown, self._answered, self._failed = found, shown, answered, False
-        self._set_offer(offer)
+        self._set_correction(correction)
         self._verdict.show(found, shown, query, tier1_usable=not info.tier1_fault)
         total = figures.matches(shown)
         total = f"Best {len(rows)} of {total}" if len(rows) < shown.total else total
-        self.table.border_title = plain(f"{total} for {offer.strip()}" if offer else total)
+        title = f"{total} for {correction.strip()}" if correction else total
+        self.table.border_title = plain(title)
+        self.table.border_subtitle = plain(f"with {self.reading.call}")
         self.table.columns = [_RANK, _TITLE, _LACKS if shown.near else _SCORE]
         self.table.show(rows, "" if info.tiers[2].documents else "The index is empty.", rewind=True)
         self.load(self._open_document, "document")
+
+    async def _suggest(self, text: str) -> None:
+        self._suggestions.display = bool(self.reading and self.reading.info.suggest)
+        if self._suggestions.display:
+            found = await self.session.ask(lambda index: index.suggest(text))
+            self._suggestions.update(quiet("Suggestions: ") + plain(" · ".join(found) or "none"))
 
     async def _open_document(self) -> None:
         row, query, width = self.table.current, self._answered, self._document.text_width
@@ -153,22 +174,22 @@ class Search(View):
         self._document.border_title = plain(f"Document {row.hit.id}" if row else "Document")
         self._document.show(text)
 
-    def _set_offer(self, offer: str | None) -> None:
-        if offer != self._offer:
-            self._offer = offer
+    def _set_correction(self, correction: str | None) -> None:
+        if correction != self._correction:
+            self._correction = correction
             self.refresh_bindings()
 
     def _clear(self, message: Content) -> None:
         self.found, self._shown, self._failed = None, None, False
-        self._set_offer(None)
+        self._set_correction(None)
         self._verdict.say(message)
         self.table.border_title = "Matches"
         self.table.show([], rewind=True)
         self.load(self._open_document, "document")
 
 
-def _invitation(examples: dict[int, str]) -> Content:
-    """Someone new to the corpus does not know its words, so the log lends a query for each tier."""
+def _empty_box_help(examples: dict[int, str]) -> Content:
+    """Return the help that an empty box shows, with a replayed query from each tier to try."""
     return lines(
         "Type a query to see which tier answers it. A space finishes the last word.",
         quiet('Every word is required. Also: "a phrase", red OR blue, -without, * for all'),
@@ -180,6 +201,7 @@ def _invitation(examples: dict[int, str]) -> Content:
 
 
 def _results(index: Reader, info: Info, query: str, hits: list[Hit]) -> list[Result]:
+    """Return a table row for each hit, with the query's words marked in its title."""
     results = []
     for rank, hit in enumerate(hits, 1):
         name, title = figures.title(hit.document, info)
@@ -189,6 +211,7 @@ def _results(index: Reader, info: Info, query: str, hits: list[Hit]) -> list[Res
 
 
 def _document(index: Reader, info: Info, query: str, hit: Hit, width: int) -> list[Content]:
+    """Return a hit's fields as lines wrapped to `width`, with the query's words marked."""
     found: list[Content] = []
     room = MOST_CHARACTERS
     for name, value in hit.document.items():

@@ -1,1 +1,1 @@
-"""What the views are made of. No widget here asks the engine anything."""
+"""The widgets that the views are made of. They show what they are given, and never search."""

@@ -1,20 +1,22 @@
-"""What is wrong with the index, above every view."""
+"""The banners above every view, which report what is wrong with the index."""
 
 from textual.containers import VerticalGroup
 from textual.widgets import Static
 
 from tui.app.reading import Reading
 from tui.app.text import lines, plain
-from tui.connected import age
-from tui.figures import counted, share, size
+from tui.figures import age, counted, share, size
 
 
 class Alerts(VerticalGroup):
+    """One banner for errors, such as a mismatch, and one for warnings, such as drift."""
+
     def __init__(self) -> None:
         self._alarm, self._cautions = Static(id="alarm"), Static(id="cautions")
         super().__init__(self._alarm, self._cautions)
 
     def show(self, reading: Reading | None, failure: str | None) -> None:
+        """Show the problems in `reading`, and `failure` if the replay has stopped on one."""
         alarms = [failure] if failure else []
         alarms += _alarms(reading) if reading else []
         cautions = _outage(reading) + _cautions(reading) if reading else []
@@ -48,7 +50,8 @@ def _cautions(reading: Reading) -> list[str]:
     info, stats, found = reading.info, reading.stats, []
     if stats.drifted and not info.tier1_fault:
         recent, expected = stats.recent_coverage_matching, stats.expected_coverage_matching
-        found.append(f"Drift: coverage is {share(recent)} lately, not {share(expected)} as built.")
+        change = f"{share(recent)} lately, not {share(expected)} as built"
+        found.append(f"Drift: coverage with {reading.call} is {change}.")
     if info.over_budget and info.budget is not None:
         if info.budget_unit == "bytes":
             held = f"{size(info.tiers[1].bytes)} for {size(info.budget)}"

@@ -1,18 +1,16 @@
 """A text box above a table."""
 
-from typing import ClassVar
-
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.widget import Widget
 from textual.widgets import Input
 
 from tui.safety import printable
 
 
-class Box(Input):
-    """It takes every letter and digit, so it shows the way out."""
+class TextBox(Input):
+    """An input that Escape, Enter or Down leaves for the widget `below`."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         Binding("escape", "leave", "Leave the box"),
         Binding("down,enter", "leave", show=False),
     ]
@@ -22,11 +20,11 @@ class Box(Input):
         self._below = below
 
     def validate_value(self, value: str) -> str:
-        """Pasted text may hold escape characters."""
+        """Replace control characters, which pasted text may hold."""
         return printable(value)
 
     def check_consume_key(self, key: str, character: str | None) -> bool:
-        """Textual knows no character for these names, and would go on offering their keys."""
+        """Claim `/` and `+` as text, so that the footer stops offering them as shortcuts."""
         return key in ("slash", "plus") or super().check_consume_key(key, character)
 
     def action_leave(self) -> None:

@@ -7,7 +7,7 @@ from textual.content import Content
 
 from engine import TierStatistics
 from tui.app.drawing import GUTTER, Canvas, columns, ruler, with_axes
-from tui.app.reading import Moment, Reading
+from tui.app.reading import Reading, ReplayStep
 from tui.app.text import COLOUR, QUIET, lines, plain, quiet, tier_name
 from tui.app.widgets.panels import NO_TRAFFIC, Panel
 from tui.figures import duration, share
@@ -16,6 +16,8 @@ _SHORTEST_WINDOW_SECONDS = 10
 
 
 class Latency(Panel):
+    """A histogram of each tier's latency, on one logarithmic axis."""
+
     BORDER_TITLE = "Latency, each tier on its own queries"
 
     def show(self, reading: Reading) -> None:
@@ -50,6 +52,7 @@ def _percentiles(number: int, tier: TierStatistics, width: int) -> Content:
 
 
 def _binned(histogram: list[tuple[float, int]], low: float, high: float, bins: int) -> list[float]:
+    """Return the heights of `bins` columns from 10**`low` to 10**`high` µs, the tallest at 1."""
     # Two cells to a bin where there is room: narrower ones would beat against the engine's own.
     cells = 2 if bins >= 60 else 1
     counts = [0] * (bins // cells)
@@ -61,10 +64,11 @@ def _binned(histogram: list[tuple[float, int]], low: float, high: float, bins: i
 
 
 class CoverageOverTime(Panel):
-    BORDER_TITLE = "Coverage of matching queries"
+    """A line chart of recent coverage during the replay, against the build's forecast."""
 
     def show(self, reading: Reading) -> None:
         super().show(reading)
+        self.border_title = plain(f"Coverage with {reading.call}")
         stats = reading.stats
         legend = plain(f"── lately {share(stats.recent_coverage_matching)}", COLOUR[1])
         if stats.expected_coverage_matching is not None:
@@ -89,10 +93,14 @@ class CoverageOverTime(Panel):
         if expected is not None:
             canvas.line([(x, (expected - low) / span) for x in (0, 1)], QUIET, dotted=True)
         canvas.line([(x, (value - low) / span) for x, value in points], f"bold {COLOUR[1]}")
-        return with_axes(canvas.rows(), lambda y: _percent(low + y * span), _times(start, end))
+        return with_axes(
+            canvas.rows(), lambda y: _percent(low + y * span), _time_labels(start, end)
+        )
 
 
 class Throughput(Panel):
+    """A column chart of queries a second during the replay."""
+
     BORDER_TITLE = "Queries a second"
 
     def show(self, reading: Reading) -> None:
@@ -110,16 +118,16 @@ class Throughput(Panel):
         steps = (bisect_left(moments, at, key=lambda moment: moment.seconds) for at in instants)
         shares = [moments[n].per_second / top if n < len(moments) else 0 for n in steps]
         rows = columns(shares, height - 1, "$primary 55%")
-        return with_axes(rows, lambda y: _brief(y * top), _times(start, end))
+        return with_axes(rows, lambda y: _brief(y * top), _time_labels(start, end))
 
 
-def _window(moments: list[Moment]) -> tuple[float, float]:
-    """The seconds of replay that a chart spans."""
+def _window(moments: list[ReplayStep]) -> tuple[float, float]:
+    """Return the first and the last second of replay that a chart spans."""
     start, end = (moments[0].seconds, moments[-1].seconds) if moments else (0, 0)
     return start, max(end, start + _SHORTEST_WINDOW_SECONDS)
 
 
-def _times(start: float, end: float) -> list[tuple[float, str]]:
+def _time_labels(start: float, end: float) -> list[tuple[float, str]]:
     places = [(place, int(start + place * (end - start))) for place in (0, 0.5, 1)]
     return [(place, f"{seconds // 60}:{seconds % 60:02}") for place, seconds in places]
 
@@ -129,7 +137,7 @@ def _percent(value: float) -> str:
 
 
 def _round_up(value: float) -> float:
-    """The next round figure above, leaving the tallest column some air."""
+    """Return a round number at least a tenth above `value`, for the top of an axis."""
     unit = 10.0 ** math.floor(math.log10(max(value, 1)))
     return next(step * unit for step in (2, 3, 4, 6, 8, 12) if step * unit > value * 1.1)
 

@@ -1,10 +1,9 @@
-"""Coverage against budget, with today's point and a cursor."""
+"""The Budget view's chart of coverage against budget."""
 
 import math
-from typing import ClassVar
 
 from textual import events
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.content import Content
 from textual.message import Message
 from textual.widget import Widget
@@ -18,8 +17,10 @@ _SMALL_BUDGET = 0.1
 
 
 class Curve(Widget, can_focus=True):
-    BORDER_TITLE = "Coverage of matching queries, against Tier 1's share of the corpus"
-    BINDINGS: ClassVar[list[BindingType]] = [
+    """A line chart with a mark at today's budget, and a cursor that keys and the mouse move."""
+
+    BORDER_TITLE = "Coverage of matching queries with exact words, against Tier 1's share"
+    BINDINGS = [
         Binding("left", "move(-1)", "Budget", key_display="←→"),
         Binding("right", "move(1)", show=False),
         Binding("shift+left,pageup", "move(-10)", show=False),
@@ -40,26 +41,26 @@ class Curve(Widget, can_focus=True):
         self._logarithmic = False
 
     def show(self, points: list[CurvePoint], budget: float) -> None:
-        """`budget` is today's, as a share of the corpus."""
+        """Draw `points`. `budget` is today's, as a share of the corpus."""
         if points != self.points:
             self.points = points
             self.today = min(range(len(points)), key=lambda n: abs(points[n].share - budget))
             # On a linear scale a small budget, and all that is near it, would hug the axis.
             self._logarithmic = 0 < budget < _SMALL_BUDGET
-            self._label()
+            self._update_legend()
             self.action_today()
 
     def render(self) -> Content:
         if not self.points:
             return Content()
         canvas = Canvas(self.size.width - GUTTER, self.size.height - 1)
-        today, cursor = self._spot(self.today), self._spot(self.cursor)
+        today, cursor = self._position(self.today), self._position(self.cursor)
         canvas.upright(today[0], "┊", QUIET)
         canvas.upright(cursor[0], "│", "$primary")
         if self._has_held_out:
-            train = [(self._place(point.share), point.train) for point in self.points]
+            train = [(self._x_of(point.share), point.train) for point in self.points]
             canvas.line(train, "$foreground", dotted=True)
-        canvas.line(map(self._spot, range(len(self.points))), f"bold {COLOUR[1]}")
+        canvas.line(map(self._position, range(len(self.points))), f"bold {COLOUR[1]}")
         canvas.write((today[0], 0), "┊today", QUIET)
         canvas.write(cursor, "◇", "bold $primary")
         canvas.write(today, "◆", "bold $foreground")
@@ -67,7 +68,7 @@ class Curve(Widget, can_focus=True):
             ticks = [10.0**power for power in range(-_DECADES, 1)]
         else:
             ticks = [n / 10 for n in range(11)]
-        labels = [(self._place(tick), f"{tick * 100:g}%") for tick in ticks]
+        labels = [(self._x_of(tick), f"{tick * 100:g}%") for tick in ticks]
         return with_axes(canvas.rows(), lambda y: f"{y:.0%}", labels)
 
     def action_move(self, steps: int) -> None:
@@ -78,31 +79,30 @@ class Curve(Widget, can_focus=True):
 
     def action_scale(self) -> None:
         self._logarithmic = not self._logarithmic
-        self._label()
+        self._update_legend()
         self.refresh()
 
-    def on_mouse_down(self, event: events.MouseDown) -> None:
-        self._point_at(event)
+    def on_mouse_down(self, event: events.MouseEvent) -> None:
+        """Move the cursor to the point nearest the mouse."""
+        if self.points and (offset := event.get_content_offset(self)) is not None:
+            place = (offset.x - GUTTER) / max(self.size.width - GUTTER - 1, 1)
+            distances = [abs(self._x_of(point.share) - place) for point in self.points]
+            self._move_to(distances.index(min(distances)))
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if event.button:
-            self._point_at(event)
+            self.on_mouse_down(event)
 
     @property
     def _has_held_out(self) -> bool:
         return any(point.held_out is not None for point in self.points)
-
-    def _point_at(self, event: events.MouseEvent) -> None:
-        if self.points and (offset := event.get_content_offset(self)) is not None:
-            place = (offset.x - GUTTER) / max(self.size.width - GUTTER - 1, 1)
-            self._move_to(min(range(len(self.points)), key=lambda n: abs(self._spot(n)[0] - place)))
 
     def _move_to(self, number: int) -> None:
         self.cursor = number
         self.refresh()
         self.post_message(self.Moved())
 
-    def _label(self) -> None:
+    def _update_legend(self) -> None:
         legend = plain("── held out" if self._has_held_out else "── training", COLOUR[1])
         self.border_subtitle = Content.assemble(
             legend,
@@ -111,11 +111,11 @@ class Curve(Widget, can_focus=True):
             quiet("  log scale" if self._logarithmic else "  linear scale"),
         )
 
-    def _spot(self, number: int) -> tuple[float, float]:
+    def _position(self, number: int) -> tuple[float, float]:
         point = self.points[number]
-        return self._place(point.share), point.train if point.held_out is None else point.held_out
+        return self._x_of(point.share), point.train if point.held_out is None else point.held_out
 
-    def _place(self, share: float) -> float:
+    def _x_of(self, share: float) -> float:
         if not self._logarithmic:
             return share
         return max(1 + math.log10(share) / _DECADES, 0) if share else 0

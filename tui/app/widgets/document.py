@@ -1,4 +1,4 @@
-"""A whole document, with its matches marked."""
+"""The pane that shows a whole document, with its matches marked."""
 
 import json
 from collections.abc import Sequence
@@ -16,7 +16,10 @@ MOST_CHARACTERS = 500_000
 
 
 class DocumentPane(ScrollView, can_focus=True):
-    """It is given lines already wrapped, since wrapping a long article would stall the screen."""
+    """A scrolling pane of lines.
+
+    It is given lines already wrapped, since wrapping a long article would stall the screen.
+    """
 
     class Resized(Message):
         """The lines need wrapping again."""
@@ -26,9 +29,11 @@ class DocumentPane(ScrollView, can_focus=True):
 
     @property
     def text_width(self) -> int:
+        """The width to which lines must be wrapped."""
         return max(self.size.width - self.styles.scrollbar_size_vertical - 1, 10)
 
     def show(self, lines: Sequence[Content]) -> None:
+        """Replace the lines, and scroll to the top."""
         self.lines = lines
         self.virtual_size = Size(0, len(lines))
         self.scroll_to(y=0, animate=False, immediate=True)
@@ -47,10 +52,11 @@ class DocumentPane(ScrollView, can_focus=True):
 
 
 def as_text(value: object) -> str:
+    """Return a string as it is, and any other value as JSON."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def field_lines(name: str, text: str, marks: list[tuple[int, int]], width: int) -> list[Content]:
-    """The name leads the text's first line."""
+    """Return "name: text" wrapped to `width`, with `marks` highlighted."""
     content = quiet(f"{name}: ") + marked(text, marks, keep_lines=True)
     return [line for part in content.split(allow_blank=True) for line in part.wrap(width) or [part]]

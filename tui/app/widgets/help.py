@@ -1,9 +1,7 @@
-"""Tiering in a paragraph, and every key."""
-
-from typing import ClassVar
+"""The help screen: tiering in a paragraph, every key, and the app's terms."""
 
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.containers import VerticalScroll
 from textual.content import Content
 from textual.events import Click
@@ -15,6 +13,7 @@ from tui.app.text import lines, plain, tier_name
 _KEYS = {
     "1 2 3 4 5": "Overview, Search, Clauses, Misses, Budget",
     "space  + -  r": "pause the replay, change its speed, restart it",
+    "c": "switch between exact words and a search box's call",
     "/  esc  tab": "enter the text box, leave it, go to the next pane",
     "↑ ↓  enter": "choose a row, open it; in Search, take a correction",
     "n": "Misses: the queries that found nothing, and back",
@@ -37,7 +36,9 @@ _WORDS = {
 
 
 class Help(ModalScreen[None]):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape,q,question_mark,f1", "dismiss")]
+    """A scrolling page over the app, closed by Escape or by a click outside it."""
+
+    BINDINGS = [Binding("escape,q,question_mark,f1", "dismiss")]
 
     def compose(self) -> ComposeResult:
         idea = Content.assemble(

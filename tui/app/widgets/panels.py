@@ -1,6 +1,5 @@
 """The Overview's panels of figures."""
 
-from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.content import Content
 from textual.widget import Widget
@@ -13,14 +12,16 @@ from tui.app.text import COLOUR, fit, lines, plain, quiet, speed_up, tier_name
 from tui.figures import counted, duration, share, size
 
 NO_TRAFFIC = "No queries yet."
+NO_CLAUSES = "No clauses yet. `tiersearch retier --queries FILE` learns them from a log."
 
 
 class Panel(Widget):
-    """Draws a reading to fit its size."""
+    """The base of the Overview's panels and charts. A subclass implements `draw`."""
 
     _reading: Reading | None = None
 
     def show(self, reading: Reading) -> None:
+        """Repaint with a new reading."""
         self._reading = reading
         self.refresh()
 
@@ -30,6 +31,7 @@ class Panel(Widget):
         return self.draw(self._reading, *self.size)
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
+        """Return the panel's content for a size in cells."""
         raise NotImplementedError
 
 
@@ -37,20 +39,22 @@ class Tile(Vertical):
     """One figure, large, between the two halves of its sentence."""
 
     def __init__(self, name: str) -> None:
-        super().__init__(id=name)
         self._lead, self._figure, self._rest = Static(), Digits(), Static()
-
-    def compose(self) -> ComposeResult:
-        yield from (self._lead, self._figure, self._rest)
+        super().__init__(self._lead, self._figure, self._rest, id=name)
 
     def show(self, lead: str, figure: str, rest: str) -> None:
+        """Show a sentence such as "Tier 1 holds", "25%", "of the documents"."""
         self._lead.update(plain(lead), layout=False)
         self._figure.update(figure.replace(figures.ABSENT, "-"))
         self._rest.update(plain(rest), layout=False)
 
 
 class Shares(Panel):
-    BORDER_TITLE = "What Tier 1 holds, and what it answers"
+    """Bars for Tier 1's share of the documents, the bytes and the queries."""
+
+    def show(self, reading: Reading) -> None:
+        super().show(reading)
+        self.border_title = plain(f"What Tier 1 holds, and what it answers with {reading.call}")
 
     def on_mount(self) -> None:
         self.border_subtitle = Content.assemble(
@@ -88,24 +92,17 @@ class Shares(Panel):
 
 def _rule_of_routing(reading: Reading) -> Content:
     if not reading.info.clauses:
-        return quiet("No clauses yet. `tiersearch retier --queries FILE` learns them from a log.")
+        return quiet(NO_CLAUSES)
     if reading.connected:
-        return Content.assemble(
-            tier_name(1),
-            quiet(" answers in this process, and "),
-            tier_name(2),
-            quiet(" on the server."),
-        )
-    return Content.assemble(
-        quiet(
-            f"A query with one of {counted(reading.info.clauses, 'clause')} has all its matches in "
-        ),
-        tier_name(1),
-        quiet("."),
-    )
+        here = tier_name(1) + quiet(" answers in this process, and ")
+        return here + tier_name(2) + quiet(" on the server.")
+    rule = f"A query with one of {counted(reading.info.clauses, 'clause')} has all its matches in "
+    return quiet(rule) + tier_name(1) + quiet(".")
 
 
 class Latest(Panel):
+    """A list of the last queries replayed, each with its tier and its clause."""
+
     BORDER_TITLE = "Latest queries"
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
@@ -133,6 +130,8 @@ class Latest(Panel):
 
 
 class SameQueries(Panel):
+    """Two bars that compare the tiers' median times on the same queries."""
+
     BORDER_TITLE = "Same queries, both tiers"
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
@@ -151,23 +150,22 @@ class SameQueries(Panel):
         verdict = plain(f"Tier 1 is {speed_up(found.speed_up)}.", "bold")
         sampled = counted(found.queries, "Tier 1 query", "Tier 1 queries")
         if reading.connected:
-            gain = "Most of the gain is the call saved"
-            if height < 9:
-                return lines(*rows, verdict, quiet(f"{gain}."))
+            brief = "Most of the gain is the call saved."
             method = (
-                f"{gain}, not the smaller index. Medians of {sampled}, each answered here and by "
-                "the server, with warm caches and without routing."
+                f"Most of the gain is the call saved, not the smaller index. Medians of {sampled}, "
+                "each answered here and by the server, with warm caches and without routing."
             )
-            return lines(*rows, Content(), verdict, quiet(method))
+        else:
+            brief = f"Medians of {sampled}, with warm caches."
+            method = (
+                f"Medians of {sampled}, each timed on both tiers with warm caches and without "
+                "routing. Both tiers score the same matches, so the gap is widest where Tier 2 is "
+                "cold or spread over shards."
+            )
         if height < 9:
-            return lines(*rows, verdict, quiet(f"Medians of {sampled}, with warm caches."))
-        method = (
-            f"Medians of {sampled}, each timed on both tiers with warm caches and without "
-            "routing. Both tiers score the same matches, so the gap is widest where Tier 2 is "
-            "cold or spread over shards."
-        )
+            return lines(*rows, verdict, quiet(brief))
         rows += [Content(), verdict, quiet(method)]
-        if cost is not None:
+        if cost is not None and not reading.connected:
             model = "if a query's cost follows the size of the index searched."
             rows += [Content(), plain(f"Modelled cost: {cost:.2f} of untiered, ") + quiet(model)]
         return lines(*rows)

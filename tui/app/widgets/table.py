@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from textual import events
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.content import Content
 from textual.geometry import Region, Size
 from textual.message import Message
@@ -24,6 +24,8 @@ _FOLLOWED_ROWS = 1_000
 
 @dataclass(frozen=True)
 class Column(Generic[Row]):
+    """A column of a `Table`. `cell` formats a row, and a `wide_only` one hides on small screens."""
+
     title: str
     cell: Callable[[Row], Content | str]
     width: int = 0
@@ -36,10 +38,14 @@ class Column(Generic[Row]):
 
 
 class Table(ScrollView, Generic[Row], can_focus=True):
-    """It shows rows in the order given. Its owner sorts them, off the UI thread, by `sorter`."""
+    """A scrolling table with a cursor, which shows rows in the order given.
 
-    COMPONENT_CLASSES: ClassVar[set[str]] = {"table--header", "table--cursor"}
-    BINDINGS: ClassVar[list[BindingType]] = [
+    Its owner sorts them with `sorter`, off the UI thread. `identity` tells when two rows are the
+    same, and `order` is the title of the column to sort by at first.
+    """
+
+    COMPONENT_CLASSES = {"table--header", "table--cursor"}
+    BINDINGS = [
         Binding("up,k", "move(-1)", show=False),
         Binding("down,j", "move(1)", show=False),
         Binding("pageup", "page(-1)", show=False),
@@ -76,14 +82,20 @@ class Table(ScrollView, Generic[Row], can_focus=True):
 
     @property
     def current(self) -> Row | None:
+        """The row under the cursor."""
         return self.rows[self.cursor] if self.rows else None
 
     def sorter(self) -> Callable[[Sequence[Row]], list[Row]]:
+        """Return a function that sorts rows in the order that the user has chosen."""
         key, descending = self._order and self._order.key, self._descending
         return lambda rows: sorted(rows, key=key, reverse=descending) if key else list(rows)
 
     def show(self, rows: Sequence[Row], when_empty: str = "", *, rewind: bool = False) -> None:
-        """Unless it rewinds, a cursor that has left the top follows its row."""
+        """Replace the rows, or show `when_empty` if there are none.
+
+        With `rewind` the cursor returns to the top. Otherwise a cursor that has left the top
+        follows its row.
+        """
         cursor = 0 if rewind or not self.cursor else self._place_in(rows)
         shift = cursor - self.cursor
         self.rows, self.cursor, self._when_empty = rows, cursor, when_empty
@@ -164,6 +176,7 @@ class Table(ScrollView, Generic[Row], can_focus=True):
         self.post_message(self.Reordered())
 
     def _place_in(self, rows: Sequence[Row]) -> int:
+        """Return the position in `rows` of the row under the cursor, if it is still nearby."""
         wanted = self._identity(self.rows[self.cursor])
         near = range(len(rows))[max(self.cursor - _FOLLOWED_ROWS, 0) : self.cursor + _FOLLOWED_ROWS]
         stay = max(min(self.cursor, len(rows) - 1), 0)

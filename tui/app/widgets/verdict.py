@@ -1,6 +1,5 @@
-"""Which tier answered a search and why, with both tiers side by side."""
+"""The part of the Search view that says which tier answered, and why."""
 
-from textual.app import ComposeResult
 from textual.containers import HorizontalGroup, VerticalGroup
 from textual.content import Content
 from textual.widgets import Static
@@ -12,14 +11,12 @@ from tui.figures import counted, duration
 
 
 class Verdict(VerticalGroup):
+    """A sentence on the route, above a card for each tier with its matches and its time."""
+
     def __init__(self) -> None:
-        super().__init__()
         self._reason = Static(id="reason")
         self._cards = {tier: Static(id=f"tier{tier}", classes="card") for tier in (1, 2)}
-
-    def compose(self) -> ComposeResult:
-        yield self._reason
-        yield HorizontalGroup(*self._cards.values())
+        super().__init__(self._reason, HorizontalGroup(*self._cards.values()))
 
     def say(self, message: Content) -> None:
         """Show a message in place of a verdict."""
@@ -29,13 +26,17 @@ class Verdict(VerticalGroup):
     def show(
         self, found: Explanation, shown: SearchResult, query: str, *, tier1_usable: bool
     ) -> None:
-        """`shown` is what the table lists: the nearest result, where nothing matches."""
-        reason = _reason(found, tier1_usable)
+        """Show how `query` was routed.
+
+        `shown` is the result in the table: a correction's or near matches, if the query has none.
+        """
+        check = _comparison(found)
         if shown.corrected:
-            reason = _offered(shown.corrected)
-        elif shown.near:
-            reason = plain("No document holds every word. Those below hold some.", "bold")
-        self._reason.update(lines(_route(found, query), reason))
+            offer = plain(shown.corrected.strip(), "bold $primary")
+            check = Content.assemble("Did you mean ", offer, "? ", quiet("Enter searches for it."))
+        elif shown.near and shown.near == shown.total:
+            check = plain("No document holds every word. Those below hold some.", "bold")
+        self._reason.update(lines(_route(found, query), plain(found.reason), check))
         self._cards[1].update(_first_tier(found) if tier1_usable else quiet("Unusable"))
         self._cards[2].update(_figures(found.tier2_total, found.tier2_us))
         for tier, card in self._cards.items():
@@ -49,35 +50,24 @@ def _route(found: Explanation, query: str) -> Content:
     result = found.result
     line = tier_name(result.tier) + f" answered in {duration(result.elapsed_us)}"
     if not result.clause and query[-1].isalnum():
-        return line + ": no clause routes it. " + quiet("A space ends the word.")
+        return line + ". " + quiet("A space ends the word.")
     if not result.clause:
-        return line + ": no clause routes this query."
+        return line + "."
     terms = plain(figures.clause(result.clause), f"bold {COLOUR[1]}")
     if found.proved_on_the_spot:
         return Content.assemble(line, ", proved on the spot by ", terms)
     return line + (", by the free clause " if found.clause_is_free else ", by the clause ") + terms
 
 
-def _offered(offer: str) -> Content:
-    return Content.assemble(
-        "Did you mean ",
-        plain(offer.strip(), "bold $primary"),
-        "? ",
-        quiet("Enter searches for it."),
-    )
-
-
-def _reason(found: Explanation, tier1_usable: bool) -> Content:
+def _comparison(found: Explanation) -> Content:
     if found.result.tier == 1 and not found.equal:
         return plain("✗ MISMATCH: the tiers' match sets differ.", "bold white on $error")
-    if not tier1_usable:
-        return quiet("Tier 1 is unusable, so Tier 2 answers every query.")
     if not found.tier2_total:
         return quiet("Nothing matches, in either tier.")
     if found.result.tier == 1:
         return plain("✓ Match sets equal: Tier 1 has everything that Tier 2 finds.", "$success")
     if not found.outside:
-        return quiet("No match lies outside Tier 1, but the router could not prove it.")
+        return quiet("No full match lies outside Tier 1.")
     matches = counted(found.tier2_total, "match", "matches")
     verb = "lies" if found.outside == 1 else "lie"
     return plain(f"{found.outside:,} of its {matches} {verb} outside Tier 1.", "bold")

@@ -15,8 +15,11 @@ State = Literal["no log", "loading", "playing", "paused", "finished"]
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Tape:
-    """Each query as many times as its count says, without storing the repeats."""
+class ExpandedLog:
+    """A log indexed by position, in which each query occurs as often as its count says.
+
+    The repeats are not stored.
+    """
 
     def __init__(self, rows: Iterable[tuple[str, int]] = ()) -> None:
         distinct: dict[str, str] = {}
@@ -35,10 +38,11 @@ class Tape:
 
 
 def _mixing_stride(length: int) -> int:
-    """A table of counts has no order in time, and played row by row it would look like drift.
+    """Return a step size that visits every position of a log once, in a mixed order.
 
-    A stride coprime to the length visits every position once, and near the golden section it
-    spreads each row's repeats evenly.
+    A table of counts has no order in time, and played row by row it would look like drift. A stride
+    coprime to the length misses no position, and one near the golden section spreads each row's
+    repeats evenly.
     """
     stride = round(length * _GOLDEN)
     while math.gcd(stride, length) != 1:
@@ -48,8 +52,10 @@ def _mixing_stride(length: int) -> int:
 
 @dataclass
 class Player:
+    """The position, the speed and the pause switch of a replay."""
+
     has_log: bool
-    tape: Tape | None = None
+    log: ExpandedLog | None = None
     position: int = 0
     skipped: int = 0
     """Queries past one of the engine's limits."""
@@ -58,18 +64,20 @@ class Player:
 
     @property
     def state(self) -> State:
+        """What the replay is doing, as the status line shows it."""
         if not self.has_log:
             return "no log"
-        if self.tape is None:
+        if self.log is None:
             return "loading"
-        if self.position >= self.tape.length:
+        if self.position >= self.log.length:
             return "finished"
         return "paused" if self.paused else "playing"
 
     @property
     def due(self) -> str | None:
         """The query to search next, if one is to be searched now."""
-        return self.tape[self.position] if self.tape and self.state == "playing" else None
+        return self.log[self.position] if self.log and self.state == "playing" else None
 
     def shift_speed(self, steps: int) -> None:
+        """Move `steps` places up or down `SPEEDS`."""
         self.speed = SPEEDS[max(0, min(SPEEDS.index(self.speed) + steps, len(SPEEDS) - 1))]

@@ -1,4 +1,4 @@
-"""A thread that runs jobs in turn, for coroutines that must not wait for it to stop."""
+"""A background thread on which coroutines run blocking jobs, one at a time."""
 
 import asyncio
 import threading
@@ -12,8 +12,11 @@ Result = TypeVar("Result")
 _GRACE_SECONDS = 0.2
 
 
-class Lane:
-    """Unlike an executor's threads, which Python joins at exit, this one cannot delay quitting."""
+class JobThread:
+    """Runs jobs in order on one daemon thread.
+
+    Python joins an executor's threads at exit, so a long job there would delay quitting.
+    """
 
     def __init__(self, name: str) -> None:
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
@@ -21,12 +24,16 @@ class Lane:
         self._thread.start()
 
     async def run(self, job: Callable[[], Result]) -> Result:
-        """If the caller is cancelled, a waiting job is skipped and a running one's result lost."""
+        """Run `job` on the thread and return its result.
+
+        If the caller is cancelled, a waiting job is skipped and a running one's result lost.
+        """
         future: Future[Result] = Future()
         self._jobs.put((job, future))
         return await asyncio.wrap_future(future)
 
     def close(self) -> None:
+        """Stop the thread after its queued jobs, and wait for that only briefly."""
         self._jobs.put(None)
         self._thread.join(_GRACE_SECONDS)
 
