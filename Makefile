@@ -4,7 +4,7 @@ BASE := .venv/.installed-base
 READY := .venv/.installed
 LOWEST := .venv/lowest
 
-.PHONY: install demo test test-lowest bench bench-scale bench-shards bench-served bench-connected bench-relevance screenshot
+.PHONY: install demo test test-lowest bench bench-search-box bench-scale bench-shards bench-served bench-connected bench-relevance bench-memory duel screenshot
 
 install: $(READY)
 
@@ -21,12 +21,14 @@ $(READY): pyproject.toml
 demo: $(BASE)
 	$(BIN)/tiersearch demo
 
+# The tests start many processes, which compiling speeds up, and often wait for the disk or a server.
 test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/python -m compileall -q engine tiering corpora tui
+	$(BIN)/pytest --numprocesses 3
 
 # The tests on the lowest version of each dependency that pyproject.toml allows.
 test-lowest:
@@ -37,12 +39,19 @@ test-lowest:
 
 # The benchmarks on real data read the folder that TIERSEARCH_DATA names.
 bench: $(READY)
-	status=0; for name in search features correction building coverage solvers; do \
+	status=0; for name in search features correction building coverage application solvers; do \
 		$(BIN)/python -m tests.benchmarks.$$name || status=1; \
 	done; exit $$status
 
-bench-scale bench-shards bench-served bench-connected bench-relevance: bench-%: $(READY)
+bench-search-box: $(READY)
+	$(BIN)/python -m tests.benchmarks.search_box
+
+bench-scale bench-shards bench-served bench-connected bench-relevance bench-memory: bench-%: $(READY)
 	$(BIN)/python -m tests.benchmarks.$*
+
+# Tier 1's proved pages against Tier 2's, at a length that would be too slow for `make test`.
+duel: $(READY)
+	$(BIN)/python -m tests.engine.page_duel
 
 screenshot: $(READY)
 	$(BIN)/python docs/screenshot.py

@@ -1,19 +1,34 @@
 """Build time beside plain Tantivy's, start-up and compilation, as whole processes; and sizes."""
 
+import csv
 import os
 import shutil
 import subprocess
 import sys
 import time
+from random import Random
 from statistics import median
 from unittest.mock import patch
 
 from engine import TieredIndex
 from engine.documents import declaring
-from tests.benchmarks.harness import COMMAND, Figure, assert_full_recall, evaluation_data, run
+from tests.benchmarks.harness import (
+    COMMAND,
+    Figure,
+    assert_full_recall,
+    evaluation_data,
+    run,
+    tiersearch,
+)
 
 ROUNDS = 3
 PLAIN = "import sys, tests.benchmarks.peers as p; p.index_plainly(sys.argv[1], sys.argv[2:])"
+OPENING = """
+import sys, time, engine
+started = time.process_time()
+engine.TieredIndex.open(sys.argv[1]).search("call of duty")
+print(time.process_time() - started)
+"""
 
 
 def benchmark(scratch):
@@ -28,16 +43,27 @@ def benchmark(scratch):
     start_up = median(seconds(subprocess.check_output, search) for _ in range(15))
     yield Figure("Best Buy: `tiersearch search`, seconds", start_up, most=0.6, goal=0.3)
 
-    plain, tiered = [], []
+    yield Figure("Best Buy: sync of 1%, share of a build", sync_share(bestbuy, scratch), most=0.33)
+
+    opening = synonyms_opening(bestbuy, scratch / "synonyms")
+    yield Figure(
+        "Best Buy: opening with 10,000 synonym rules, seconds", opening, most=0.6, goal=0.2
+    )
+
+    plain, stemmed, tiered = [], [], []
     for _ in range(ROUNDS):
         shutil.rmtree(theirs, ignore_errors=True)
         shutil.rmtree(ours, ignore_errors=True)
         command = [sys.executable, "-c", PLAIN, theirs, *wikipedia.files]
         plain.append(seconds(subprocess.check_call, command))
+        stemmed.append(seconds(wikipedia.build, ours, "--language", "en"))
+        shutil.rmtree(ours)
         tiered.append(seconds(wikipedia.build, ours))
     yield Figure("Wikipedia: plain Tantivy, seconds", median(plain))
     yield Figure("Wikipedia: tiersearch with all defaults, seconds", median(tiered))
     yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=5, goal=3)
+    slowdown = median(stemmed) / median(tiered)
+    yield Figure("Wikipedia: times as long with --language en", slowdown, most=1.6, goal=1.25)
 
     for data, path in (bestbuy, shop), (wikipedia, ours):
         with TieredIndex.open(path) as index:
@@ -52,6 +78,33 @@ def benchmark(scratch):
         without, whole = (index_bytes(scratch / "bare", data, layout) for layout in (2, 3))
         name = f"{data.name}: growth of the index files for short prefixes, %"
         yield Figure(name, 100 * (whole / without - 1), most=most, goal=15)
+
+
+def sync_share(data, scratch):
+    """Time `tiersearch sync` on an export with 1% of its rows changed, against a build of it."""
+    rows, export, path = list(data.documents()), scratch / "export.csv", scratch / "synced"
+    data.build(path)
+    shares = []
+    for night in range(ROUNDS):
+        for row in rows[night::100]:
+            row["name"] += " new"
+        with export.open("w", newline="", encoding="utf-8") as file:
+            table = csv.DictWriter(file, rows[0].keys())
+            table.writeheader()
+            table.writerows(rows)
+        built = seconds(data._replace(files=[export]).build, scratch / "rebuilt", "--force")
+        shares.append(seconds(tiersearch, "sync", path, "--docs", export) / built)
+    return median(shares)
+
+
+def synonyms_opening(data, path):
+    """Time a fresh process's opening and first search, with rules made of the catalogue's words."""
+    words = {word for each in data.documents() for word in each["name"].lower().split()}
+    chance, words = Random(0), sorted(filter(str.isalpha, words))
+    rules = ["{}, {}, {} {}".format(*chance.sample(words, 4)) for _ in range(10_000)]
+    TieredIndex.build(path, data.documents(), language="en", synonyms=rules).close()
+    command = [sys.executable, "-c", OPENING, path]
+    return median(float(subprocess.check_output(command)) for _ in range(5))
 
 
 def index_bytes(path, data, layout):

@@ -57,6 +57,11 @@ def replicas(scratch):
         yield Figure(f"answers {name}, over {REPLICATED_WRITES} writes", counts[name], least=1)
     for name in "unanswered", "back in time", "stale in silence":
         yield Figure(name, counts[name], most=0)
+    (scratch / "hung").mkdir()
+    counts = drill.hung_replica(scratch / "hung", seconds=19)
+    yield Figure("one hangs: answers", counts["from Tier 1"] + counts["from Tier 2"], least=100)
+    for name in "unanswered", "back in time":
+        yield Figure(f"one hangs: {name}", counts[name], most=0)
 
 
 def memory(scratch):

@@ -18,7 +18,8 @@ from tui.output import print_table, say
 
 COMMAND = Path(sys.executable).with_name("tiersearch")
 ROUNDS = 5
-TURN = 500
+TURN, BATCH = 500, 100
+SEARCH_BOX = {"syntax": False, "relax": 10}
 
 
 class Data(NamedTuple):
@@ -42,8 +43,8 @@ class Data(NamedTuple):
         files = "--docs", *self.files, "--id", self.id_field, "--queries", self.train
         return tiersearch("build", path, *files, *flags)
 
-    def index(self, path):
-        self.build(path, "--budget", self.budget)
+    def index(self, path, language=None):
+        self.build(path, "--budget", self.budget, *(["--language", language] if language else []))
 
 
 class Generated(NamedTuple):
@@ -112,26 +113,39 @@ def tiersearch(*words):
     return json.loads(subprocess.check_output([COMMAND, *map(str, words), "--json"]))
 
 
-def timed(searches, queries):
+def timed(searches, queries, clock=time.perf_counter_ns, turn_length=TURN):
     """Return each query's microseconds in each search.
 
     They take turns, to meet the same noise. A turn leaves its data in the processor's caches, so
     the order of the searches is reversed each time.
     """
     times = [[] for _ in searches]
-    for turn, start in enumerate(range(0, len(queries), TURN)):
+    for turn, start in enumerate(range(0, len(queries), turn_length)):
         for search, taken in [*zip(searches, times, strict=True)][:: -1 if turn % 2 else 1]:
-            for query in queries[start : start + TURN]:
-                started = time.perf_counter_ns()
+            for query in queries[start : start + turn_length]:
+                started = clock()
                 search(query)
-                taken.append(time.perf_counter_ns() - started)
+                taken.append(clock() - started)
     return np.array(times) / 1000
 
 
 def first_pass(openers, queries, rounds=ROUNDS):
-    """Each search's mean microseconds, when nothing is prepared or mapped and files are cached."""
-    means = [timed([open_() for open_ in openers], queries).mean(axis=1) for _ in range(rounds)]
-    return np.median(means, axis=0)
+    """Return each search's mean microseconds on a freshly opened index whose files are cached.
+
+    It is processor time, which other work on the machine disturbs least. That clock is slow to
+    read, so it is read once for each batch of queries.
+    """
+    batches = [queries[start : start + BATCH] for start in range(0, len(queries), BATCH)]
+    totals = []
+    for _ in range(rounds):
+        searches = [partial(_search_all, open_()) for open_ in openers]
+        totals.append(timed(searches, batches, time.process_time_ns, TURN // BATCH).sum(axis=1))
+    return np.median(totals, axis=0) / len(queries)
+
+
+def _search_all(search, queries):
+    for query in queries:
+        search(query)
 
 
 def opener(path, **options):

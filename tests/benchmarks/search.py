@@ -18,7 +18,7 @@ from tests.benchmarks.harness import (
 from tests.benchmarks.peers import Fts5, PlainTantivy
 
 # Times faster than plain Tantivy: the floor and the goal.
-BOUNDS = {"Best Buy": (1.35, 2.0), "Wikipedia": (0.95, 1.6), "2,000,000 generated": (0.9, 1.4)}
+BOUNDS = {"Best Buy": (1.35, 1.85), "Wikipedia": (1, 1.35), "2,000,000 generated": (0.9, 1.2)}
 
 
 def benchmark(scratch):
@@ -37,7 +37,10 @@ def measure(path, data):
     ours, theirs = first_pass([opener(path), lambda: PlainTantivy(plain_path).search], matching)
     yield Figure("tiersearch, µs", ours)
     yield Figure("times faster than plain Tantivy", theirs / ours, least, goal=goal)
-    if not isinstance(data, Generated):
+    if isinstance(data, Generated):
+        with TieredIndex.open(path) as index:
+            yield Figure("candidate clauses", index.info().candidates, least=235_000)
+    else:
         Fts5.build(fts_path, data)
         ours, theirs = first_pass([opener(path), lambda: Fts5(fts_path).search], matching, rounds=1)
         yield Figure("times faster than SQLite FTS5", theirs / ours, least=3)
