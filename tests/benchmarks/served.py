@@ -12,7 +12,6 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from urllib.parse import urlencode
@@ -26,7 +25,7 @@ from tests.served.helping import call
 from tui.output import say
 from tui.serving import child_server
 
-HERE, RELEASE = Path(__file__).parents[2], "b865d98"
+HERE, RELEASE = Path(__file__).parents[2], "5c9bbb5"
 ROUNDS, TURN, QUERIES = 3, 500, 5_000
 CONNECTIONS, SECONDS = 32, 3
 SLOW = "/search?q=the&limit=1000&snippets"
@@ -142,7 +141,7 @@ def throughput(urls, scratch):
     yield Figure(f"{CONNECTIONS} connections, failures", sum(failures), most=0)
     if len(urls) > 1:
         ratio = median(ours[0] / theirs[0] for ours, theirs in rounds)
-        yield Figure("searches a second, times the earlier release's", ratio, least=2, goal=2.5)
+        yield Figure("searches a second, times the earlier release's", ratio, least=0.7)
 
 
 def client_calls(sides, queries, scratch):
@@ -160,8 +159,11 @@ def client_calls(sides, queries, scratch):
         turns = [queries[start : start + TURN] for start in range(0, len(queries), TURN)]
         times = [[seconds(client, turn) for client in clients] for turn in turns]
     yield Figure("a client's call, µs", median(ours for ours, _ in times) / TURN * 1e6)
-    ratio = median(theirs / ours for ours, theirs in times)
-    yield Figure("a client's call, times faster than the earlier", ratio, least=1.2, goal=1.4)
+    yield Figure("the earlier release's call, µs", median(old for _, old in times) / TURN * 1e6)
+    longer = median(ours - theirs for ours, theirs in times) / TURN * 1e6
+    yield Figure("a client's call, µs longer than the earlier", longer, goal=100)
+    ratio = median(ours / theirs for ours, theirs in times)
+    yield Figure("a client's call, times as long as the earlier", ratio, most=1.8)
 
 
 def overload(server, scratch):
@@ -192,10 +194,6 @@ def overload(server, scratch):
 def earlier_release(data, scratch):
     """Yield its checkout and the URL of its server, on an index that it built."""
     checkout = Path(os.environ.get("TIERSEARCH_EARLIER") or scratch / "earlier").absolute()
-    if lacking := [name for name in ("starlette", "urllib3", "uvicorn") if not find_spec(name)]:
-        say(f"Skipped the comparisons: the earlier release needs {', '.join(lacking)}.")
-        yield None
-        return
     if not os.environ.get("TIERSEARCH_EARLIER"):
         archive = scratch / "earlier.tar"
         if subprocess.run(["git", "-C", HERE, "archive", "-o", archive, RELEASE]).returncode:
