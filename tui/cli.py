@@ -33,6 +33,8 @@ COMMANDS = {
     "upgrade": "move an index to the newest format and analysis",
     "compare": "compare tiering methods and solvers on your files",
 }
+# The app prints nothing, and the other two declare a --json of their own.
+_WITHOUT_COMMON_JSON = "ui", "demo", "export"
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 _NEGATED = re.compile(r"-(?!h$|-[a-z]|-$)")
 
@@ -60,6 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
+    """Parse the arguments and run the command. An expected error is printed as one line."""
     # Imported here, where Ctrl-C and an unsupported platform are caught.
     from engine import TiersearchError, __version__
     from tui.output import complain, notices
@@ -72,8 +75,10 @@ def _run(words: list[str]) -> int:
         if words[:1] == [name]:
             module = importlib.import_module(f"tui.commands.{name}")
             module.add_arguments(command)
+            if name not in _WITHOUT_COMMON_JSON:
+                command.add_argument("--json", action="store_true", help="print one JSON object")
             command.set_defaults(run=module.run)
-    args = parser.parse_args(_with_minuses_kept(words) or ["--help"])
+    args = parser.parse_args(_escape_minuses(words) or ["--help"])
     try:
         with notices():
             status: int = args.run(args) or 0
@@ -87,7 +92,7 @@ def _run(words: list[str]) -> int:
     return status
 
 
-def _with_minuses_kept(words: list[str]) -> list[str]:
+def _escape_minuses(words: list[str]) -> list[str]:
     """Put a space before the minus of `search -red` or `--sort -price`, so that it is no flag."""
     return [
         f" {word}" if _NEGATED.match(word) and (words[0] == "search" or last == "--sort") else word

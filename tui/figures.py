@@ -11,6 +11,11 @@ ABSENT = "–"
 _TITLE_CHARACTERS = 120
 
 
+def ratio(part: float, whole: float) -> float | None:
+    """Return `part / whole`, or None if `whole` is 0."""
+    return part / whole if whole else None
+
+
 def share(value: float | None) -> str:
     """Format a fraction as "12.3%"."""
     return ABSENT if value is None else f"{value:.1%}"
@@ -42,9 +47,14 @@ def age(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
 
 
-def budget(amount: int, unit: str) -> str:
-    """Format an amount in a budget's unit, as "1.2 MB" or "500 documents"."""
-    return size(amount) if unit == "bytes" else counted(amount, "document")
+def amount(count: int, unit: str) -> str:
+    """Format a count in a budget's unit for a table, as "1.2 MB" or "500"."""
+    return size(count) if unit == "bytes" else f"{count:,}"
+
+
+def budget(count: int, unit: str) -> str:
+    """Format a count in a budget's unit for a sentence, as "1.2 MB" or "500 documents"."""
+    return size(count) if unit == "bytes" else counted(count, "document")
 
 
 def clause(terms: tuple[str, ...]) -> str:

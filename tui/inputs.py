@@ -6,13 +6,6 @@ from typing import Any
 _READING = ("format", "encoding", "delimiter", "header", "table")
 
 
-def add_files(parser: argparse.ArgumentParser, flag: str, what: str, *, required: bool) -> None:
-    """Add a flag that takes one or more files. `what` is its help text."""
-    parser.add_argument(
-        flag, nargs="+", action="extend", metavar="FILE", required=required, help=what
-    )
-
-
 def add_reading(parser: argparse.ArgumentParser, *, documents: bool, queries: bool) -> None:
     """Add the flags that say how to read files. With both kinds, the log's begin with --query-."""
     group = parser.add_argument_group("reading files (all detected unless given)")

@@ -1,32 +1,15 @@
 """Flags that several commands share, and the objects that they stand for."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from engine import TieredIndex, UsageError
+from tui import flags
 
 if TYPE_CHECKING:
     from engine.remote.client.connected_index import ConnectedIndex
 
 Index: TypeAlias = "TieredIndex | ConnectedIndex"
-
-
-def names(text: str) -> list[str]:
-    """Split a flag's comma-separated value."""
-    return [name.strip() for name in text.split(",")]
-
-
-def add_names(
-    group: argparse._ActionsContainer, flag: str, what: str, metavar: str = "FIELD,..."
-) -> None:
-    """Add a flag that takes comma-separated names, and may be repeated. `what` is its help."""
-    group.add_argument(flag, type=names, action="extend", metavar=metavar, help=what)
-
-
-def add_json(parser: argparse.ArgumentParser) -> None:
-    """Add `--json`."""
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def add_index(parser: argparse.ArgumentParser, what: str = "the index folder") -> None:
@@ -41,18 +24,14 @@ def add_index_or_url(parser: argparse.ArgumentParser) -> None:
     """Add an INDEX argument that may be a server's URL, and the flags for connecting."""
     add_index(parser, "the index folder, or the URL of `tiersearch serve`")
     group = parser.add_argument_group("with a URL")
-    group.add_argument("--token-file", type=Path, metavar="FILE", help="holds the server's token")
-    group.add_argument(
-        "--cache", type=Path, metavar="FOLDER", help="for Tier 1 (default: the user's cache folder)"
-    )
-    add_names(
+    flags.add_path(group, "--token-file", "holds the server's token")
+    flags.add_path(group, "--cache", "for Tier 1 (default: the user's cache folder)", "FOLDER")
+    flags.add_names(
         group,
         "--copy-fields",
         "all that the copy holds of a document, and that hits carry (default: every field)",
     )
-    group.add_argument(
-        "--ca-file", type=Path, metavar="FILE", help="the certificates to trust for https://"
-    )
+    flags.add_path(group, "--ca-file", "the certificates to trust for https://")
 
 
 def add_serving(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +42,7 @@ def add_serving(parser: argparse.ArgumentParser) -> None:
         default="sample",
         help="how many Tier 1 answers to compare with Tier 2's (default: sample)",
     )
-    parser.add_argument("--record", action="store_true", help="keep the queries, for `retier`")
+    flags.add_switch(parser, "--record", "keep the queries, for `retier`")
 
 
 def is_url(index: str) -> bool:
@@ -109,14 +88,15 @@ def open_index(args: argparse.Namespace) -> Index:
 
 
 def add_fields(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
-    """Add `--id`, `--text` and `--language`, and return their group."""
+    """Add `--id`, `--text`, `--language` and `--synonyms`, and return their group."""
     group = parser.add_argument_group("fields")
     group.add_argument("--id", metavar="COLUMN", help="default: a column with a usual name")
-    add_names(
+    flags.add_names(
         group,
         "--text",
         "what to search, with weights as in name^3 (default: all but the id)",
         "COLUMN,...",
     )
     group.add_argument("--language", metavar="NAME", help="stem words, as in english or de")
+    flags.add_path(group, "--synonyms", "rules in Solr's format")
     return group

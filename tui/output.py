@@ -57,6 +57,8 @@ def complain(message: str) -> None:
 
 
 class _Notices(logging.Handler):
+    """Prints each log record to standard error, as one line."""
+
     def emit(self, record: logging.LogRecord) -> None:
         kind = "warning: " if record.levelno >= logging.WARNING else ""
         print(printable(kind + record.getMessage()), file=sys.stderr)

@@ -1,7 +1,6 @@
-"""The paper's three kinds of figure, as SVG files. This is the only module to need matplotlib."""
+"""Draws the results of `tiersearch compare` as SVG files. No other module needs matplotlib."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,21 +21,15 @@ def draw(folder: Path, methods: list[MethodResult], runs: list[SolverRun], unit:
     """Draw the figures that there are results for, and return their paths."""
     paths = []
     if methods:
-        paths.append(folder / "train-test.svg")
-        with _axes(paths[-1]) as axes:
-            _train_against_test(axes, methods)
+        paths.append(_save(folder / "train-test.svg", _train_against_test, methods))
     if runs:
-        paths.append(folder / "objective-time.svg")
-        with _axes(paths[-1]) as axes:
-            _objective_against_time(axes, runs)
-        paths.append(folder / "solution-path.svg")
-        with _axes(paths[-1]) as axes:
-            _solution_paths(axes, runs, unit)
+        paths.append(_save(folder / "objective-time.svg", _objective_against_time, runs))
+        paths.append(_save(folder / "solution-path.svg", _solution_paths, runs, unit))
     return paths
 
 
-@contextmanager
-def _axes(path: Path) -> Iterator[Axes]:
+def _save(path: Path, plot: Callable[..., None], *results: object) -> Path:
+    """Write the figure that `plot(axes, *results)` draws to `path`, and return that path."""
     # Text stays text, and without a date or random ids the same results give the same file.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "tiersearch"}):
         figure = Figure(figsize=(8, 4.2), layout="constrained")
@@ -44,12 +37,14 @@ def _axes(path: Path) -> Iterator[Axes]:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-        yield axes
+        plot(axes, *results)
         figure.legend(loc="outside right upper", frameon=False, fontsize="small")
         figure.savefig(path, metadata={"Date": None})
+    return path
 
 
 def _train_against_test(axes: Axes, results: list[MethodResult]) -> None:
+    """Plot each method's coverage of the test queries against that of the training queries."""
     lowest = min(result.train.matching for result in results)
     axes.axline((lowest, lowest), slope=1, color="0.7", linewidth=0.8, label="test = train")
     for number, method in enumerate(dict.fromkeys(result.method for result in results)):
@@ -68,6 +63,7 @@ def _train_against_test(axes: Axes, results: list[MethodResult]) -> None:
 
 
 def _objective_against_time(axes: Axes, runs: list[SolverRun]) -> None:
+    """Plot each solver's objective against the time that it has run for."""
     for run in runs:
         steps = run.path[1:]  # the empty selection, at no time, has no place on a log scale
         threads = f", {run.threads} threads" * (run.threads > 1)

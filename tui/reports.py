@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from engine import Changes, ConnectedStatistics, Coverage, Heuristics, Info, Replay, Statistics
-from tui.figures import age, budget, call, call_of, counted, duration, share, size
+from tui.figures import age, budget, call, call_of, counted, duration, ratio, share, size
 from tui.output import print_json, print_table, say
 
 _QUERY_CHARACTERS = 40
@@ -22,9 +22,9 @@ def print_info(info: Info) -> None:
         [
             f"Tier {number}",
             f"{tier.documents:,}",
-            share(tier.documents / whole.documents if whole.documents else None),
+            share(ratio(tier.documents, whole.documents)),
             size(tier.bytes),
-            share(tier.bytes / whole.bytes if whole.bytes else None),
+            share(ratio(tier.bytes, whole.bytes)),
             size(tier.index_bytes),
             str(tier.shards),
         ]

@@ -5,18 +5,16 @@ from typing import Any
 
 from engine import UsageError
 from engine.reader import Reader
-from tui import options
+from tui import flags
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `search_options` reads."""
     group = parser.add_argument_group("matching and ranking")
     add_call(group)
-    group.add_argument(
-        "--correct", action="store_true", help="if nothing matches, search for a correction"
-    )
-    group.add_argument("--prefix", action="store_true", help="the last word is still being typed")
-    options.add_names(group, "--sort", "numeric, date or keyword fields; -FIELD descends")
+    flags.add_switch(group, "--correct", "if nothing matches, search for a correction")
+    flags.add_switch(group, "--prefix", "the last word is still being typed")
+    flags.add_names(group, "--sort", "numeric, date or keyword fields; -FIELD descends")
     group.add_argument("--boost", metavar="FIELD", help="weigh each score by a numeric field")
     group.add_argument(
         "--prefer",
@@ -30,20 +28,16 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
 def add_page_options(parser: argparse.ArgumentParser) -> None:
     """Add the flags that `page_options` reads."""
     group = parser.add_argument_group("the page")
-    group.add_argument("--limit", type=int, default=10, metavar="N", help="0 for the total alone")
-    group.add_argument("--offset", type=int, default=0, metavar="N", help="hits to pass over")
-    options.add_names(
+    flags.add_number(group, "--limit", "0 for the total alone", default=10)
+    flags.add_number(group, "--offset", "hits to pass over", default=0)
+    flags.add_names(
         group,
         "--facet",
         "count the values of keyword fields, and give the range of numbers and dates",
     )
-    group.add_argument(
-        "--multiselect", action="store_true", help="each facet ignores its own field's filter"
-    )
-    group.add_argument(
-        "--snippets", action="store_true", help="include snippets in the JSON, or with --fields"
-    )
-    options.add_names(
+    flags.add_switch(group, "--multiselect", "each facet ignores its own field's filter")
+    flags.add_switch(group, "--snippets", "include snippets in the JSON, or with --fields")
+    flags.add_names(
         group, "--fields", "return only these fields of each document; '' for ids and scores alone"
     )
 
@@ -70,11 +64,10 @@ def add_call(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--syntax", action="store_const", const=True, help="the opposite of --plain"
     )
-    parser.add_argument(
+    flags.add_number(
+        parser,
         "--relax",
-        type=int,
-        metavar="N",
-        help="correct, and with fewer than N matches add those that hold only some of the words",
+        "correct, and with fewer than N matches add those that hold only some of the words",
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from engine.settings import TieringOptions
 from tiering.names import MINERS, SOLVERS
+from tui import flags
 from tui.search_options import add_call
 
 
@@ -15,18 +16,14 @@ def add_tiering(parser: argparse.ArgumentParser, defaults: str) -> None:
     group.add_argument("--budget-unit", choices=("documents", "bytes"))
     group.add_argument("--solver", choices=SOLVERS)
     group.add_argument("--miner", choices=MINERS)
-    group.add_argument(
-        "--min-count", type=int, metavar="N", help="how often a clause must occur in the log"
-    )
-    group.add_argument("--max-length", type=int, metavar="N", help="terms in a clause")
+    flags.add_number(group, "--min-count", "how often a clause must occur in the log")
+    flags.add_number(group, "--max-length", "terms in a clause")
     switch = argparse.BooleanOptionalAction
     group.add_argument("--free-clauses", action=switch, help="route by clauses that cost nothing")
     group.add_argument("--discount", action=switch, help="allow heuristics, such as smoothing")
     bias = "prefer documents that the log matched (default: if it helps)"
     group.add_argument("--prices", action=switch, help=bias)
-    group.add_argument(
-        "--suggest", type=int, metavar="N", help="suggest queries typed at least N times"
-    )
+    flags.add_number(group, "--suggest", "suggest queries typed at least N times")
     add_call(parser.add_argument_group("the application's call, which the forecast is for"))
 
 

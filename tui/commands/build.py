@@ -2,15 +2,14 @@
 
 import argparse
 import time
-from pathlib import Path
 
 from engine import TieredIndex
-from tui import inputs, options, tiering_options
+from tui import flags, inputs, options, tiering_options
 from tui.figures import counted
 from tui.output import print_json, progress_bar, say
 from tui.reports import print_info, print_log_summary
 
-_KINDS = {
+_FIELD_KINDS = {
     "--keyword": "for filters, facets and sorting",
     "--split": "keywords that list several values, as in 'wood, seat'",
     "--numeric": "for ranges and sorting",
@@ -21,19 +20,17 @@ _KINDS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
-    inputs.add_files(parser, "--docs", "documents: files, a folder, or -", required=True)
-    inputs.add_files(parser, "--queries", "the query log, oldest first", required=False)
-    parser.add_argument("--force", action="store_true", help="replace an existing index")
-    parser.add_argument("--shards", type=int, default=1, metavar="N", help="split Tier 2, on Dask")
+    flags.add_files(parser, "--docs", "documents: files, a folder, or -", required=True)
+    flags.add_files(parser, "--queries", "the query log, oldest first")
+    flags.add_switch(parser, "--force", "replace an existing index")
+    flags.add_number(parser, "--shards", "split Tier 2, on Dask", default=1)
     inputs.add_repeats(parser)
-    options.add_json(parser)
     fields = options.add_fields(parser)
     fields.add_argument(
         "--title", default="auto", metavar="COLUMN", help="or none (default: a usual name)"
     )
-    for flag, use in _KINDS.items():
-        options.add_names(fields, flag, use, "COLUMN,...")
-    fields.add_argument("--synonyms", type=Path, metavar="FILE", help="rules in Solr's format")
+    for flag, use in _FIELD_KINDS.items():
+        flags.add_names(fields, flag, use, "COLUMN,...")
     tiering_options.add_tiering(
         parser, "by default budget and minimum count are chosen by validation"
     )

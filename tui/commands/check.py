@@ -3,7 +3,7 @@
 import argparse
 
 from engine import check
-from tui import options
+from tui import flags, options
 from tui.figures import counted
 from tui.output import print_json, progress_bar, say
 
@@ -11,10 +11,7 @@ from tui.output import print_json, progress_bar, say
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
-    parser.add_argument(
-        "--repair", action="store_true", help="rebuild the tiers from the stored documents"
-    )
-    options.add_json(parser)
+    flags.add_switch(parser, "--repair", "rebuild the tiers from the stored documents")
 
 
 def run(args: argparse.Namespace) -> int:

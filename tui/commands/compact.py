@@ -10,7 +10,6 @@ from tui.output import print_json, progress_bar, say
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
-    options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:

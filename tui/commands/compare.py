@@ -3,7 +3,6 @@
 import argparse
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
-from pathlib import Path
 
 import tiering
 from engine.settings import Settings
@@ -12,8 +11,8 @@ from tiering.experiments.methods import MethodResult
 from tiering.experiments.solvers import SolverRun
 from tiering.options import check_options, check_time_limit
 from tiering.progress import Progress
-from tui import figures, inputs, options
-from tui.figures import ABSENT, counted, duration, share, size
+from tui import figures, flags, inputs, options
+from tui.figures import ABSENT, counted, duration, share
 from tui.output import print_json, print_table, progress_bar, say
 
 _MOST_STEPS = 200
@@ -35,23 +34,22 @@ class Comparison:
 
 def counts(text: str) -> list[int]:
     """Parse "1,2,4" into distinct numbers in rising order."""
-    return sorted({int(count) for count in options.names(text)})
+    return sorted({int(count) for count in flags.names(text)})
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    inputs.add_files(parser, "--docs", "documents: files, a folder, or -", required=True)
-    inputs.add_files(parser, "--queries", "the log to learn from, oldest first", required=True)
-    inputs.add_files(parser, "--test-queries", "a later log to measure on", required=True)
-    parser.add_argument("--plot", type=Path, metavar="DIR", help="draw SVG figures there")
-    options.add_json(parser)
-    fields = options.add_fields(parser)
-    fields.add_argument("--synonyms", type=Path, metavar="FILE", help="rules in Solr's format")
-    add = parser.add_argument_group("experiments").add_argument
+    flags.add_files(parser, "--docs", "documents: files, a folder, or -", required=True)
+    flags.add_files(parser, "--queries", "the log to learn from, oldest first", required=True)
+    flags.add_files(parser, "--test-queries", "a later log to measure on", required=True)
+    flags.add_path(parser, "--plot", "draw SVG figures there", "DIR")
+    options.add_fields(parser)
+    group = parser.add_argument_group("experiments")
+    add = group.add_argument
     add("--only", choices=("methods", "solvers"), help="run one of the two")
     add("--budget", default="50%", metavar="25%|50000|auto", help="default: 50%%, as in the paper")
     add("--budget-unit", choices=("documents", "bytes"), default="documents")
-    add("--max-length", type=int, default=3, metavar="N", help="terms in a clause (default: 3)")
+    flags.add_number(group, "--max-length", "terms in a clause (default: 3)", default=3)
     add(
         "--min-counts",
         type=counts,
@@ -61,19 +59,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--solvers",
-        type=options.names,
+        type=flags.names,
         default=",".join(tiering.SOLVERS),
         metavar="NAME,...",
         help="default: %(default)s",
     )
-    add("--min-count", type=int, default=2, metavar="N", help="for the solvers (default: 2)")
+    flags.add_number(group, "--min-count", "for the solvers (default: 2)", default=2)
     add("--time-limit", type=float, default=20.0, metavar="SECONDS", help="a run (default: 20)")
     inputs.add_reading(parser, documents=True, queries=True)
 
 
 def run(args: argparse.Namespace) -> None:
     """Run the experiments, and print and draw their results."""
-    settings = _checked(args)
+    settings = _validated_settings(args)
     with progress_bar() as progress:
         found = _compare(args, settings, progress)
     if args.json:
@@ -89,7 +87,7 @@ def run(args: argparse.Namespace) -> None:
             say(f"Drew {', '.join(path.name for path in paths)} in {args.plot}.")
 
 
-def _checked(args: argparse.Namespace) -> Settings:
+def _validated_settings(args: argparse.Namespace) -> Settings:
     """Validate the flags before any long work starts, and return the budget's settings."""
     settings = Settings().changed(args.budget, {"budget_unit": args.budget_unit})
     for min_count in args.min_count, *args.min_counts:
@@ -162,7 +160,7 @@ def _thinned(run: SolverRun) -> SolverRun:
 
 
 def _print(found: Comparison) -> None:
-    amount = size if found.budget_unit == "bytes" else "{:,}".format
+    """Print the inputs' sizes, and a table for each experiment that ran."""
     say(
         f"{counted(found.documents, 'document')}, {found.train_queries:,} training and "
         f"{found.test_queries:,} test queries. "
@@ -176,20 +174,8 @@ def _print(found: Comparison) -> None:
         say("The ceiling is the test queries whose matches all lie inside that Tier 1.")
     if found.solvers:
         say()
-        print_table(
-            ["solver", "threads", "clauses", found.budget_unit, "objective", "time"],
-            [
-                [
-                    run.solver + " (unfinished)" * (not run.finished),
-                    str(run.threads),
-                    f"{run.path[-1].clauses:,}",
-                    amount(run.path[-1].cost),
-                    f"{run.path[-1].coverage:.2%}",
-                    duration(run.seconds * 1e6),
-                ]
-                for run in found.solvers
-            ],
-        )
+        header = ["solver", "threads", "clauses", found.budget_unit, "objective", "time"]
+        print_table(header, (_solver_row(run, found.budget_unit) for run in found.solvers))
         say("The objective is the share of all training queries that hold a chosen clause.")
         if not all(run.finished for run in found.solvers):
             say(f"Unfinished runs were stopped after {found.time_limit:g} s; see --time-limit.")
@@ -199,3 +185,9 @@ def _method_row(result: MethodResult) -> list[str]:
     coverages = result.train.matching, result.test.matching, result.ceiling.matching
     shares = map(share, (result.share, *coverages, result.test.all))
     return [result.method, str(result.min_count or ABSENT), *shares]
+
+
+def _solver_row(run: SolverRun, unit: str) -> list[str]:
+    name, last = run.solver + " (unfinished)" * (not run.finished), run.path[-1]
+    chosen = f"{last.clauses:,}", figures.amount(last.cost, unit), f"{last.coverage:.2%}"
+    return [name, str(run.threads), *chosen, duration(run.seconds * 1e6)]

@@ -3,7 +3,7 @@
 import argparse
 import logging
 
-from tui import inputs, options
+from tui import flags, options
 from tui.figures import counted
 from tui.reports import print_changes
 
@@ -12,8 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
     parser.add_argument("id", metavar="ID", nargs="*")
-    inputs.add_files(parser, "--ids", "text files with one id a line, or -", required=False)
-    options.add_json(parser)
+    flags.add_files(parser, "--ids", "text files with one id a line, or -")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from corpora import Shop
 from engine import ConnectedStatistics, TieredIndex
+from tui import flags
 from tui.app.launching import has_terminal, launch
 from tui.options import Index
 from tui.output import print_json, progress_bar, say
@@ -24,12 +25,10 @@ _REPORTED, _WATCHED = 10_000, 100_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("--no-ui", action="store_true", help="print the report instead")
-    parser.add_argument("--json", action="store_true", help="print the report as one JSON object")
-    parser.add_argument("--keep", type=Path, metavar="INDEX", help="build there, and leave it")
-    parser.add_argument(
-        "--served", action="store_true", help="hold Tier 1 here, and Tier 2 in a server on loopback"
-    )
+    flags.add_switch(parser, "--no-ui", "print the report instead")
+    flags.add_switch(parser, "--json", "print the report as one JSON object")
+    flags.add_path(parser, "--keep", "build there, and leave it", "INDEX")
+    flags.add_switch(parser, "--served", "hold Tier 1 here, and Tier 2 in a server on loopback")
 
 
 def run(args: argparse.Namespace) -> int:

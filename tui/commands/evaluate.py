@@ -9,7 +9,7 @@ from msgspec import structs
 
 from corpora import read_judgements, read_topics
 from engine import Evaluation, UsageError
-from tui import inputs, options, thresholds
+from tui import flags, options, thresholds
 from tui.figures import counted, share
 from tui.output import print_json, print_table, progress_bar, say
 from tui.search_options import add_search_options, search_options
@@ -20,13 +20,11 @@ _QUERY_CHARACTERS = 60
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index_or_url(parser)
-    inputs.add_files(
+    flags.add_files(
         parser, "--judgements", "TREC's qrels, or rows of query, id and grade", required=True
     )
-    inputs.add_files(
-        parser, "--queries", "each query's id and text, if the judgements use ids", required=False
-    )
-    parser.add_argument("--limit", type=int, default=10, metavar="N", help="the hits that count")
+    flags.add_files(parser, "--queries", "each query's id and text, if the judgements use ids")
+    flags.add_number(parser, "--limit", "the hits that count", default=10)
     parser.add_argument(
         "--run", dest="run_file", type=Path, metavar="FILE", help="write the hits as a TREC run"
     )
@@ -34,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--min-ndcg", type=thresholds.fraction, metavar="X", help="exit with 1 under this nDCG"
     )
     add_search_options(parser)
-    options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:

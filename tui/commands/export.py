@@ -1,9 +1,8 @@
 """`tiersearch export`: write out the clauses and Tier 1's ids, for use in another system."""
 
 import argparse
-from pathlib import Path
 
-from tui import options
+from tui import flags, options
 from tui.output import print_json, say
 from tui.safety import write_csv
 
@@ -12,8 +11,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
     form = parser.add_mutually_exclusive_group()
-    form.add_argument("--json", action="store_true", help="print one JSON object (the default)")
-    form.add_argument("--csv", type=Path, metavar="DIR", help="write CSV files there instead")
+    flags.add_switch(form, "--json", "print one JSON object (the default)")
+    flags.add_path(form, "--csv", "write CSV files there instead", "DIR")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -11,7 +11,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index_or_url(parser)
     parser.add_argument("id", metavar="ID", help="after --, if it begins with a minus")
-    options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:

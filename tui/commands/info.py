@@ -2,7 +2,7 @@
 
 import argparse
 
-from tui import options
+from tui import flags, options
 from tui.figures import counted
 from tui.output import print_json, say
 from tui.reports import print_copy, print_info, print_trials
@@ -11,10 +11,7 @@ from tui.reports import print_copy, print_info, print_trials
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index_or_url(parser)
-    parser.add_argument(
-        "--trials", action="store_true", help="also show how the selection chose its heuristics"
-    )
-    options.add_json(parser)
+    flags.add_switch(parser, "--trials", "also show how the selection chose its heuristics")
 
 
 def run(args: argparse.Namespace) -> None:

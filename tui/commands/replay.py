@@ -3,7 +3,7 @@
 import argparse
 
 from engine import Replay
-from tui import inputs, options, thresholds
+from tui import flags, inputs, options, thresholds
 from tui.figures import duration
 from tui.output import print_json, progress_bar
 from tui.reports import print_copy, print_replay
@@ -13,7 +13,7 @@ from tui.search_options import add_replay_options, all_options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index_or_url(parser)
-    inputs.add_files(parser, "--queries", "a log that the build has not seen", required=True)
+    flags.add_files(parser, "--queries", "a log that the build has not seen", required=True)
     add_replay_options(parser)
     parser.add_argument(
         "--min-coverage",
@@ -28,7 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="exit with 1 if over 1%% of all queries take longer, as in 2ms",
     )
     options.add_serving(parser)
-    options.add_json(parser)
     inputs.add_reading(parser, documents=False, queries=True)
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from tui import inputs, options, tiering_options
+from tui import flags, inputs, options, tiering_options
 from tui.output import print_json, progress_bar, say
 from tui.reports import coverage, print_info, print_log_summary
 
@@ -12,11 +12,8 @@ _SOURCES = {"given": "the given log", "recorded": "the recorded queries", "store
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
-    inputs.add_files(
-        parser, "--queries", "default: the recorded queries, or else the last log", required=False
-    )
-    parser.add_argument("--dry-run", action="store_true", help="report, but change nothing")
-    options.add_json(parser)
+    flags.add_files(parser, "--queries", "default: the recorded queries, or else the last log")
+    flags.add_switch(parser, "--dry-run", "report, but change nothing")
     tiering_options.add_tiering(parser, "what is left out stays as it was")
     inputs.add_reading(parser, documents=False, queries=True)
 

@@ -3,7 +3,7 @@
 import argparse
 
 from engine import TieredIndex
-from tui import figures, inputs, options
+from tui import figures, flags, inputs, options
 from tui.output import print_json, progress_bar, say
 from tui.search_options import add_replay_options, all_options
 
@@ -11,9 +11,8 @@ from tui.search_options import add_replay_options, all_options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
-    inputs.add_files(parser, "--queries", "a log that the build has not seen", required=True)
+    flags.add_files(parser, "--queries", "a log that the build has not seen", required=True)
     add_replay_options(parser)
-    options.add_json(parser)
     inputs.add_reading(parser, documents=False, queries=True)
 
 

@@ -6,7 +6,7 @@ import logging
 from engine import Explanation, Hit, Info, SearchResult
 from engine.documents.paths import ABSENT, value_at
 from engine.reader import Reader
-from tui import figures, offers, options
+from tui import figures, flags, offers, options
 from tui.entities import readable, readable_with
 from tui.output import console, print_fields, print_json, say
 from tui.safety import printable
@@ -30,11 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     query.required = False  # nargs="*" would not take words that follow a flag
     add_page_options(parser)
     add_search_options(parser)
-    parser.add_argument(
-        "--explain", action="store_true", help="say why that tier answered, and compare both tiers"
-    )
+    flags.add_switch(parser, "--explain", "say why that tier answered, and compare both tiers")
     options.add_serving(parser)
-    options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:

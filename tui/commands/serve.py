@@ -5,29 +5,24 @@ import sys
 from pathlib import Path
 
 from engine import UsageError
-from tui import options
+from tui import flags, options
 from tui.output import print_json, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the flags of `tiersearch serve`."""
+    """Declare the command's arguments."""
     options.add_index(parser)
     parser.add_argument("--host", default="127.0.0.1", help="beyond loopback it needs a token")
     parser.add_argument("--port", type=int, default=8000, help="0 takes a free one (default: 8000)")
-    parser.add_argument("--workers", type=int, default=1, metavar="N", help="processes to run")
-    parser.add_argument(
-        "--threads",
-        type=int,
-        default=4,
-        metavar="N",
-        help="costly searches that each worker runs at once (default: 4)",
+    flags.add_number(parser, "--workers", "processes to run", default=1)
+    flags.add_number(
+        parser, "--threads", "costly searches that each worker runs at once (default: 4)", default=4
     )
-    parser.add_argument(
+    flags.add_number(
+        parser,
         "--connections",
-        type=int,
+        "connections that each worker keeps open (default: 1000)",
         default=1_000,
-        metavar="N",
-        help="connections that each worker keeps open (default: 1000)",
     )
     parser.add_argument(
         "--allow-origin",
@@ -36,12 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="ORIGIN",
         help="let web pages from there call the server, such as https://shop.example; repeatable",
     )
-    parser.add_argument(
-        "--token-file", type=Path, metavar="FILE", help="holds the token that callers must send"
-    )
+    flags.add_path(parser, "--token-file", "holds the token that callers must send")
     parser.add_argument("--parent", type=int, help=argparse.SUPPRESS)
     options.add_serving(parser)
-    options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:

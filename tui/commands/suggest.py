@@ -3,7 +3,7 @@
 import argparse
 
 from engine import UsageError
-from tui import options
+from tui import flags, options
 from tui.output import print_json, say
 
 
@@ -11,8 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index_or_url(parser)
     parser.add_argument("text", metavar="TEXT", nargs="+", help="what has been typed so far")
-    parser.add_argument("--limit", type=int, default=5, metavar="N", help="the most to print")
-    options.add_json(parser)
+    flags.add_number(parser, "--limit", "the most to print", default=5)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from tui import inputs, options
+from tui import flags, inputs, options
 from tui.output import progress_bar
 from tui.reports import print_changes
 
@@ -10,10 +10,9 @@ from tui.reports import print_changes
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
-    inputs.add_files(parser, "--docs", "all the documents: files, a folder, or -", required=True)
-    parser.add_argument("--force", action="store_true", help="even if over half would be deleted")
+    flags.add_files(parser, "--docs", "all the documents: files, a folder, or -", required=True)
+    flags.add_switch(parser, "--force", "even if over half would be deleted")
     inputs.add_repeats(parser)
-    options.add_json(parser)
     inputs.add_reading(parser, documents=True, queries=False)
 
 

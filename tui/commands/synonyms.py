@@ -19,7 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         help="new rules in Solr's format; an empty file removes all (default: show the rules)",
     )
-    options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from tui import inputs, options
+from tui import flags, inputs, options
 from tui.app.launching import has_terminal, launch
 from tui.output import complain
 from tui.search_options import add_replay_options, all_options
@@ -12,7 +12,7 @@ from tui.search_options import add_replay_options, all_options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index_or_url(parser)
-    inputs.add_files(parser, "--queries", "a log to replay in the background", required=False)
+    flags.add_files(parser, "--queries", "a log to replay in the background")
     add_replay_options(parser)
     options.add_serving(parser)
     inputs.add_reading(parser, documents=False, queries=True)

@@ -2,7 +2,7 @@
 
 import argparse
 
-from tui import inputs, options
+from tui import flags, inputs, options
 from tui.output import progress_bar
 from tui.reports import print_changes
 
@@ -10,8 +10,7 @@ from tui.reports import print_changes
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
-    inputs.add_files(parser, "--docs", "ids and new values: files, a folder, or -", required=True)
-    options.add_json(parser)
+    flags.add_files(parser, "--docs", "ids and new values: files, a folder, or -", required=True)
     inputs.add_reading(parser, documents=True, queries=False)
 
 

@@ -10,7 +10,6 @@ from tui.reports import print_info
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     options.add_index(parser)
-    options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
