@@ -70,17 +70,14 @@ class TiersearchApp(App[Exception]):
         self.view = self.views[0]
         self._label = label or session.name
         self._failure: str | None = None
-        self._tabs = Tabs(*(Tab(f"{n} {view.NAME}") for n, view in enumerate(_VIEWS, 1)))
+        self._tabs = Tabs(*(Tab(f"{n} {v.NAME}", id=v.id) for n, v in enumerate(self.views, 1)))
         self._tabs.can_focus = False
         self._switcher = ContentSwitcher(*self.views, initial=self.view.id)
         self._alerts, self._status = Alerts(), StatusLine(session.player)
         self._toasts = Toasts(self)
-        others = list(self.available_themes)
         self.register_theme(DARK)
         self.register_theme(LIGHT)
         self.theme = DARK.name
-        for name in others:  # they have no colours for the tiers
-            self.unregister_theme(name)
 
     def compose(self) -> ComposeResult:
         yield HorizontalGroup(self._tabs, Label(plain(self._label)), id="top")
@@ -99,9 +96,8 @@ class TiersearchApp(App[Exception]):
 
     def on_tabs_tab_activated(self) -> None:
         """Open the view whose tab was clicked. The number keys open theirs directly."""
-        tab = self._tabs.active_tab
-        if tab and (view := self.views[list(self._tabs.query(Tab)).index(tab)]) is not self.view:
-            self._open(view)
+        if self._tabs.active != self.view.id:
+            self._open(self._switcher.get_child_by_id(self._tabs.active, View))
 
     def on_view_search_wanted(self, message: View.SearchWanted) -> None:
         search = self._switcher.query_one(Search)
@@ -109,6 +105,7 @@ class TiersearchApp(App[Exception]):
         search.search_for(message.text)
 
     def get_system_commands(self, screen: Screen[Any]) -> Iterator[SystemCommand]:
+        """Yield the entries of the command palette."""
         for view in self.views:
             yield SystemCommand(view.NAME, view.SUMMARY, partial(self._open, view))
         if self.session.player.has_log:
@@ -124,6 +121,7 @@ class TiersearchApp(App[Exception]):
         yield SystemCommand("Quit", "Leave the app", self.exit)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        """Turn off the replay's keys if there is no log."""
         needs_log = action in ("pause", "speed") or (action == "restart" and not parameters)
         return self.session.player.has_log or not needs_log
 
@@ -150,15 +148,17 @@ class TiersearchApp(App[Exception]):
             self._run_replay()
 
     def _open(self, view: View) -> None:
+        """Bring `view` to the screen, up to date and with the focus."""
         self.view, self._switcher.current = view, view.id
-        self._tabs.active = self._tabs.query(Tab)[self.views.index(view)].id or ""
+        self._tabs.active = view.id or ""
         if self.reading:
             view.follow(self.reading)
         view.enter()
 
     def _show(self) -> None:
+        """Pass the newest reading to the banners, the status line and the view on screen."""
         self._alerts.show(self.reading, self._failure)
-        self._status.show(self.reading)
+        self._status.reading = self.reading
         if self.reading:
             self.view.follow(self.reading)
 
@@ -166,7 +166,7 @@ class TiersearchApp(App[Exception]):
         self._failure, self.session.player.paused = failure, True
         self._show()
 
-    @work(exclusive=True, group="follow")
+    @work(exclusive=True, group="replay")
     async def _run_replay(self) -> None:
         """Play the log a step at a time, and show a new reading after each step.
 
@@ -187,6 +187,7 @@ class TiersearchApp(App[Exception]):
 
     @work
     async def _load_log(self) -> None:
+        """Read the log and start the replay. An unreadable log ends the app with its error."""
         try:
             await self.session.load_log()
         except (ValueError, OSError) as error:
@@ -196,7 +197,8 @@ class TiersearchApp(App[Exception]):
 
     @work(exclusive=True, group="restart")
     async def action_restart(self, switch_call: bool = False) -> None:
-        self.workers.cancel_group(self, "follow")
+        """Replay from the start, with the other call if `switch_call` is true."""
+        self.workers.cancel_group(self, "replay")
         try:
             await self.session.restart(switch_call=switch_call)
         except TiersearchError as error:
@@ -206,6 +208,7 @@ class TiersearchApp(App[Exception]):
 
     @work
     async def action_export(self) -> None:
+        """Save the data of the view on screen as a CSV file, and say where it is."""
         view = self.view
         if (sheet := view.sheet()) is None:
             self.notify("There is nothing to export in this view yet.", severity="warning")

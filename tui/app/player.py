@@ -21,7 +21,7 @@ class ExpandedLog:
     The repeats are not stored.
     """
 
-    def __init__(self, rows: Iterable[tuple[str, int]] = ()) -> None:
+    def __init__(self, rows: Iterable[tuple[str, int]]) -> None:
         distinct: dict[str, str] = {}
         self._texts: list[str] = []
         self._ends = array("q")

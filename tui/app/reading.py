@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from engine import ConnectedStatistics, Info, Statistics
 from tiering.classifier import Clause
+from tui.figures import ratio
 
 
 class Served(NamedTuple):
@@ -60,9 +61,9 @@ class Reading:
     history: list[ReplayStep]
     latest: list[Served]
     """Newest first."""
-    unanswered: int = 0
+    unanswered: int
     """Replayed queries that needed a server while it was unavailable."""
-    call: str = ""
+    call: str
     """The name of the call that the replay makes, which all its figures are for."""
 
     @property
@@ -99,8 +100,3 @@ class Reading:
     def coverage_matching(self) -> float | None:
         """Tier 1's share of the queries that had a match."""
         return self.stats.coverage_matching if self.stats.matching else None
-
-
-def ratio(part: float, whole: float) -> float | None:
-    """Return `part / whole`, or None if `whole` is 0."""
-    return part / whole if whole else None

@@ -22,7 +22,7 @@ from engine.search.replay import keystrokes
 from tui import figures
 from tui.app.job_thread import JobThread, Result
 from tui.app.player import ExpandedLog, Player
-from tui.app.reading import Comparison, Reading, ReplayStep, Served, ratio
+from tui.app.reading import Comparison, Reading, ReplayStep, Served
 from tui.options import Index
 
 STEP_SECONDS = 0.5
@@ -157,7 +157,7 @@ class Session:
         info, stats = self.index.info(), self.index.stats()
         if self.call.get("relax", 0) != info.relax or self.call.get("prefix"):
             # The engine keeps these two figures only for the call that it forecast.
-            recent = ratio(self._recent_tiers.count(1), len(self._recent_tiers))
+            recent = figures.ratio(self._recent_tiers.count(1), len(self._recent_tiers))
             stats = structs.replace(
                 stats, recent_coverage_matching=recent, expected_coverage_matching=None
             )

@@ -1,6 +1,7 @@
 """The base class of the app's five views."""
 
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from typing import ClassVar
 
 from textual.containers import Vertical
@@ -19,12 +20,11 @@ class View(Vertical):
     NAME: ClassVar[str]
     SUMMARY: ClassVar[str]
 
+    @dataclass
     class SearchWanted(Message):
         """Asks the app to open the Search view on `text`."""
 
-        def __init__(self, text: str) -> None:
-            super().__init__()
-            self.text = text
+        text: str
 
     def __init__(self, session: Session) -> None:
         super().__init__(id=self.NAME.lower())

@@ -10,12 +10,12 @@ from textual.widgets import Static
 from engine import CurvePoint, Info, TieredIndex
 from engine.reader import Reader
 from tui.app.exporting import Sheet
-from tui.app.reading import Reading, ratio
+from tui.app.reading import Reading
 from tui.app.session import Session
 from tui.app.text import COLOUR, fit, lines, plain, quiet
 from tui.app.views.base import View
 from tui.app.widgets.curve import Curve
-from tui.figures import ABSENT, call_of, share, size
+from tui.figures import ABSENT, amount, call_of, ratio, share
 
 _NO_CURVE = lines(
     plain("There is no curve: this Tier 1 was not learnt from a log.", "bold"),
@@ -57,6 +57,7 @@ class Budget(View):
         return Sheet(("share", "train", "held_out", "today"), rows)
 
     def on_curve_moved(self) -> None:
+        """Write the readout for the point under the cursor."""
         if self.reading is None or not self.curve.points:
             return
         info, points = self.reading.info, self.curve.points
@@ -79,6 +80,7 @@ class Budget(View):
         )
 
     async def _draw(self) -> None:
+        """Fetch the index's curve and show it."""
         points = await self.session.ask(Reader.curve)
         self.set_class(not points, "-empty")
         if points and self.reading:
@@ -101,23 +103,22 @@ def _budget_at(point: CurvePoint, info: Info) -> int:
     return round(point.share * _corpus_size(info))
 
 
-def _format_budget(amount: int, info: Info) -> str:
-    return size(amount) if info.budget_unit == "bytes" else f"{amount:,}"
-
-
 def _figures(point: CurvePoint, info: Info) -> list[str]:
-    amount = _format_budget(_budget_at(point, info), info)
-    return [f"{point.share:.2%}", amount, share(point.held_out), share(point.train)]
+    """Return a point's cells in the readout: its share, its size and its two coverages."""
+    budget = amount(_budget_at(point, info), info.budget_unit)
+    return [f"{point.share:.2%}", budget, share(point.held_out), share(point.train)]
 
 
 def _changes(today: CurvePoint, cursor: CurvePoint, info: Info) -> list[str]:
+    """Return the cells that say how the cursor's point differs from today's."""
+
     def points(before: float | None, after: float | None) -> str:
         return ABSENT if before is None or after is None else f"{100 * (after - before):+.1f} pt"
 
     growth = _budget_at(cursor, info) - _budget_at(today, info)
     return [
         points(today.share, cursor.share),
-        ("-" if growth < 0 else "+") + _format_budget(abs(growth), info),
+        ("-" if growth < 0 else "+") + amount(abs(growth), info.budget_unit),
         points(today.held_out, cursor.held_out),
         points(today.train, cursor.train),
     ]

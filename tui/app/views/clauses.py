@@ -2,6 +2,7 @@
 
 from time import monotonic
 
+from textual import on
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.content import Content
@@ -12,20 +13,21 @@ from engine.reader import Reader
 from tui import figures
 from tui.app.drawing import bar
 from tui.app.exporting import Sheet
-from tui.app.reading import Reading, ratio
+from tui.app.reading import Reading
 from tui.app.session import Session
 from tui.app.text import COLOUR, plain, quiet
 from tui.app.views.base import View
 from tui.app.widgets.box import TextBox
 from tui.app.widgets.panels import NO_CLAUSES
 from tui.app.widgets.table import Column, Table
-from tui.figures import ABSENT, counted
+from tui.figures import ABSENT, counted, ratio
 
 Row = tuple[int, ClauseInfo]
 """A clause and its place in the order chosen."""
 
 _BAR = 40
-_REST_PER_SECOND_OF_WORK = 9
+_PAUSE_FACTOR = 9
+"""The pause between two refreshes of the list, as a multiple of the time that one takes."""
 
 
 class Clauses(View):
@@ -33,14 +35,14 @@ class Clauses(View):
 
     NAME = "Clauses"
     SUMMARY = "The word sets that define Tier 1"
-    BINDINGS = [Binding("slash", "filter", "Filter")]
+    BINDINGS = [Binding("slash", "app.focus('filter')", "Filter")]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._all: list[Row] = []
         self._most_hits = 0
         self._stale = self._rearranged = True
-        self._rest_until = 0.0
+        self._next_refresh = 0.0
         self._caption = Static(classes="caption")
         self.table: Table[Row] = Table(
             [
@@ -54,7 +56,7 @@ class Clauses(View):
             identity=lambda row: row[1].terms,
             order="Hits" if session.player.has_log else "Gain",
         )
-        self._box = TextBox("Filter (press /)", self.table)
+        self._box = TextBox(placeholder="Filter (press /)", id="filter")
 
     def compose(self) -> ComposeResult:
         yield from (self._box, self._caption, self.table)
@@ -66,7 +68,7 @@ class Clauses(View):
         if index_changed:
             self._caption.update(_caption(reading))
         # A long list is read again less often, which leaves the engine's thread to the replay.
-        busy = self.loading_now or monotonic() < self._rest_until
+        busy = self.loading_now or monotonic() < self._next_refresh
         if index_changed or not busy or self.session.player.state != "playing":
             self._stale = True
             self.load(self._list)
@@ -75,13 +77,9 @@ class Clauses(View):
         rows = ((n, " ".join(c.terms), c.gain, c.cost, c.hits) for n, c in self.table.rows)
         return Sheet(("pick", "clause", "gain", "cost", "hits"), rows) if self.table.rows else None
 
-    def action_filter(self) -> None:
-        self._box.focus()
-
-    def on_input_changed(self, _: Input.Changed) -> None:
-        self.on_table_reordered()
-
-    def on_table_reordered(self) -> None:
+    @on(Input.Changed)
+    @on(Table.Reordered)
+    def _rearrange(self) -> None:
         self._rearranged = True
         self.load(self._list)
 
@@ -90,6 +88,7 @@ class Clauses(View):
             self.post_message(self.SearchWanted(_words(row)))
 
     async def _list(self) -> None:
+        """Filter, sort and show the clauses, fetching them first if they are stale."""
         started = monotonic()
         if self._stale:
             self._all, self._most_hits = await self.session.ask(_numbered)
@@ -101,13 +100,13 @@ class Clauses(View):
         when_empty = "No clause holds that text." if everything else NO_CLAUSES
         self.table.show(rows, when_empty, rewind=self._rearranged)
         self._rearranged = False
-        self._rest_until = monotonic() + (monotonic() - started) * _REST_PER_SECOND_OF_WORK
+        self._next_refresh = monotonic() + (monotonic() - started) * _PAUSE_FACTOR
 
     def _cost(self, row: Row) -> str:
-        if (cost := row[1].cost) is None:
+        cost = row[1].cost
+        if cost is None or self.reading is None:
             return ABSENT
-        in_bytes = self.reading and self.reading.info.budget_unit == "bytes"
-        return figures.size(cost) if in_bytes else f"{cost:,}"
+        return figures.amount(cost, self.reading.info.budget_unit)
 
     def _hits_bar(self, row: Row) -> Content:
         return bar(ratio(row[1].hits, self._most_hits), _BAR, 1)

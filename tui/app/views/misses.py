@@ -1,8 +1,9 @@
 """The Misses view: the commonest queries that went to Tier 2, or that found nothing."""
 
-from collections.abc import Awaitable, Callable
+from collections import defaultdict
+from collections.abc import Callable
 from time import monotonic
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from textual.app import ComposeResult
 from textual.binding import Binding
@@ -12,16 +13,14 @@ from textual.widgets import Static
 from tui import figures, offers
 from tui.app.drawing import bar
 from tui.app.exporting import Sheet
-from tui.app.reading import Reading, ratio
+from tui.app.reading import Reading
 from tui.app.session import STEP_SECONDS, Session
 from tui.app.text import COLOUR, plain, quiet
 from tui.app.views.base import View
 from tui.app.widgets.table import Column, Table
-from tui.figures import ABSENT, counted
+from tui.figures import ABSENT, counted, ratio
 
 MISSES_SHOWN = 100
-
-Answer = TypeVar("Answer")
 
 _BAR = 32
 _CAPTION = Content.assemble(
@@ -31,8 +30,6 @@ _CAPTION = Content.assemble(
         "Growth: what they would add to it."
     ),
 )
-
-
 _EMPTY_CAPTION = Content.assemble(
     "These queries found nothing. ",
     quiet("Correction: what a search with correct=True would look for instead."),
@@ -44,8 +41,8 @@ class Miss(NamedTuple):
 
     query: str
     times: int
-    matches: int | None
-    cost: int | None
+    matches: int | None = None
+    cost: int | None = None
     """Both are None until the engine has been asked."""
 
 
@@ -54,7 +51,7 @@ class Empty(NamedTuple):
 
     query: str
     times: int
-    correction: str | None
+    correction: str | None = None
     """None until the engine has been asked, and blank if it has none."""
 
 
@@ -64,15 +61,15 @@ class Misses(View):
     NAME = "Misses"
     SUMMARY = "The queries that fall to Tier 2, or find nothing"
     BINDINGS = [
-        Binding("n", "show_empty", "No match"),
-        Binding("n", "show_tier2", "Tier 2"),
+        Binding("n", "show(True)", "No match"),
+        Binding("n", "show(False)", "Tier 2"),
     ]
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._counts: list[tuple[str, int]] = []
-        self._costs: dict[str, tuple[int, int]] = {}
-        self._corrections: dict[str, str] = {}
+        self._details: dict[Table[Any], dict[str, tuple[Any, ...]]] = defaultdict(dict)
+        """For each table and query, the fields of its row that take a search to find."""
         self._caption = Static(_CAPTION, classes="caption")
         query: Column[Any] = Column("Query", _query, 0, lambda row: row.query, False, left=True)
         counts: list[Column[Any]] = [
@@ -100,7 +97,7 @@ class Misses(View):
 
     def update(self, reading: Reading, *, index_changed: bool) -> None:
         if index_changed:
-            self._costs, self._corrections = {}, {}
+            self._details.clear()
         if index_changed or not self.loading_now or self.session.player.state != "playing":
             self.load(self._list)
 
@@ -114,13 +111,17 @@ class Misses(View):
         self._show()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != ("show_empty" if self.table is self._empty else "show_tier2")
+        """Offer only the key that leads to the hidden table."""
+        return action != "show" or parameters != (self.table is self._empty,)
 
-    def action_show_empty(self) -> None:
-        self._switch_to(self._empty)
-
-    def action_show_tier2(self) -> None:
-        self._switch_to(self._tier2)
+    def action_show(self, empty: bool) -> None:
+        """Switch to the queries that found nothing, or back to Tier 2's."""
+        self._empty.display, self._tier2.display = empty, not empty
+        self.table, self._counts = self._empty if empty else self._tier2, []
+        self._caption.update(_EMPTY_CAPTION if empty else _CAPTION)
+        self.table.focus()
+        self.refresh_bindings()
+        self.load(self._list)
 
     def on_table_reordered(self) -> None:
         self._show(rewind=True)
@@ -129,57 +130,41 @@ class Misses(View):
         if miss := self.table.current:
             self.post_message(self.SearchWanted(miss.query))
 
-    def _switch_to(self, table: Table[Any]) -> None:
-        self.table.display, table.display = False, True
-        self.table, self._counts = table, []
-        self._caption.update(_EMPTY_CAPTION if table is self._empty else _CAPTION)
-        table.focus()
-        self.refresh_bindings()
-        self.load(self._list)
-
     async def _list(self) -> None:
-        empty = self.table is self._empty
+        """Fetch the commonest queries for the table on show, and the details of the new ones."""
+        empty, details = self.table is self._empty, self._details[self.table]
         self._counts = await self.session.ask(lambda index: index.misses(MISSES_SHOWN, empty=empty))
-        if empty:
-            await self._fill(self._corrections, self._correct)
-        else:
-            await self._fill(self._costs, self._matches_and_cost)
-        self._caption.update(_EMPTY_CAPTION if empty else _CAPTION)
-        self._show()
-
-    async def _fill(
-        self, known: dict[str, Answer], ask: Callable[[str], Awaitable[Answer]]
-    ) -> None:
-        """Make `known` hold `ask(query)` for each listed query, and for no other."""
-        for query in known.keys() - dict(self._counts).keys():
-            del known[query]
+        for query in details.keys() - dict(self._counts).keys():
+            del details[query]
         shown_at = monotonic()
         for query, _ in self._counts:
-            if query not in known:
-                known[query] = await ask(query)
+            if query not in details:
+                details[query] = await self._find_details(query, empty=empty)
                 # On a cluster each answer takes a while, so they appear as they come.
                 if monotonic() - shown_at > STEP_SECONDS / 4:
                     self._show()
                     shown_at = monotonic()
+        self._caption.update(_EMPTY_CAPTION if empty else _CAPTION)
+        self._show()
 
-    async def _matches_and_cost(self, query: str) -> tuple[int, int]:
+    async def _find_details(self, query: str, *, empty: bool) -> tuple[Any, ...]:
+        """Return the correction of an `empty` query, or else its matches and its cost."""
+        if empty:
+            return (await self.session.ask(lambda index: offers.correction(index, query)) or "",)
         found = await self.session.explain(query, limit=0, relax=0, correct=False)
         return found.tier2_total, found.outside
 
-    async def _correct(self, query: str) -> str:
-        return await self.session.ask(lambda index: offers.correction(index, query)) or ""
-
     def _show(self, *, rewind: bool = False) -> None:
+        """Fill the table on show with what has been fetched so far."""
         stats = self.reading and self.reading.stats
-        rows: list[Miss] | list[Empty]
+        row, details = Empty if self.table is self._empty else Miss, self._details[self.table]
+        rows = [row(query, times, *details.get(query, ())) for query, times in self._counts]
         if self.table is self._empty:
-            rows = [Empty(q, times, self._corrections.get(q)) for q, times in self._counts]
             when_empty = "Every query so far has found something."
             among = f"{stats.queries - stats.matching if stats else 0:,} that found nothing"
             if {"relax", "correct"} & self.session.call.keys():  # which then found something
                 among = "those with no full match"
         else:
-            rows = [Miss(q, times, *self._costs.get(q, (None, None))) for q, times in self._counts]
             when_empty = "No query has gone to Tier 2 yet."
             among = counted(stats.tiers[2].queries if stats else 0, "miss", "misses")
         if not self.session.player.has_log:

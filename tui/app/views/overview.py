@@ -47,7 +47,7 @@ class Overview(View):
         if index_changed:
             self.query_one("#no-log", Static).update(lines(*_without_a_log(reading)))
         for panel in self.query(Panel):
-            panel.show(reading)
+            panel.reading = reading
         holds, answers, speed, checks = self.query(Tile)
         factor = f"{reading.comparison.speed_up:.1f}×" if reading.comparison else ABSENT
         if reading.connected:
@@ -79,6 +79,7 @@ def _expected(reading: Reading) -> str | None:
 
 
 def _without_a_log(reading: Reading) -> Iterator[str]:
+    """Yield the lines that replace the charts when there is no log to replay."""
     if expected := _expected(reading):
         yield f"When it was built, Tier 1 answered {expected} of held-out matching queries,"
         yield f"with {call_of(reading.info)}."

@@ -6,10 +6,12 @@ Nothing typed here counts as traffic.
 from functools import partial
 from typing import NamedTuple
 
+from textual import on
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal
 from textual.content import Content
+from textual.reactive import var
 from textual.widgets import Input, Static
 
 from engine import Explanation, Hit, Info, SearchResult
@@ -21,12 +23,14 @@ from tui.app.session import Session
 from tui.app.text import lines, marked, plain, quiet, tier_name
 from tui.app.views.base import View
 from tui.app.widgets.box import TextBox
-from tui.app.widgets.document import MOST_CHARACTERS, DocumentPane, as_text, field_lines
+from tui.app.widgets.document import DocumentPane, as_text, field_lines
 from tui.app.widgets.table import Column, Table
 from tui.app.widgets.verdict import Verdict
 from tui.safety import printable
 
 HITS_SHOWN = 50
+MOST_CHARACTERS = 500_000
+"""The most that is shown of one document."""
 
 
 class Result(NamedTuple):
@@ -46,28 +50,30 @@ _LACKS: Column[Result] = Column(
 
 
 class Search(View):
-    """A text box, the routing verdict, the results, and the selected document."""
+    """A text box, the route that the query took, the results, and the selected document."""
 
     NAME = "Search"
     SUMMARY = "Which tier answers a query, and why"
     BINDINGS = [
-        Binding("slash", "type", "Type"),
+        Binding("slash", "app.focus('query')", "Type"),
         Binding("enter", "take_correction", "Correct", priority=True),
         Binding("escape", "results", show=False),
     ]
+
+    correction: var[str | None] = var(None, bindings=True)
+    """The corrected query that Enter would search for."""
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.found: Explanation | None = None
         self._shown: SearchResult | None = None
-        """Its result or, where that is empty, the nearest one."""
+        """The result in the table: that of `found`, or a correction's or near matches."""
         self._answered = ""
-        self._correction: str | None = None
         self._failed = False
         self._examples: dict[int, str] = {}
         self._verdict, self._document = Verdict(), DocumentPane()
         self.table: Table[Result] = Table([_RANK, _TITLE, _SCORE], lambda row: row.hit.id)
-        self._box = TextBox("Search", self.table)
+        self._box = TextBox(placeholder="Search", id="query")
         self._suggestions = Static(id="suggestions")
 
     def compose(self) -> ComposeResult:
@@ -75,6 +81,9 @@ class Search(View):
         yield self._suggestions
         yield self._verdict
         yield Horizontal(self.table, self._document, id="results")
+
+    def on_mount(self) -> None:
+        self.watch(self._document, "text_width", self._load_document, init=False)
 
     def enter(self) -> None:
         self._box.focus()
@@ -106,33 +115,29 @@ class Search(View):
         self._failed = True
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "take_correction" or self._correction is not None
+        return action != "take_correction" or self.correction is not None
 
     def action_take_correction(self) -> None:
-        if self._correction:
-            self._box.value = self._correction
+        if self.correction:
+            self._box.value = self.correction
             self._box.cursor_position = len(self._box.value)
-
-    def action_type(self) -> None:
-        self._box.focus()
 
     def action_results(self) -> None:
         self.table.focus()
 
     def on_input_changed(self, _: Input.Changed) -> None:
-        self._set_correction(None)
+        self.correction = None
         self.load(self._search)
 
-    def on_table_moved(self) -> None:
-        self.load(self._open_document, "document")
-
-    def on_document_pane_resized(self) -> None:
+    @on(Table.Moved)
+    def _load_document(self) -> None:
         self.load(self._open_document, "document")
 
     def on_table_chosen(self) -> None:
         self._document.focus()
 
     async def _search(self) -> None:
+        """Search for the text in the box, and show the route, the hits and the first document."""
         query = self._box.value
         await self._suggest(query)
         if self.reading is None or not query.strip():
@@ -145,19 +150,19 @@ class Search(View):
             ask = partial(offers.nearest, query=query, limit=HITS_SHOWN, prefix=True)
             nearest = await self.session.ask(ask)
         shown = nearest or found.result
-        correction, answered = shown.corrected, shown.corrected or query
+        answered = shown.corrected or query
         rows = await self.session.ask(lambda index: _results(index, info, answered, shown.hits))
         self.found, self._shown, self._answered, self._failed = found, shown, answered, False
-        self._set_correction(correction)
+        self.correction = shown.corrected
         self._verdict.show(found, shown, query, tier1_usable=not info.tier1_fault)
         total = figures.matches(shown)
         total = f"Best {len(rows)} of {total}" if len(rows) < shown.total else total
-        title = f"{total} for {correction.strip()}" if correction else total
+        title = f"{total} for {answered.strip()}" if shown.corrected else total
         self.table.border_title = plain(title)
         self.table.border_subtitle = plain(f"with {self.reading.call}")
         self.table.columns = [_RANK, _TITLE, _LACKS if shown.near else _SCORE]
         self.table.show(rows, "" if info.tiers[2].documents else "The index is empty.", rewind=True)
-        self.load(self._open_document, "document")
+        self._load_document()
 
     async def _suggest(self, text: str) -> None:
         self._suggestions.display = bool(self.reading and self.reading.info.suggest)
@@ -166,6 +171,7 @@ class Search(View):
             self._suggestions.update(quiet("Suggestions: ") + plain(" · ".join(found) or "none"))
 
     async def _open_document(self) -> None:
+        """Show the document under the table's cursor, wrapped off the UI thread."""
         row, query, width = self.table.current, self._answered, self._document.text_width
         text: list[Content] = []
         if row and self.reading:
@@ -174,18 +180,14 @@ class Search(View):
         self._document.border_title = plain(f"Document {row.hit.id}" if row else "Document")
         self._document.show(text)
 
-    def _set_correction(self, correction: str | None) -> None:
-        if correction != self._correction:
-            self._correction = correction
-            self.refresh_bindings()
-
     def _clear(self, message: Content) -> None:
+        """Empty the results, and show `message` in place of the route."""
         self.found, self._shown, self._failed = None, None, False
-        self._set_correction(None)
+        self.correction = None
         self._verdict.say(message)
         self.table.border_title = "Matches"
         self.table.show([], rewind=True)
-        self.load(self._open_document, "document")
+        self._load_document()
 
 
 def _empty_box_help(examples: dict[int, str]) -> Content:

@@ -1,23 +1,18 @@
 """A text box above a table."""
 
 from textual.binding import Binding
-from textual.widget import Widget
 from textual.widgets import Input
 
 from tui.safety import printable
 
 
 class TextBox(Input):
-    """An input that Escape, Enter or Down leaves for the widget `below`."""
+    """An input that Escape, Enter or Down leaves for the next widget."""
 
     BINDINGS = [
-        Binding("escape", "leave", "Leave the box"),
-        Binding("down,enter", "leave", show=False),
+        Binding("escape", "app.focus_next", "Leave the box"),
+        Binding("down,enter", "app.focus_next", show=False),
     ]
-
-    def __init__(self, placeholder: str, below: Widget) -> None:
-        super().__init__(placeholder=placeholder)
-        self._below = below
 
     def validate_value(self, value: str) -> str:
         """Replace control characters, which pasted text may hold."""
@@ -26,6 +21,3 @@ class TextBox(Input):
     def check_consume_key(self, key: str, character: str | None) -> bool:
         """Claim `/` and `+` as text, so that the footer stops offering them as shortcuts."""
         return key in ("slash", "plus") or super().check_consume_key(key, character)
-
-    def action_leave(self) -> None:
-        self._below.focus()

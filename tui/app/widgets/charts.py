@@ -20,8 +20,7 @@ class Latency(Panel):
 
     BORDER_TITLE = "Latency, each tier on its own queries"
 
-    def show(self, reading: Reading) -> None:
-        super().show(reading)
+    def watch_reading(self, reading: Reading) -> None:
         if reading.connected:
             self.border_title = "Latency, as the application meets it"
 
@@ -44,6 +43,7 @@ class Latency(Panel):
 
 
 def _percentiles(number: int, tier: TierStatistics, width: int) -> Content:
+    """Return a tier's name with its p50, p95 and p99, spaced to suit `width`."""
     gap, digits = ("   ", 6) if width >= 56 else ("  " if width >= 44 else " ", 0)
     line = tier_name(number)
     for name, time in ("p50", tier.p50_us), ("p95", tier.p95_us), ("p99", tier.p99_us):
@@ -66,8 +66,7 @@ def _binned(histogram: list[tuple[float, int]], low: float, high: float, bins: i
 class CoverageOverTime(Panel):
     """A line chart of recent coverage during the replay, against the build's forecast."""
 
-    def show(self, reading: Reading) -> None:
-        super().show(reading)
+    def watch_reading(self, reading: Reading) -> None:
         self.border_title = plain(f"Coverage with {reading.call}")
         stats = reading.stats
         legend = plain(f"── lately {share(stats.recent_coverage_matching)}", COLOUR[1])
@@ -79,9 +78,9 @@ class CoverageOverTime(Panel):
         canvas = Canvas(width - GUTTER, height - 1)
         start, end = _window(reading.history)
         points = [
-            ((moment.seconds - start) / (end - start), moment.coverage_matching)
-            for moment in reading.history
-            if moment.coverage_matching is not None
+            ((step.seconds - start) / (end - start), step.coverage_matching)
+            for step in reading.history
+            if step.coverage_matching is not None
         ]
         values = [value for _, value in points]
         if not values:
@@ -103,27 +102,26 @@ class Throughput(Panel):
 
     BORDER_TITLE = "Queries a second"
 
-    def show(self, reading: Reading) -> None:
-        super().show(reading)
+    def watch_reading(self, reading: Reading) -> None:
         rate = f"{reading.history[-1].per_second:,.0f}/s" if reading.history else ""
         self.border_subtitle = rate and f"last {rate}"
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
-        room, moments = width - GUTTER, reading.history
-        if not moments:
+        room, history = width - GUTTER, reading.history
+        if not history:
             return quiet(NO_TRAFFIC)
-        top = _round_up(max(moment.per_second for moment in moments))
-        start, end = _window(moments)
+        top = _round_up(max(step.per_second for step in history))
+        start, end = _window(history)
         instants = (start + (end - start) * (n + 0.5) / room for n in range(room))
-        steps = (bisect_left(moments, at, key=lambda moment: moment.seconds) for at in instants)
-        shares = [moments[n].per_second / top if n < len(moments) else 0 for n in steps]
+        found = (bisect_left(history, at, key=lambda step: step.seconds) for at in instants)
+        shares = [history[n].per_second / top if n < len(history) else 0 for n in found]
         rows = columns(shares, height - 1, "$primary 55%")
-        return with_axes(rows, lambda y: _brief(y * top), _time_labels(start, end))
+        return with_axes(rows, lambda y: _short_number(y * top), _time_labels(start, end))
 
 
-def _window(moments: list[ReplayStep]) -> tuple[float, float]:
+def _window(history: list[ReplayStep]) -> tuple[float, float]:
     """Return the first and the last second of replay that a chart spans."""
-    start, end = (moments[0].seconds, moments[-1].seconds) if moments else (0, 0)
+    start, end = (history[0].seconds, history[-1].seconds) if history else (0, 0)
     return start, max(end, start + _SHORTEST_WINDOW_SECONDS)
 
 
@@ -142,5 +140,5 @@ def _round_up(value: float) -> float:
     return next(step * unit for step in (2, 3, 4, 6, 8, 12) if step * unit > value * 1.1)
 
 
-def _brief(value: float) -> str:
+def _short_number(value: float) -> str:
     return f"{value / 1000:g}k" if value >= 1000 else f"{value:g}"

@@ -6,6 +6,7 @@ from textual import events
 from textual.binding import Binding
 from textual.content import Content
 from textual.message import Message
+from textual.reactive import reactive
 from textual.widget import Widget
 
 from engine import CurvePoint
@@ -28,8 +29,12 @@ class Curve(Widget, can_focus=True):
         Binding("home", "move(-1000)", show=False),
         Binding("end", "move(1000)", show=False),
         Binding("0", "today", "Today"),
-        Binding("l", "scale", "Scale"),
+        Binding("l", "toggle('logarithmic')", "Scale"),
     ]
+
+    cursor = reactive(0, init=False)
+    """The position of the cursor's point in `points`."""
+    logarithmic = reactive(False, init=False, always_update=True)
 
     class Moved(Message):
         """The cursor is on another point."""
@@ -37,8 +42,7 @@ class Curve(Widget, can_focus=True):
     def __init__(self) -> None:
         super().__init__()
         self.points: list[CurvePoint] = []
-        self.today = self.cursor = 0
-        self._logarithmic = False
+        self.today = 0
 
     def show(self, points: list[CurvePoint], budget: float) -> None:
         """Draw `points`. `budget` is today's, as a share of the corpus."""
@@ -46,25 +50,24 @@ class Curve(Widget, can_focus=True):
             self.points = points
             self.today = min(range(len(points)), key=lambda n: abs(points[n].share - budget))
             # On a linear scale a small budget, and all that is near it, would hug the axis.
-            self._logarithmic = 0 < budget < _SMALL_BUDGET
-            self._update_legend()
-            self.action_today()
+            self.logarithmic = 0 < budget < _SMALL_BUDGET
+            self.cursor = self.today
 
     def render(self) -> Content:
         if not self.points:
             return Content()
         canvas = Canvas(self.size.width - GUTTER, self.size.height - 1)
-        today, cursor = self._position(self.today), self._position(self.cursor)
+        today, cursor = (self._position(self.points[n]) for n in (self.today, self.cursor))
         canvas.upright(today[0], "┊", QUIET)
         canvas.upright(cursor[0], "│", "$primary")
         if self._has_held_out:
             train = [(self._x_of(point.share), point.train) for point in self.points]
             canvas.line(train, "$foreground", dotted=True)
-        canvas.line(map(self._position, range(len(self.points))), f"bold {COLOUR[1]}")
+        canvas.line(map(self._position, self.points), f"bold {COLOUR[1]}")
         canvas.write((today[0], 0), "┊today", QUIET)
         canvas.write(cursor, "◇", "bold $primary")
         canvas.write(today, "◆", "bold $foreground")
-        if self._logarithmic:
+        if self.logarithmic:
             ticks = [10.0**power for power in range(-_DECADES, 1)]
         else:
             ticks = [n / 10 for n in range(11)]
@@ -72,50 +75,45 @@ class Curve(Widget, can_focus=True):
         return with_axes(canvas.rows(), lambda y: f"{y:.0%}", labels)
 
     def action_move(self, steps: int) -> None:
-        self._move_to(max(0, min(self.cursor + steps, len(self.points) - 1)))
+        self.cursor = max(0, min(self.cursor + steps, len(self.points) - 1))
 
     def action_today(self) -> None:
-        self._move_to(self.today)
-
-    def action_scale(self) -> None:
-        self._logarithmic = not self._logarithmic
-        self._update_legend()
-        self.refresh()
+        self.cursor = self.today
 
     def on_mouse_down(self, event: events.MouseEvent) -> None:
         """Move the cursor to the point nearest the mouse."""
         if self.points and (offset := event.get_content_offset(self)) is not None:
             place = (offset.x - GUTTER) / max(self.size.width - GUTTER - 1, 1)
             distances = [abs(self._x_of(point.share) - place) for point in self.points]
-            self._move_to(distances.index(min(distances)))
+            self.cursor = distances.index(min(distances))
 
     def on_mouse_move(self, event: events.MouseMove) -> None:
         if event.button:
             self.on_mouse_down(event)
 
-    @property
-    def _has_held_out(self) -> bool:
-        return any(point.held_out is not None for point in self.points)
-
-    def _move_to(self, number: int) -> None:
-        self.cursor = number
-        self.refresh()
+    def watch_cursor(self) -> None:
         self.post_message(self.Moved())
 
-    def _update_legend(self) -> None:
+    def watch_logarithmic(self) -> None:
+        """Write the legend, which names the scale."""
         legend = plain("── held out" if self._has_held_out else "── training", COLOUR[1])
         self.border_subtitle = Content.assemble(
             legend,
             plain("  ·· training" * self._has_held_out + "  ◆ today", "$foreground"),
             plain("  ◇ cursor", "$primary"),
-            quiet("  log scale" if self._logarithmic else "  linear scale"),
+            quiet("  log scale" if self.logarithmic else "  linear scale"),
         )
 
-    def _position(self, number: int) -> tuple[float, float]:
-        point = self.points[number]
+    @property
+    def _has_held_out(self) -> bool:
+        return any(point.held_out is not None for point in self.points)
+
+    def _position(self, point: CurvePoint) -> tuple[float, float]:
+        """Return a point's place on the canvas, by its held-out coverage if it has one."""
         return self._x_of(point.share), point.train if point.held_out is None else point.held_out
 
     def _x_of(self, share: float) -> float:
-        if not self._logarithmic:
+        """Return a budget's place along the x axis, from 0 to 1."""
+        if not self.logarithmic:
             return share
         return max(1 + math.log10(share) / _DECADES, 0) if share else 0

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 from textual.content import Content
 from textual.geometry import Size
-from textual.message import Message
+from textual.reactive import var
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 from textual.visual import Visual
 
 from tui.app.text import fit, marked, quiet
 
-MOST_CHARACTERS = 500_000
+_LEAST_WIDTH = 10
 
 
 class DocumentPane(ScrollView, can_focus=True):
@@ -21,16 +21,9 @@ class DocumentPane(ScrollView, can_focus=True):
     It is given lines already wrapped, since wrapping a long article would stall the screen.
     """
 
-    class Resized(Message):
-        """The lines need wrapping again."""
-
     lines: Sequence[Content] = ()
-    _wrapped_at = 0
-
-    @property
-    def text_width(self) -> int:
-        """The width to which lines must be wrapped."""
-        return max(self.size.width - self.styles.scrollbar_size_vertical - 1, 10)
+    text_width = var(_LEAST_WIDTH)
+    """The width to which lines must be wrapped."""
 
     def show(self, lines: Sequence[Content]) -> None:
         """Replace the lines, and scroll to the top."""
@@ -40,9 +33,8 @@ class DocumentPane(ScrollView, can_focus=True):
         self.refresh()
 
     def on_resize(self) -> None:
-        if self.text_width != self._wrapped_at:
-            self._wrapped_at = self.text_width
-            self.post_message(self.Resized())
+        room = self.size.width - self.styles.scrollbar_size_vertical - 1
+        self.text_width = max(room, _LEAST_WIDTH)
 
     def render_line(self, y: int) -> Strip:
         width, number = self.scrollable_content_region.width, self.scroll_offset.y + y

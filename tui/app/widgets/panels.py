@@ -2,6 +2,7 @@
 
 from textual.containers import Vertical
 from textual.content import Content
+from textual.reactive import reactive
 from textual.widget import Widget
 from textual.widgets import Digits, Static
 
@@ -18,17 +19,13 @@ NO_CLAUSES = "No clauses yet. `tiersearch retier --queries FILE` learns them fro
 class Panel(Widget):
     """The base of the Overview's panels and charts. A subclass implements `draw`."""
 
-    _reading: Reading | None = None
-
-    def show(self, reading: Reading) -> None:
-        """Repaint with a new reading."""
-        self._reading = reading
-        self.refresh()
+    reading: reactive[Reading | None] = reactive(None, init=False)
+    """Setting it repaints the panel, and calls a subclass's `watch_reading`."""
 
     def render(self) -> Content:
-        if self._reading is None or self.size.width < 12 or self.size.height < 2:
+        if self.reading is None or self.size.width < 12 or self.size.height < 2:
             return Content()
-        return self.draw(self._reading, *self.size)
+        return self.draw(self.reading, *self.size)
 
     def draw(self, reading: Reading, width: int, height: int) -> Content:
         """Return the panel's content for a size in cells."""
@@ -52,11 +49,8 @@ class Tile(Vertical):
 class Shares(Panel):
     """Bars for Tier 1's share of the documents, the bytes and the queries."""
 
-    def show(self, reading: Reading) -> None:
-        super().show(reading)
+    def watch_reading(self, reading: Reading) -> None:
         self.border_title = plain(f"What Tier 1 holds, and what it answers with {reading.call}")
-
-    def on_mount(self) -> None:
         self.border_subtitle = Content.assemble(
             ("▇ Tier 1", COLOUR[1]), "  ", ("░ Tier 2 only", COLOUR[2])
         )
@@ -87,10 +81,11 @@ class Shares(Panel):
         ]
         if height >= 9:
             drawn = [line for row in drawn for line in (row, Content())]
-        return lines(*drawn, _rule_of_routing(reading))
+        return lines(*drawn, _routing_caption(reading))
 
 
-def _rule_of_routing(reading: Reading) -> Content:
+def _routing_caption(reading: Reading) -> Content:
+    """Return one sentence on how queries reach the tiers."""
     if not reading.info.clauses:
         return quiet(NO_CLAUSES)
     if reading.connected:

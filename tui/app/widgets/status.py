@@ -1,13 +1,14 @@
 """One line under every view: the replay on the left, the checks on the right."""
 
 from textual.content import Content
+from textual.reactive import reactive
 from textual.widget import Widget
 
 from tui.app.drawing import gauge
 from tui.app.player import Player
-from tui.app.reading import Reading, ratio
+from tui.app.reading import Reading
 from tui.app.text import QUIET, fit, plain, quiet
-from tui.figures import age, counted
+from tui.figures import age, counted, ratio
 
 _STATES = {"playing": "▶ Playing", "paused": "‖ Paused", "finished": "■ Finished"}
 _WIDEST_GAUGE = 40
@@ -16,22 +17,20 @@ _WIDEST_GAUGE = 40
 class StatusLine(Widget):
     """Shows the replay's progress, the age of a local copy, and the count of verified answers."""
 
+    # The replay's progress may have changed even if the reading has not.
+    reading: reactive[Reading | None] = reactive(None, always_update=True)
+
     def __init__(self, player: Player) -> None:
         super().__init__()
         self._player = player
-        self._reading: Reading | None = None
-
-    def show(self, reading: Reading | None) -> None:
-        """Repaint with a new reading."""
-        self._reading = reading
-        self.refresh()
 
     def render(self) -> Content:
-        checks = self._copy() + self._checks()
+        checks = self._copy_age() + self._checks()
         room = self.size.width - checks.cell_length - 2
         return fit(self._replay(room), room) + "  " + checks
 
     def _replay(self, room: int) -> Content:
+        """Return the replay's state, with a progress bar if `room` cells leave space for one."""
         player = self._player
         if player.state == "no log":
             return quiet("No log to replay: add --queries FILE")
@@ -50,17 +49,17 @@ class StatusLine(Widget):
         done = ratio(player.position, player.log.length)
         return text + "  " + gauge(done, width, "$primary") if width > 4 else text
 
-    def _copy(self) -> Content:
-        stats = self._reading and self._reading.connected
+    def _copy_age(self) -> Content:
+        stats = self.reading and self.reading.connected
         if not stats:
             return Content()
         text = f"copy {age(stats.copy_age_seconds)} old"
         return plain(text, "bold $warning" if stats.server_fault else QUIET) + quiet(" · ")
 
     def _checks(self) -> Content:
-        if self._reading is None:
+        if self.reading is None:
             return Content()
-        verified, wrong = self._reading.stats.verified, self._reading.mismatches
+        verified, wrong = self.reading.stats.verified, self.reading.mismatches
         text = f"{verified:,} verified, {counted(wrong, 'mismatch', 'mismatches')}"
         if wrong:
             return plain(f" ✗ {text} ", "bold white on $error")

@@ -61,10 +61,10 @@ class Table(ScrollView, Generic[Row], can_focus=True):
         """The cursor is on another row."""
 
     class Chosen(Message):
-        """Enter, or a click on the row under the cursor."""
+        """The user pressed Enter, or clicked the row under the cursor."""
 
     class Reordered(Message):
-        """`sorter` has changed."""
+        """The user chose another order, so the rows need sorting again."""
 
     def __init__(
         self,
@@ -96,7 +96,7 @@ class Table(ScrollView, Generic[Row], can_focus=True):
         With `rewind` the cursor returns to the top. Otherwise a cursor that has left the top
         follows its row.
         """
-        cursor = 0 if rewind or not self.cursor else self._place_in(rows)
+        cursor = 0 if rewind or not self.cursor else self._cursor_in(rows)
         shift = cursor - self.cursor
         self.rows, self.cursor, self._when_empty = rows, cursor, when_empty
         self.virtual_size = Size(0, len(rows) + 1)
@@ -171,11 +171,12 @@ class Table(ScrollView, Generic[Row], can_focus=True):
                 return
 
     def _sort_by(self, column: Column[Row]) -> None:
+        """Sort by `column`, or reverse the order if it is already the sort column."""
         self._descending = not self._descending if column is self._order else column.descending
         self._order = column
         self.post_message(self.Reordered())
 
-    def _place_in(self, rows: Sequence[Row]) -> int:
+    def _cursor_in(self, rows: Sequence[Row]) -> int:
         """Return the position in `rows` of the row under the cursor, if it is still nearby."""
         wanted = self._identity(self.rows[self.cursor])
         near = range(len(rows))[max(self.cursor - _FOLLOWED_ROWS, 0) : self.cursor + _FOLLOWED_ROWS]
@@ -183,6 +184,7 @@ class Table(ScrollView, Generic[Row], can_focus=True):
         return next((n for n in near if self._identity(rows[n]) == wanted), stay)
 
     def _layout_columns(self) -> list[tuple[Column[Row], int]]:
+        """Return each column that is shown at the present size, with its width."""
         room = self.scrollable_content_region.width
         shown = [column for column in self.columns if room >= _WIDE or not column.wide_only]
         spare = room - sum(column.width + _GAP for column in shown) - 1
@@ -194,6 +196,7 @@ class Table(ScrollView, Generic[Row], can_focus=True):
         return f"{column.title} {arrow}" if column is self._order else column.title
 
     def _line(self, pointer: str, cell: Callable[[Column[Row]], Content | str]) -> Content:
+        """Return one line: `pointer`, and then `cell(column)` fitted to each column."""
         cells = []
         for column, width in self._layout_columns():
             text = cell(column)
