@@ -35,10 +35,17 @@ def build(tmp_path):
     return build
 
 
+@pytest.fixture(scope="session")
+def built_clothes(tmp_path_factory):
+    path = tmp_path_factory.mktemp("app") / "clothes"
+    TieredIndex.build(path, paper_documents(), clauses=[["red"], ["blue", "shirt"]]).close()
+    return path
+
+
 @pytest.fixture
-def clothes(build):
+def clothes(built_clothes, tmp_path):
     """The paper's six documents. Tier 1 lacks the blue and the striped blue pants."""
-    return build(paper_documents(), clauses=[["red"], ["blue", "shirt"]])
+    return shutil.copytree(built_clothes, tmp_path / "index")
 
 
 @pytest.fixture(autouse=True)
