@@ -67,7 +67,7 @@ def print_log_summary(info: Info) -> None:
     """
     if info.matching_share is None:
         return
-    commonest = (f"{_shortened(text)} ({count:,})" for text, count in info.commonest_queries)
+    commonest = (f"{_quoted_start(text)} ({count:,})" for text, count in info.commonest_queries)
     _line("Log", f"{share(info.matching_share)} of its queries match a document")
     _line("Commonest", ", ".join(commonest))
 
@@ -205,6 +205,7 @@ def _method(heuristics: Heuristics) -> str:
 
 
 def _fields(info: Info) -> str:
+    """Describe the declared fields and the analysis in one line."""
     weights = (info.text_fields or {}).items()
     text = ", ".join(name if weight == 1 else f"{name}^{weight}" for name, weight in weights)
     parts = {
@@ -221,9 +222,10 @@ def _fields(info: Info) -> str:
     return "; ".join(f"{kind}: {value}" for kind, value in parts.items() if value)
 
 
-def _shortened(text: str) -> str:
+def _quoted_start(text: str) -> str:
     return f'"{text}"' if len(text) <= _QUERY_CHARACTERS else f'"{text[:_QUERY_CHARACTERS]}…"'
 
 
 def _line(label: str, text: str) -> None:
+    """Print `text` after a column that holds `label`."""
     say(f"{label:<10}{text}")

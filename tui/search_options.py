@@ -52,8 +52,8 @@ def add_replay_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_call(parser: argparse._ActionsContainer) -> None:
-    """Add the flags that an index remembers. `syntax` and `relax` are None unless given."""
+def add_call(parser: flags.Group) -> None:
+    """Add `--plain`, `--syntax` and `--relax`, which an index remembers. Each defaults to None."""
     parser.add_argument(
         "--plain",
         dest="syntax",
@@ -122,21 +122,25 @@ def _preferences(conditions: list[str], index: Reader) -> dict[str, Any]:
 
 
 def spellings(name: str) -> list[str]:
-    """A dump's documents lose their envelope, but a flag may spell names as the file does."""
-    return list(dict.fromkeys([name, _as_read(name, [])]))
+    """Return the names under which the field `name` may be stored.
+
+    A file's reader drops a wrapper such as Elasticsearch's `_source`, but a user may type it.
+    """
+    return list(dict.fromkeys([name, _stored_name(name, [])]))
 
 
 def declared(given: str, index: Reader) -> str:
-    """Spell a declared field as the index does. A sort's minus stays."""
+    """Return the index's name for a keyword, numeric or date field. A sort's minus is kept."""
     name = given.removeprefix("-")
-    if _as_read(name, []) == name:
+    if _stored_name(name, []) == name:
         return given
     info = index.info()
     known = [*info.keyword_fields, *info.numeric_fields, *info.date_fields]
-    return given.removesuffix(name) + _as_read(name, known)
+    return given.removesuffix(name) + _stored_name(name, known)
 
 
-def _as_read(name: str, known: list[str]) -> str:
+def _stored_name(name: str, known: list[str]) -> str:
+    """Return `name` as the file readers store it: without a wrapper, unless it is `known`."""
     if "." not in name:
         return name
     from corpora import Documents  # which would slow the start of every search

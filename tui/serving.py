@@ -1,4 +1,4 @@
-"""`tiersearch serve` as a child process on loopback, for as long as a block lasts."""
+"""Runs `tiersearch serve` in a child process on loopback, for the demo and for tests."""
 
 import json
 import os

@@ -13,10 +13,10 @@ from tui.commands import demo
 @pytest.fixture(autouse=True)
 def small_shop(monkeypatch):
     for name, size in (
-        ("_PRODUCTS", 500),
-        ("_TRAINING", 1_000),
-        ("_REPORTED", 200),
-        ("_WATCHED", 50),
+        ("PRODUCTS", 500),
+        ("TRAINING_QUERIES", 1_000),
+        ("REPORTED_QUERIES", 200),
+        ("WATCHED_QUERIES", 50),
     ):
         monkeypatch.setattr(demo, name, size)
 

@@ -16,8 +16,8 @@ from textual.widgets import ContentSwitcher, Footer, Label, Tab, Tabs
 
 from engine import TiersearchError
 from tui.app.exporting import save
+from tui.app.metrics import Metrics
 from tui.app.notices import Toasts
-from tui.app.reading import Reading
 from tui.app.session import Session
 from tui.app.text import plain
 from tui.app.themes import DARK, LIGHT
@@ -65,7 +65,7 @@ class TiersearchApp(App[Exception]):
     def __init__(self, session: Session, label: str | None = None) -> None:
         super().__init__()
         self.session = session
-        self.reading: Reading | None = None
+        self.metrics: Metrics | None = None
         self.views: list[View] = [view(session) for view in _VIEWS]
         self.view = self.views[0]
         self._label = label or session.name
@@ -151,16 +151,16 @@ class TiersearchApp(App[Exception]):
         """Bring `view` to the screen, up to date and with the focus."""
         self.view, self._switcher.current = view, view.id
         self._tabs.active = view.id or ""
-        if self.reading:
-            view.follow(self.reading)
-        view.enter()
+        if self.metrics:
+            view.show_metrics(self.metrics)
+        view.take_focus()
 
     def _show(self) -> None:
-        """Pass the newest reading to the banners, the status line and the view on screen."""
-        self._alerts.show(self.reading, self._failure)
-        self._status.reading = self.reading
-        if self.reading:
-            self.view.follow(self.reading)
+        """Pass the newest metrics to the banners, the status line and the view on screen."""
+        self._alerts.show(self.metrics, self._failure)
+        self._status.metrics = self.metrics
+        if self.metrics:
+            self.view.show_metrics(self.metrics)
 
     def _pause_on_failure(self, failure: str) -> None:
         self._failure, self.session.player.paused = failure, True
@@ -168,19 +168,19 @@ class TiersearchApp(App[Exception]):
 
     @work(exclusive=True, group="replay")
     async def _run_replay(self) -> None:
-        """Play the log a step at a time, and show a new reading after each step.
+        """Play the log a step at a time, and show new metrics after each step.
 
         Each step starts with a pause for painting, since a search timed during a repaint would wait
         for it.
         """
         try:
-            self.reading, self._failure = await self.session.read(), None
+            self.metrics, self._failure = await self.session.read(), None
             self._show()
             while self.session.player.state == "playing":
                 started = monotonic()
                 await asyncio.sleep(_PAINT_SECONDS)
                 await self.session.play(started)
-                self.reading = await self.session.read(started)
+                self.metrics = await self.session.read(started)
                 self._show()
         except TiersearchError as error:
             self._pause_on_failure(f"Stopped: {error}. Space tries again.")

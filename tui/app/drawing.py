@@ -75,7 +75,7 @@ class Canvas:
             masks[cell] = masks.get(cell, 0) | _DOTS[x % 2][y % 4]
         self._cells |= {cell: (chr(_BRAILLE + mask), style) for cell, mask in masks.items()}
 
-    def upright(self, x: float, character: str, style: str) -> None:
+    def vertical_line(self, x: float, character: str, style: str) -> None:
         """Draw a vertical line of `character` at `x`."""
         column = self.cell((x, 0))[0]
         self._cells |= {(column, row): (character, style) for row in range(self.height)}

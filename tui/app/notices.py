@@ -1,4 +1,4 @@
-"""The engine's and the readers' warnings, shown as toasts while the app has the terminal."""
+"""Shows the warnings of the engine and the file readers as toasts, while the app is running."""
 
 import logging
 from typing import Any

@@ -58,7 +58,7 @@ class Player:
     log: ExpandedLog | None = None
     position: int = 0
     skipped: int = 0
-    """Queries past one of the engine's limits."""
+    """How many queries the engine refused, as past one of its limits."""
     speed: int | None = SPEEDS[2]
     paused: bool = False
 
@@ -74,7 +74,7 @@ class Player:
         return "paused" if self.paused else "playing"
 
     @property
-    def due(self) -> str | None:
+    def next_query(self) -> str | None:
         """The query to search next, if one is to be searched now."""
         return self.log[self.position] if self.log and self.state == "playing" else None
 

@@ -1,4 +1,4 @@
-"""The app's open index, and the replay of a log through it. This module knows no widget.
+"""Holds the app's open index, and replays a query log through it. It uses no widget.
 
 Every call to the engine runs on one background thread. So no call blocks the screen, and none is
 timed while another competes with it for the interpreter.
@@ -21,8 +21,8 @@ from engine.reader import Reader
 from engine.search.replay import keystrokes
 from tui import figures
 from tui.app.job_thread import JobThread, Result
+from tui.app.metrics import Comparison, Metrics, ReplayedQuery, ReplayStep
 from tui.app.player import ExpandedLog, Player
-from tui.app.reading import Comparison, Reading, ReplayStep, Served
 from tui.options import Index
 
 STEP_SECONDS = 0.5
@@ -55,11 +55,11 @@ class Session:
         self.player = Player(has_log=queries is not None)
         self._engine_thread = JobThread("engine")
         self._earlier_mismatches = 0
-        self._unequal: set[str] = set()
+        self._mismatched: set[str] = set()
         self._queries_read = self._unanswered = 0
-        self._pairs: deque[tuple[float, float]] = deque(maxlen=_COMPARED_KEPT)
+        self._timings: deque[tuple[float, float]] = deque(maxlen=_COMPARED_KEPT)
         self._history: deque[ReplayStep] = deque(maxlen=_STEPS_KEPT)
-        self._latest: deque[Served] = deque(maxlen=_LATEST_KEPT)
+        self._latest: deque[ReplayedQuery] = deque(maxlen=_LATEST_KEPT)
         self._recent_tiers: deque[int] = deque(maxlen=_RECENT_KEPT)
         self._random = Random(0)
 
@@ -73,7 +73,7 @@ class Session:
         return await self._engine_thread.run(lambda: job(self.index))
 
     async def explain(self, query: str, **changes: Any) -> Explanation:
-        """Answer `query` from both tiers, with `changes` to the call. It is not traffic."""
+        """Answer `query` from both tiers, with `changes` to the call. No statistic counts it."""
         return await self._engine_thread.run(lambda: self._explain(query, **changes))
 
     async def load_log(self) -> None:
@@ -85,7 +85,7 @@ class Session:
         """Replay the queries of the step that began at the time `started`, and wait for its end."""
         speed, end = self.player.speed, started + STEP_SECONDS
         wanted = speed * STEP_SECONDS if speed else math.inf
-        served: list[Served] = []
+        served: list[ReplayedQuery] = []
         while len(served) < wanted and self.player.state == "playing":
             served += await self._engine_thread.run(partial(self._play_slice, wanted - len(served)))
             if monotonic() >= end:
@@ -97,7 +97,7 @@ class Session:
         if speed:
             await asyncio.sleep(end - monotonic())
 
-    async def read(self, started: float | None = None) -> Reading:
+    async def read(self, started: float | None = None) -> Metrics:
         """Return the current figures. The step that began at `started` is added to the history."""
         return await self._engine_thread.run(lambda: self._read(started))
 
@@ -113,15 +113,15 @@ class Session:
         self._engine_thread.close()
         self.index.close()
 
-    def _play_slice(self, most: float) -> list[Served]:
+    def _play_slice(self, most: float) -> list[ReplayedQuery]:
         """Search for up to `most` queries of the log, but stop when the time slice is over."""
-        served: list[Served] = []
+        served: list[ReplayedQuery] = []
         end = monotonic() + _SLICE_SECONDS
-        while len(served) < most and (query := self.player.due) is not None:
+        while len(served) < most and (query := self.player.next_query) is not None:
             try:
                 for text in keystrokes(query) if self.call.get("prefix") else [query]:
                     result = self.index.search(text, **self.call)
-                    served.append(Served(text, result.tier, result.clause, result.total))
+                    served.append(ReplayedQuery(text, result.tier, result.clause, result.total))
             except UsageError:
                 self.player.skipped += 1
             except UnavailableError:
@@ -142,18 +142,20 @@ class Session:
             except UnavailableError:
                 break
             if found.result.tier == 1 and found.tier1_us:
-                self._pairs.append((found.tier1_us, found.tier2_us))
+                self._timings.append((found.tier1_us, found.tier2_us))
             if monotonic() >= end:
                 break
 
     def _explain(self, query: str, **changes: Any) -> Explanation:
+        """Answer `query` from both tiers, and remember it if their answers differ."""
         found = self.index.explain(query, **self.call | changes)
         # The engine counts only the mismatches that its own checks catch.
         if found.result.tier == 1 and not found.equal:
-            self._unequal.add(query)
+            self._mismatched.add(query)
         return found
 
-    def _read(self, started: float | None) -> Reading:
+    def _read(self, started: float | None) -> Metrics:
+        """Do the work of `read`, on the engine's thread."""
         info, stats = self.index.info(), self.index.stats()
         if self.call.get("relax", 0) != info.relax or self.call.get("prefix"):
             # The engine keeps these two figures only for the call that it forecast.
@@ -167,11 +169,11 @@ class Session:
             rate = (stats.queries - self._queries_read) / seconds
             self._history.append(ReplayStep(so_far + seconds, rate, stats.recent_coverage_matching))
         self._queries_read = stats.queries
-        return Reading(
+        return Metrics(
             info=info,
             stats=stats,
-            mismatches=self._earlier_mismatches + stats.incomplete + len(self._unequal),
-            comparison=Comparison.of(list(self._pairs)),
+            mismatches=self._earlier_mismatches + stats.incomplete + len(self._mismatched),
+            comparison=Comparison.of(list(self._timings)),
             history=list(self._history),
             latest=list(reversed(self._latest)),
             unanswered=self._unanswered,
@@ -185,7 +187,7 @@ class Session:
         old.close()
         if switch_call:
             self.call, self._other_call = self._other_call, self.call
-        for kept in self._pairs, self._history, self._latest, self._recent_tiers:
+        for kept in self._timings, self._history, self._latest, self._recent_tiers:
             kept.clear()
         self.player.position = self.player.skipped = self._unanswered = 0
         self.player.paused = False

@@ -27,10 +27,10 @@ def quiet(text: str) -> Content:
     return plain(text, QUIET)
 
 
-def marked(text: str, places: Iterable[tuple[int, int]], *, keep_lines: bool = False) -> Content:
-    """Return `text` with the (start, end) ranges in `places` highlighted."""
-    text, places = readable_with(text, places)
-    spans = [Span(start, end, _MARK) for start, end in places]
+def marked(text: str, marks: Iterable[tuple[int, int]], *, keep_lines: bool = False) -> Content:
+    """Return `text` with the (start, end) ranges in `marks` highlighted."""
+    text, marks = readable_with(text, marks)
+    spans = [Span(start, end, _MARK) for start, end in marks]
     return Content(printable(text, keep_lines=keep_lines), spans)
 
 

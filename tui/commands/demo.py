@@ -19,8 +19,8 @@ from tui.serving import child_server
 LABEL = "a generated shop"
 SERVED_LABEL = f"{LABEL}, served on loopback"
 
-_PRODUCTS, _TRAINING = 30_000, 40_000
-_REPORTED, _WATCHED = 10_000, 100_000
+PRODUCTS, TRAINING_QUERIES = 30_000, 40_000
+REPORTED_QUERIES, WATCHED_QUERIES = 10_000, 100_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> int:
         build_demo(path)
         with opener(path, Path(scratch, "cache") if args.served else None) as open_index:
             if has_terminal() and not args.no_ui and not args.json:
-                return launch(open_index, traffic(_WATCHED), SERVED_LABEL if args.served else LABEL)
+                label = SERVED_LABEL if args.served else LABEL
+                return launch(open_index, traffic(WATCHED_QUERIES), label)
             with open_index() as index:
                 _report(index, args.json)
     return 0
@@ -59,12 +60,12 @@ def opener(path: Path, cache: Path | None) -> Iterator[Callable[[], Index]]:
 
 def build_demo(path: Path) -> None:
     """Build the generated shop's index at `path`."""
-    shop = Shop(_PRODUCTS)
+    shop = Shop(PRODUCTS)
     with progress_bar() as progress:
         TieredIndex.build(
             path,
             shop.documents(),
-            shop.queries(_TRAINING),
+            shop.queries(TRAINING_QUERIES),
             budget=0.25,
             text_fields=["name", "brand", "category", "description"],
             keyword_fields=["brand", "category"],
@@ -75,20 +76,21 @@ def build_demo(path: Path) -> None:
 
 def traffic(count: int) -> Iterator[tuple[str, int]]:
     """Yield `count` generated queries, drawn apart from those that the build learnt from."""
-    for query in Shop(_PRODUCTS).queries(count, part="test"):
+    for query in Shop(PRODUCTS).queries(count, part="test"):
         yield query, 1
 
 
 def _report(index: Index, as_json: bool) -> None:
     """Replay new generated queries, and print the index's description and its coverage."""
     with progress_bar() as progress:
-        replay = index.replay(traffic(_REPORTED), progress=progress)
+        replay = index.replay(traffic(REPORTED_QUERIES), progress=progress)
     stats = index.stats()
     if as_json:
         copy = {"copy_bytes": stats.copy_bytes} if isinstance(stats, ConnectedStatistics) else {}
         print_json({"data": "generated", "info": index.info(), "replay": replay} | copy)
         return
-    say(f"A generated shop: {_PRODUCTS:,} products, {_TRAINING:,} generated queries to learn from.")
+    products = f"{PRODUCTS:,} products"
+    say(f"A generated shop: {products}, {TRAINING_QUERIES:,} generated queries to learn from.")
     say()
     print_info(index.info())
     say()

@@ -6,7 +6,7 @@ import logging
 from engine import Explanation, Hit, Info, SearchResult
 from engine.documents.paths import ABSENT, value_at
 from engine.reader import Reader
-from tui import figures, flags, offers, options
+from tui import fallbacks, figures, flags, options
 from tui.entities import readable, readable_with
 from tui.output import console, print_fields, print_json, say
 from tui.safety import printable
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
         if explained:
             _print_explanation(explained)
         if not result.total and args.relax is None:
-            result = _offered(offers.nearest(index, query, **asked)) or result
+            result = _print_fallback(fallbacks.nearest(index, query, **asked)) or result
     for rank, hit in enumerate(result.hits, args.offset + 1):
         _print_hit(rank, hit, info, whole=bool(args.fields))
     _print_facets(result)
@@ -68,7 +68,7 @@ def _print_explanation(found: Explanation) -> None:
     say(f"Tier 1 holds {held}. With warm caches it takes {one}, and Tier 2 takes {two}.")
 
 
-def _offered(found: SearchResult | None) -> SearchResult | None:
+def _print_fallback(found: SearchResult | None) -> SearchResult | None:
     """Say what a correction or near matches would find, and return that result."""
     if found and found.corrected:
         flag = "--relax 1" if found.near else "--correct"

@@ -77,4 +77,4 @@ async def test_a_restart_without_the_folder_says_so_and_keeps_the_open_index(clo
         remove(clothes)
         await ui.press("r")
         assert "Cannot restart" in ui.words("#alarm")
-        assert ui.app.reading.stats.queries == 1
+        assert ui.app.metrics.stats.queries == 1

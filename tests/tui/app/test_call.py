@@ -18,7 +18,7 @@ async def test_a_key_switches_the_replays_call_and_misses_follow(shop, traffic):
                 assert {row.query: row.times for row in ui.app.view.table.rows} == dict(
                     index.misses()
                 )
-            stats = ui.app.reading.stats
+            stats = ui.app.metrics.stats
             assert stats.coverage == expected.coverage
             assert stats.recent_coverage_matching == pytest.approx(expected.coverage_matching)
             assert stats.expected_coverage_matching == expected.expected_coverage_matching
@@ -37,7 +37,7 @@ async def test_it_starts_with_the_remembered_call_and_budget_names_its_own(build
 
 async def test_prefix_plays_each_key(clothes):
     async with running(clothes, ["red", "hat"], call={"prefix": True}) as ui:
-        assert [each.query for each in ui.app.reading.latest] == [
+        assert [each.query for each in ui.app.metrics.latest] == [
             "hat",
             "ha",
             "h",

@@ -17,7 +17,7 @@ def terminal(monkeypatch):
 
     async def watch(pilot):
         await Driver(pilot).settle()
-        seen.append(pilot.app.reading)
+        seen.append(pilot.app.metrics)
         pilot.app.exit(pilot.app.return_value)
 
     run = TiersearchApp.run

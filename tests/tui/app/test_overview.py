@@ -31,7 +31,7 @@ async def test_a_played_log_gives_the_figures_of_a_replay_and_a_fair_comparison(
     with TieredIndex.open(shop) as index:
         replay = index.replay(traffic)
     async with running(shop, traffic) as ui:
-        stats, found = ui.index.stats(), ui.app.reading.comparison
+        stats, found = ui.index.stats(), ui.app.metrics.comparison
         assert (stats.queries, stats.coverage) == (replay.queries, replay.coverage)
         assert ui.app.query_one("#answers Digits").value == share(replay.coverage_matching)
         assert f"Tier 1 {duration(found.tier1_us)}" in ui.words("SameQueries")
@@ -68,7 +68,7 @@ async def test_a_restart_counts_from_nothing(shop, traffic):
         first = ui.index
         await ui.press("r")
         assert ui.index is not first
-        assert ui.app.reading.stats.queries == len(traffic)
+        assert ui.app.metrics.stats.queries == len(traffic)
 
 
 async def test_a_query_past_the_limit_is_skipped_and_counted(clothes):

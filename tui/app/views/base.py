@@ -9,13 +9,13 @@ from textual.message import Message
 
 from engine import TiersearchError
 from tui.app.exporting import Sheet
-from tui.app.reading import Reading
+from tui.app.metrics import Metrics
 from tui.app.session import Session
 from tui.safety import printable
 
 
 class View(Vertical):
-    """One tab of the app. A subclass implements `update`, `enter` and `sheet`."""
+    """One tab of the app. A subclass implements `update`, `take_focus` and `sheet`."""
 
     NAME: ClassVar[str]
     SUMMARY: ClassVar[str]
@@ -29,21 +29,21 @@ class View(Vertical):
     def __init__(self, session: Session) -> None:
         super().__init__(id=self.NAME.lower())
         self.session = session
-        self.reading: Reading | None = None
+        self.metrics: Metrics | None = None
         self._last_failure = ""
 
-    def follow(self, reading: Reading) -> None:
-        """Update the view if `reading` differs from the last. Only the view on screen gets one."""
-        if reading != self.reading:
-            earlier, self.reading = self.reading, reading
-            is_same = earlier and (earlier.info, earlier.call) == (reading.info, reading.call)
-            self.update(reading, index_changed=not is_same)
+    def show_metrics(self, metrics: Metrics) -> None:
+        """Update the view if `metrics` have changed. Only the view on screen is given them."""
+        if metrics != self.metrics:
+            earlier, self.metrics = self.metrics, metrics
+            is_same = earlier and (earlier.info, earlier.call) == (metrics.info, metrics.call)
+            self.update(metrics, index_changed=not is_same)
 
-    def update(self, reading: Reading, *, index_changed: bool) -> None:
-        """Show a new reading. `index_changed` is true at first, after a write or a new call."""
+    def update(self, metrics: Metrics, *, index_changed: bool) -> None:
+        """Show new metrics. `index_changed` is true at first, after a write or a new call."""
         raise NotImplementedError
 
-    def enter(self) -> None:
+    def take_focus(self) -> None:
         """Take the focus. The app calls this when the view comes to the screen."""
         raise NotImplementedError
 
@@ -58,19 +58,19 @@ class View(Vertical):
             try:
                 await job()
             except TiersearchError as error:
-                self.fail(str(error))
+                self.show_error(str(error))
             else:
                 self._last_failure = ""
 
         self.run_worker(guarded, group=group, exclusive=True)  # type: ignore[arg-type]
 
-    def fail(self, message: str) -> None:
-        """Show an error, but only once in a row, since a live view retries at every reading."""
+    def show_error(self, message: str) -> None:
+        """Show an error, but only once in a row, since a live view retries at every update."""
         if message != self._last_failure:
             self._last_failure = message
             self.notify(printable(message), severity="error", markup=False)
 
     @property
-    def loading_now(self) -> bool:
+    def has_running_job(self) -> bool:
         """Whether a job started by `load` is still running."""
         return any(worker.node is self and not worker.is_finished for worker in self.workers)

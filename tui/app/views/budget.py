@@ -10,7 +10,7 @@ from textual.widgets import Static
 from engine import CurvePoint, Info, TieredIndex
 from engine.reader import Reader
 from tui.app.exporting import Sheet
-from tui.app.reading import Reading
+from tui.app.metrics import Metrics
 from tui.app.session import Session
 from tui.app.text import COLOUR, fit, lines, plain, quiet
 from tui.app.views.base import View
@@ -42,10 +42,10 @@ class Budget(View):
         yield Static(_NO_CURVE, classes="notice")
         yield Vertical(self.curve, self._readout, classes="body")
 
-    def enter(self) -> None:
+    def take_focus(self) -> None:
         self.curve.focus()
 
-    def update(self, reading: Reading, *, index_changed: bool) -> None:
+    def update(self, metrics: Metrics, *, index_changed: bool) -> None:
         if index_changed:
             self.load(self._draw)
 
@@ -58,9 +58,9 @@ class Budget(View):
 
     def on_curve_moved(self) -> None:
         """Write the readout for the point under the cursor."""
-        if self.reading is None or not self.curve.points:
+        if self.metrics is None or not self.curve.points:
             return
-        info, points = self.reading.info, self.curve.points
+        info, points = self.metrics.info, self.curve.points
         today, cursor = points[self.curve.today], points[self.curve.cursor]
         if cursor is today:
             advice = quiet("Move the cursor with ← → or the mouse.")
@@ -83,8 +83,8 @@ class Budget(View):
         """Fetch the index's curve and show it."""
         points = await self.session.ask(Reader.curve)
         self.set_class(not points, "-empty")
-        if points and self.reading:
-            info = self.reading.info
+        if points and self.metrics:
+            info = self.metrics.info
             self.curve.show(points, ratio(info.budget or 0, _corpus_size(info)) or 0)
             self.on_curve_moved()
             note = ""

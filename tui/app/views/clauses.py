@@ -13,7 +13,7 @@ from engine.reader import Reader
 from tui import figures
 from tui.app.drawing import bar
 from tui.app.exporting import Sheet
-from tui.app.reading import Reading
+from tui.app.metrics import Metrics
 from tui.app.session import Session
 from tui.app.text import COLOUR, plain, quiet
 from tui.app.views.base import View
@@ -61,14 +61,14 @@ class Clauses(View):
     def compose(self) -> ComposeResult:
         yield from (self._box, self._caption, self.table)
 
-    def enter(self) -> None:
+    def take_focus(self) -> None:
         self.table.focus()
 
-    def update(self, reading: Reading, *, index_changed: bool) -> None:
+    def update(self, metrics: Metrics, *, index_changed: bool) -> None:
         if index_changed:
-            self._caption.update(_caption(reading))
+            self._caption.update(_caption(metrics))
         # A long list is read again less often, which leaves the engine's thread to the replay.
-        busy = self.loading_now or monotonic() < self._next_refresh
+        busy = self.has_running_job or monotonic() < self._next_refresh
         if index_changed or not busy or self.session.player.state != "playing":
             self._stale = True
             self.load(self._list)
@@ -104,9 +104,9 @@ class Clauses(View):
 
     def _cost(self, row: Row) -> str:
         cost = row[1].cost
-        if cost is None or self.reading is None:
+        if cost is None or self.metrics is None:
             return ABSENT
-        return figures.amount(cost, self.reading.info.budget_unit)
+        return figures.amount(cost, self.metrics.info.budget_unit)
 
     def _hits_bar(self, row: Row) -> Content:
         return bar(ratio(row[1].hits, self._most_hits), _BAR, 1)
@@ -146,7 +146,7 @@ def _gain(row: Row) -> str:
     return ABSENT if row[1].gain is None else f"{row[1].gain:.3%}"
 
 
-def _caption(reading: Reading) -> Content:
+def _caption(metrics: Metrics) -> Content:
     rule = "A query with all of a clause's words goes to Tier 1. "
-    added = f"Gain and cost: the training traffic and the {reading.info.budget_unit} it added. "
+    added = f"Gain and cost: the training traffic and the {metrics.info.budget_unit} it added. "
     return plain(rule) + quiet(f"{added}Hits: live queries routed.")

@@ -10,10 +10,10 @@ from textual.binding import Binding
 from textual.content import Content
 from textual.widgets import Static
 
-from tui import figures, offers
+from tui import fallbacks, figures
 from tui.app.drawing import bar
 from tui.app.exporting import Sheet
-from tui.app.reading import Reading
+from tui.app.metrics import Metrics
 from tui.app.session import STEP_SECONDS, Session
 from tui.app.text import COLOUR, plain, quiet
 from tui.app.views.base import View
@@ -46,7 +46,7 @@ class Miss(NamedTuple):
     """Both are None until the engine has been asked."""
 
 
-class Empty(NamedTuple):
+class EmptyQuery(NamedTuple):
     """A query that found nothing, and its spelling correction."""
 
     query: str
@@ -87,25 +87,25 @@ class Misses(View):
         self._empty = Table([query, correction, *counts], lambda row: row.query, order="Times")
         self._empty.display = False
         self.table: Table[Any] = self._tier2
-        """The one on show."""
+        """The table on show."""
 
     def compose(self) -> ComposeResult:
         yield from (self._caption, self._tier2, self._empty)
 
-    def enter(self) -> None:
+    def take_focus(self) -> None:
         self.table.focus()
 
-    def update(self, reading: Reading, *, index_changed: bool) -> None:
+    def update(self, metrics: Metrics, *, index_changed: bool) -> None:
         if index_changed:
             self._details.clear()
-        if index_changed or not self.loading_now or self.session.player.state != "playing":
+        if index_changed or not self.has_running_job or self.session.player.state != "playing":
             self.load(self._list)
 
     def sheet(self) -> Sheet | None:
         rows = self.table.rows
         return Sheet(rows[0]._fields, rows) if rows else None
 
-    def fail(self, message: str) -> None:
+    def show_error(self, message: str) -> None:
         """Show the error as the caption. The table keeps its counts, which need no search."""
         self._caption.update(plain(f"✗ {message}", "bold $warning"))
         self._show()
@@ -150,14 +150,14 @@ class Misses(View):
     async def _find_details(self, query: str, *, empty: bool) -> tuple[Any, ...]:
         """Return the correction of an `empty` query, or else its matches and its cost."""
         if empty:
-            return (await self.session.ask(lambda index: offers.correction(index, query)) or "",)
+            return (await self.session.ask(lambda index: fallbacks.correction(index, query)) or "",)
         found = await self.session.explain(query, limit=0, relax=0, correct=False)
         return found.tier2_total, found.outside
 
     def _show(self, *, rewind: bool = False) -> None:
         """Fill the table on show with what has been fetched so far."""
-        stats = self.reading and self.reading.stats
-        row, details = Empty if self.table is self._empty else Miss, self._details[self.table]
+        stats = self.metrics and self.metrics.stats
+        row, details = EmptyQuery if self.table is self._empty else Miss, self._details[self.table]
         rows = [row(query, times, *details.get(query, ())) for query, times in self._counts]
         if self.table is self._empty:
             when_empty = "Every query so far has found something."
@@ -174,24 +174,24 @@ class Misses(View):
             f"The commonest among {among}, with {figures.call(self.session.call)}"
         )
 
-    def _times_bar(self, miss: Miss | Empty) -> Content:
+    def _times_bar(self, miss: Miss | EmptyQuery) -> Content:
         most = self._counts[0][1] if self._counts else 0
         return bar(ratio(miss.times, most), _BAR, 2)
 
-    def _traffic(self, miss: Miss | Empty) -> str:
-        part = self.reading and ratio(miss.times, self.reading.stats.queries)
+    def _traffic(self, miss: Miss | EmptyQuery) -> str:
+        part = self.metrics and ratio(miss.times, self.metrics.stats.queries)
         return ABSENT if part is None else f"{part:.2%}"
 
     def _growth(self, miss: Miss) -> str:
-        held = self.reading.info.tiers[1].documents if self.reading else 0
+        held = self.metrics.info.tiers[1].documents if self.metrics else 0
         return f"+{miss.cost / held:.2%}" if held and miss.cost is not None else ABSENT
 
 
-def _query(row: Miss | Empty) -> Content:
+def _query(row: Miss | EmptyQuery) -> Content:
     return plain(row.query, COLOUR[2] if isinstance(row, Miss) else "")
 
 
-def _correction(empty: Empty) -> Content:
+def _correction(empty: EmptyQuery) -> Content:
     if empty.correction:
         return plain(empty.correction, "$primary")
     return quiet("…" if empty.correction is None else ABSENT)

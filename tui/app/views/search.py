@@ -16,16 +16,16 @@ from textual.widgets import Input, Static
 
 from engine import Explanation, Hit, Info, SearchResult
 from engine.reader import Reader
-from tui import figures, offers
+from tui import fallbacks, figures
 from tui.app.exporting import Sheet
-from tui.app.reading import Reading
+from tui.app.metrics import Metrics
 from tui.app.session import Session
 from tui.app.text import lines, marked, plain, quiet, tier_name
 from tui.app.views.base import View
 from tui.app.widgets.box import TextBox
 from tui.app.widgets.document import DocumentPane, as_text, field_lines
+from tui.app.widgets.route import RouteSummary
 from tui.app.widgets.table import Column, Table
-from tui.app.widgets.verdict import Verdict
 from tui.safety import printable
 
 HITS_SHOWN = 50
@@ -71,7 +71,7 @@ class Search(View):
         self._answered = ""
         self._failed = False
         self._examples: dict[int, str] = {}
-        self._verdict, self._document = Verdict(), DocumentPane()
+        self._route, self._document = RouteSummary(), DocumentPane()
         self.table: Table[Result] = Table([_RANK, _TITLE, _SCORE], lambda row: row.hit.id)
         self._box = TextBox(placeholder="Search", id="query")
         self._suggestions = Static(id="suggestions")
@@ -79,13 +79,13 @@ class Search(View):
     def compose(self) -> ComposeResult:
         yield self._box
         yield self._suggestions
-        yield self._verdict
+        yield self._route
         yield Horizontal(self.table, self._document, id="results")
 
     def on_mount(self) -> None:
         self.watch(self._document, "text_width", self._load_document, init=False)
 
-    def enter(self) -> None:
+    def take_focus(self) -> None:
         self._box.focus()
 
     def search_for(self, text: str) -> None:
@@ -96,11 +96,11 @@ class Search(View):
         self._box.value = f"{printable(text)} "  # the space finishes its last word
         self.table.focus()
 
-    def update(self, reading: Reading, *, index_changed: bool) -> None:
-        examples = {served.tier: served.query for served in reading.latest if served.total}
+    def update(self, metrics: Metrics, *, index_changed: bool) -> None:
+        examples = {served.tier: served.query for served in metrics.latest if served.total}
         more_to_offer = examples.keys() - self._examples.keys() and not self._box.value
         self._examples = examples | self._examples
-        if index_changed or more_to_offer or (self._failed and not self.loading_now):
+        if index_changed or more_to_offer or (self._failed and not self.has_running_job):
             self.load(self._search)
 
     def sheet(self) -> Sheet | None:
@@ -110,7 +110,7 @@ class Search(View):
         rows = ((*lead, n, h.id, h.score, as_text(h.document)) for n, h in enumerate(hits, 1))
         return Sheet(("query", "tier", "rank", "id", "score", "document"), rows)
 
-    def fail(self, message: str) -> None:
+    def show_error(self, message: str) -> None:
         self._clear(plain(f"✗ {message}", "bold $warning"))
         self._failed = True
 
@@ -140,32 +140,32 @@ class Search(View):
         """Search for the text in the box, and show the route, the hits and the first document."""
         query = self._box.value
         await self._suggest(query)
-        if self.reading is None or not query.strip():
+        if self.metrics is None or not query.strip():
             self._clear(_empty_box_help(self._examples))
             return
-        info = self.reading.info
+        info = self.metrics.info
         found = await self.session.explain(query, limit=HITS_SHOWN, prefix=True, fields=None)
         nearest = None
         if not found.result.total:
-            ask = partial(offers.nearest, query=query, limit=HITS_SHOWN, prefix=True)
+            ask = partial(fallbacks.nearest, query=query, limit=HITS_SHOWN, prefix=True)
             nearest = await self.session.ask(ask)
         shown = nearest or found.result
         answered = shown.corrected or query
         rows = await self.session.ask(lambda index: _results(index, info, answered, shown.hits))
         self.found, self._shown, self._answered, self._failed = found, shown, answered, False
         self.correction = shown.corrected
-        self._verdict.show(found, shown, query, tier1_usable=not info.tier1_fault)
+        self._route.show(found, shown, query, tier1_usable=not info.tier1_fault)
         total = figures.matches(shown)
         total = f"Best {len(rows)} of {total}" if len(rows) < shown.total else total
         title = f"{total} for {answered.strip()}" if shown.corrected else total
         self.table.border_title = plain(title)
-        self.table.border_subtitle = plain(f"with {self.reading.call}")
+        self.table.border_subtitle = plain(f"with {self.metrics.call}")
         self.table.columns = [_RANK, _TITLE, _LACKS if shown.near else _SCORE]
         self.table.show(rows, "" if info.tiers[2].documents else "The index is empty.", rewind=True)
         self._load_document()
 
     async def _suggest(self, text: str) -> None:
-        self._suggestions.display = bool(self.reading and self.reading.info.suggest)
+        self._suggestions.display = bool(self.metrics and self.metrics.info.suggest)
         if self._suggestions.display:
             found = await self.session.ask(lambda index: index.suggest(text))
             self._suggestions.update(quiet("Suggestions: ") + plain(" · ".join(found) or "none"))
@@ -174,17 +174,17 @@ class Search(View):
         """Show the document under the table's cursor, wrapped off the UI thread."""
         row, query, width = self.table.current, self._answered, self._document.text_width
         text: list[Content] = []
-        if row and self.reading:
-            info, hit = self.reading.info, row.hit
+        if row and self.metrics:
+            info, hit = self.metrics.info, row.hit
             text = await self.session.ask(lambda index: _document(index, info, query, hit, width))
         self._document.border_title = plain(f"Document {row.hit.id}" if row else "Document")
         self._document.show(text)
 
     def _clear(self, message: Content) -> None:
-        """Empty the results, and show `message` in place of the route."""
+        """EmptyQuery the results, and show `message` in place of the route."""
         self.found, self._shown, self._failed = None, None, False
         self.correction = None
-        self._verdict.say(message)
+        self._route.say(message)
         self.table.border_title = "Matches"
         self.table.show([], rewind=True)
         self._load_document()

@@ -7,7 +7,7 @@ from textual.content import Content
 
 from engine import TierStatistics
 from tui.app.drawing import GUTTER, Canvas, columns, ruler, with_axes
-from tui.app.reading import Reading, ReplayStep
+from tui.app.metrics import Metrics, ReplayStep
 from tui.app.text import COLOUR, QUIET, lines, plain, quiet, tier_name
 from tui.app.widgets.panels import NO_TRAFFIC, Panel
 from tui.figures import duration, share
@@ -20,12 +20,12 @@ class Latency(Panel):
 
     BORDER_TITLE = "Latency, each tier on its own queries"
 
-    def watch_reading(self, reading: Reading) -> None:
-        if reading.connected:
+    def watch_metrics(self, metrics: Metrics) -> None:
+        if metrics.connected:
             self.border_title = "Latency, as the application meets it"
 
-    def draw(self, reading: Reading, width: int, height: int) -> Content:
-        tiers = reading.stats.tiers
+    def draw(self, metrics: Metrics, width: int, height: int) -> Content:
+        tiers = metrics.stats.tiers
         served = [tier for tier in tiers.values() if tier.queries]
         if not served:
             return quiet(NO_TRAFFIC)
@@ -66,26 +66,26 @@ def _binned(histogram: list[tuple[float, int]], low: float, high: float, bins: i
 class CoverageOverTime(Panel):
     """A line chart of recent coverage during the replay, against the build's forecast."""
 
-    def watch_reading(self, reading: Reading) -> None:
-        self.border_title = plain(f"Coverage with {reading.call}")
-        stats = reading.stats
+    def watch_metrics(self, metrics: Metrics) -> None:
+        self.border_title = plain(f"Coverage with {metrics.call}")
+        stats = metrics.stats
         legend = plain(f"── lately {share(stats.recent_coverage_matching)}", COLOUR[1])
         if stats.expected_coverage_matching is not None:
             legend += quiet(f"  ·· forecast {share(stats.expected_coverage_matching)}")
         self.border_subtitle = legend
 
-    def draw(self, reading: Reading, width: int, height: int) -> Content:
+    def draw(self, metrics: Metrics, width: int, height: int) -> Content:
         canvas = Canvas(width - GUTTER, height - 1)
-        start, end = _window(reading.history)
+        start, end = _window(metrics.history)
         points = [
             ((step.seconds - start) / (end - start), step.coverage_matching)
-            for step in reading.history
+            for step in metrics.history
             if step.coverage_matching is not None
         ]
         values = [value for _, value in points]
         if not values:
             return quiet(NO_TRAFFIC)
-        expected = reading.stats.expected_coverage_matching
+        expected = metrics.stats.expected_coverage_matching
         shown = values if expected is None else [*values, expected]
         low = max(math.floor(min(shown) * 10 - 0.25), 0) / 10
         span = min(math.ceil(max(shown) * 10 + 0.25), 10) / 10 - low
@@ -102,12 +102,12 @@ class Throughput(Panel):
 
     BORDER_TITLE = "Queries a second"
 
-    def watch_reading(self, reading: Reading) -> None:
-        rate = f"{reading.history[-1].per_second:,.0f}/s" if reading.history else ""
+    def watch_metrics(self, metrics: Metrics) -> None:
+        rate = f"{metrics.history[-1].per_second:,.0f}/s" if metrics.history else ""
         self.border_subtitle = rate and f"last {rate}"
 
-    def draw(self, reading: Reading, width: int, height: int) -> Content:
-        room, history = width - GUTTER, reading.history
+    def draw(self, metrics: Metrics, width: int, height: int) -> Content:
+        room, history = width - GUTTER, metrics.history
         if not history:
             return quiet(NO_TRAFFIC)
         top = _round_up(max(step.per_second for step in history))

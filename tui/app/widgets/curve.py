@@ -58,8 +58,8 @@ class Curve(Widget, can_focus=True):
             return Content()
         canvas = Canvas(self.size.width - GUTTER, self.size.height - 1)
         today, cursor = (self._position(self.points[n]) for n in (self.today, self.cursor))
-        canvas.upright(today[0], "┊", QUIET)
-        canvas.upright(cursor[0], "│", "$primary")
+        canvas.vertical_line(today[0], "┊", QUIET)
+        canvas.vertical_line(cursor[0], "│", "$primary")
         if self._has_held_out:
             train = [(self._x_of(point.share), point.train) for point in self.points]
             canvas.line(train, "$foreground", dotted=True)

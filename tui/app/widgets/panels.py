@@ -8,7 +8,7 @@ from textual.widgets import Digits, Static
 
 from tui import figures
 from tui.app.drawing import bar, split
-from tui.app.reading import Reading
+from tui.app.metrics import Metrics
 from tui.app.text import COLOUR, fit, lines, plain, quiet, speed_up, tier_name
 from tui.figures import counted, duration, share, size
 
@@ -19,15 +19,15 @@ NO_CLAUSES = "No clauses yet. `tiersearch retier --queries FILE` learns them fro
 class Panel(Widget):
     """The base of the Overview's panels and charts. A subclass implements `draw`."""
 
-    reading: reactive[Reading | None] = reactive(None, init=False)
-    """Setting it repaints the panel, and calls a subclass's `watch_reading`."""
+    metrics: reactive[Metrics | None] = reactive(None, init=False)
+    """Setting it repaints the panel, and calls a subclass's `watch_metrics`."""
 
     def render(self) -> Content:
-        if self.reading is None or self.size.width < 12 or self.size.height < 2:
+        if self.metrics is None or self.size.width < 12 or self.size.height < 2:
             return Content()
-        return self.draw(self.reading, *self.size)
+        return self.draw(self.metrics, *self.size)
 
-    def draw(self, reading: Reading, width: int, height: int) -> Content:
+    def draw(self, metrics: Metrics, width: int, height: int) -> Content:
         """Return the panel's content for a size in cells."""
         raise NotImplementedError
 
@@ -49,26 +49,26 @@ class Tile(Vertical):
 class Shares(Panel):
     """Bars for Tier 1's share of the documents, the bytes and the queries."""
 
-    def watch_reading(self, reading: Reading) -> None:
-        self.border_title = plain(f"What Tier 1 holds, and what it answers with {reading.call}")
+    def watch_metrics(self, metrics: Metrics) -> None:
+        self.border_title = plain(f"What Tier 1 holds, and what it answers with {metrics.call}")
         self.border_subtitle = Content.assemble(
             ("▇ Tier 1", COLOUR[1]), "  ", ("░ Tier 2 only", COLOUR[2])
         )
 
-    def draw(self, reading: Reading, width: int, height: int) -> Content:
-        (small, whole), stats = (reading.info.tiers[n] for n in (1, 2)), reading.stats
+    def draw(self, metrics: Metrics, width: int, height: int) -> Content:
+        (small, whole), stats = (metrics.info.tiers[n] for n in (1, 2)), metrics.stats
         covered = round(stats.coverage_matching * stats.matching)
         rows = [
-            ("Documents", reading.document_share, f"{small.documents:,} of {whole.documents:,}"),
-            ("Bytes", reading.byte_share, f"{size(small.bytes)} of {size(whole.bytes)}"),
-            ("Matching queries", reading.coverage_matching, f"{covered:,} of {stats.matching:,}"),
-            ("All queries", reading.coverage, f"{stats.tiers[1].queries:,} of {stats.queries:,}"),
+            ("Documents", metrics.document_share, f"{small.documents:,} of {whole.documents:,}"),
+            ("Bytes", metrics.byte_share, f"{size(small.bytes)} of {size(whole.bytes)}"),
+            ("Matching queries", metrics.coverage_matching, f"{covered:,} of {stats.matching:,}"),
+            ("All queries", metrics.coverage, f"{stats.tiers[1].queries:,} of {stats.queries:,}"),
         ]
-        if reading.connected:
-            held = f"{size(reading.connected.copy_bytes)} of {size(reading.info.disk_bytes)}"
-            spared = f"{stats.tiers[1].queries:,} of {stats.queries + reading.unanswered:,}"
-            rows[1] = "Bytes held here", reading.held_share, held
-            rows[3] = "Calls spared", reading.calls_spared, spared
+        if metrics.connected:
+            held = f"{size(metrics.connected.copy_bytes)} of {size(metrics.info.disk_bytes)}"
+            spared = f"{stats.tiers[1].queries:,} of {stats.queries + metrics.unanswered:,}"
+            rows[1] = "Bytes held here", metrics.held_share, held
+            rows[3] = "Calls spared", metrics.calls_spared, spared
         tail = max(len(amount) for _, _, amount in rows)
         drawn = [
             Content.assemble(
@@ -81,17 +81,17 @@ class Shares(Panel):
         ]
         if height >= 9:
             drawn = [line for row in drawn for line in (row, Content())]
-        return lines(*drawn, _routing_caption(reading))
+        return lines(*drawn, _routing_caption(metrics))
 
 
-def _routing_caption(reading: Reading) -> Content:
+def _routing_caption(metrics: Metrics) -> Content:
     """Return one sentence on how queries reach the tiers."""
-    if not reading.info.clauses:
+    if not metrics.info.clauses:
         return quiet(NO_CLAUSES)
-    if reading.connected:
+    if metrics.connected:
         here = tier_name(1) + quiet(" answers in this process, and ")
         return here + tier_name(2) + quiet(" on the server.")
-    rule = f"A query with one of {counted(reading.info.clauses, 'clause')} has all its matches in "
+    rule = f"A query with one of {counted(metrics.info.clauses, 'clause')} has all its matches in "
     return quiet(rule) + tier_name(1) + quiet(".")
 
 
@@ -100,8 +100,8 @@ class Latest(Panel):
 
     BORDER_TITLE = "Latest queries"
 
-    def draw(self, reading: Reading, width: int, height: int) -> Content:
-        if not reading.latest:
+    def draw(self, metrics: Metrics, width: int, height: int) -> Content:
+        if not metrics.latest:
             return quiet(NO_TRAFFIC)
         rest = width - 19
         query_width = rest * 3 // 5
@@ -119,7 +119,7 @@ class Latest(Panel):
                     plain(figures.clause(clause), COLOUR[1]) if clause else quiet("none"),
                     quiet(f"{total:,}"),
                 )
-                for query, tier, clause, total in reading.latest[: height - 1]
+                for query, tier, clause, total in metrics.latest[: height - 1]
             ),
         )
 
@@ -129,8 +129,8 @@ class SameQueries(Panel):
 
     BORDER_TITLE = "Same queries, both tiers"
 
-    def draw(self, reading: Reading, width: int, height: int) -> Content:
-        found, cost = reading.comparison, reading.info.modelled_cost
+    def draw(self, metrics: Metrics, width: int, height: int) -> Content:
+        found, cost = metrics.comparison, metrics.info.modelled_cost
         if found is None:
             return quiet("No Tier 1 query with a match has been replayed yet.")
         times = {1: found.tier1_us, 2: found.tier2_us}
@@ -144,7 +144,7 @@ class SameQueries(Panel):
         ]
         verdict = plain(f"Tier 1 is {speed_up(found.speed_up)}.", "bold")
         sampled = counted(found.queries, "Tier 1 query", "Tier 1 queries")
-        if reading.connected:
+        if metrics.connected:
             brief = "Most of the gain is the call saved."
             method = (
                 f"Most of the gain is the call saved, not the smaller index. Medians of {sampled}, "
@@ -160,7 +160,7 @@ class SameQueries(Panel):
         if height < 9:
             return lines(*rows, verdict, quiet(brief))
         rows += [Content(), verdict, quiet(method)]
-        if cost is not None and not reading.connected:
+        if cost is not None and not metrics.connected:
             model = "if a query's cost follows the size of the index searched."
             rows += [Content(), plain(f"Modelled cost: {cost:.2f} of untiered, ") + quiet(model)]
         return lines(*rows)

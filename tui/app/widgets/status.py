@@ -5,8 +5,8 @@ from textual.reactive import reactive
 from textual.widget import Widget
 
 from tui.app.drawing import gauge
+from tui.app.metrics import Metrics
 from tui.app.player import Player
-from tui.app.reading import Reading
 from tui.app.text import QUIET, fit, plain, quiet
 from tui.figures import age, counted, ratio
 
@@ -17,8 +17,8 @@ _WIDEST_GAUGE = 40
 class StatusLine(Widget):
     """Shows the replay's progress, the age of a local copy, and the count of verified answers."""
 
-    # The replay's progress may have changed even if the reading has not.
-    reading: reactive[Reading | None] = reactive(None, always_update=True)
+    # The replay's progress may have changed even if the metrics have not.
+    metrics: reactive[Metrics | None] = reactive(None, always_update=True)
 
     def __init__(self, player: Player) -> None:
         super().__init__()
@@ -50,16 +50,16 @@ class StatusLine(Widget):
         return text + "  " + gauge(done, width, "$primary") if width > 4 else text
 
     def _copy_age(self) -> Content:
-        stats = self.reading and self.reading.connected
+        stats = self.metrics and self.metrics.connected
         if not stats:
             return Content()
         text = f"copy {age(stats.copy_age_seconds)} old"
         return plain(text, "bold $warning" if stats.server_fault else QUIET) + quiet(" · ")
 
     def _checks(self) -> Content:
-        if self.reading is None:
+        if self.metrics is None:
             return Content()
-        verified, wrong = self.reading.stats.verified, self.reading.mismatches
+        verified, wrong = self.metrics.stats.verified, self.metrics.mismatches
         text = f"{verified:,} verified, {counted(wrong, 'mismatch', 'mismatches')}"
         if wrong:
             return plain(f" ✗ {text} ", "bold white on $error")

@@ -1,4 +1,4 @@
-"""A table that formats only the rows on screen, so its length costs nothing."""
+"""A table that formats only the rows on screen, so a long one is as fast as a short one."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Column(Generic[Row]):
     width: int = 0
     """The columns of width 0 share the room that is left."""
     key: Callable[[Row], Any] | None = None
-    """What sorts it, if anything does."""
+    """The sort key of a row, or None if the table cannot be sorted by this column."""
     descending: bool = True
     left: bool = False
     wide_only: bool = False

@@ -1,4 +1,4 @@
-"""Suggestions that the command line and the app make when a query matches nothing.
+"""Finds a spelling correction or near matches to show when a query matches nothing.
 
 These searches name Tier 2, which keeps them out of the statistics and the recorded queries.
 """

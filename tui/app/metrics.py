@@ -9,7 +9,7 @@ from tiering.classifier import Clause
 from tui.figures import ratio
 
 
-class Served(NamedTuple):
+class ReplayedQuery(NamedTuple):
     """A replayed query, the tier that answered, the clause that routed it, and its matches."""
 
     query: str
@@ -22,10 +22,10 @@ class ReplayStep(NamedTuple):
     """One step of a replay, as a point on the charts over time."""
 
     seconds: float
-    """Spent playing so far."""
+    """The time spent playing so far."""
     per_second: float
     coverage_matching: float | None
-    """The engine's recent figure."""
+    """Tier 1's share of the recent queries that had a match."""
 
 
 class Comparison(NamedTuple):
@@ -47,7 +47,7 @@ class Comparison(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
+class Metrics:
     """The index's description and statistics, and the replay's own figures, at one moment.
 
     A share is None while there is nothing to divide by.
@@ -56,11 +56,11 @@ class Reading:
     info: Info
     stats: Statistics
     mismatches: int
-    """Since the app opened: a restart does not clear them."""
+    """Tier 1 answers that differed from Tier 2's since the app opened, across restarts."""
     comparison: Comparison | None
     history: list[ReplayStep]
-    latest: list[Served]
-    """Newest first."""
+    latest: list[ReplayedQuery]
+    """The last queries replayed, newest first."""
     unanswered: int
     """Replayed queries that needed a server while it was unavailable."""
     call: str

@@ -10,7 +10,7 @@ from tui.app.text import COLOUR, lines, plain, quiet, speed_up, tier_name
 from tui.figures import counted, duration
 
 
-class Verdict(VerticalGroup):
+class RouteSummary(VerticalGroup):
     """A sentence on the route, above a card for each tier with its matches and its time."""
 
     def __init__(self) -> None:
@@ -19,9 +19,9 @@ class Verdict(VerticalGroup):
         super().__init__(self._reason, HorizontalGroup(*self._cards.values()))
 
     def say(self, message: Content) -> None:
-        """Show a message in place of a verdict."""
+        """Show a message in place of the route."""
         self._reason.update(message)
-        self.remove_class("-judged")
+        self.remove_class("-routed")
 
     def show(
         self, found: Explanation, shown: SearchResult, query: str, *, tier1_usable: bool
@@ -37,16 +37,17 @@ class Verdict(VerticalGroup):
         elif shown.near and shown.near == shown.total:
             check = plain("No document holds every word. Those below hold some.", "bold")
         self._reason.update(lines(_route(found, query), plain(found.reason), check))
-        self._cards[1].update(_first_tier(found) if tier1_usable else quiet("Unusable"))
-        self._cards[2].update(_figures(found.tier2_total, found.tier2_us))
+        self._cards[1].update(_tier1_card(found) if tier1_usable else quiet("Unusable"))
+        self._cards[2].update(_matches_and_time(found.tier2_total, found.tier2_us))
         for tier, card in self._cards.items():
             answered = tier == found.result.tier
             card.border_title = tier_name(tier) + (" answered" if answered else "")
             card.set_class(answered, "-answered")
-        self.add_class("-judged")
+        self.add_class("-routed")
 
 
 def _route(found: Explanation, query: str) -> Content:
+    """Return the sentence that says which tier answered, how fast, and by which clause."""
     result = found.result
     line = tier_name(result.tier) + f" answered in {duration(result.elapsed_us)}"
     if not result.clause and query[-1].isalnum():
@@ -60,6 +61,7 @@ def _route(found: Explanation, query: str) -> Content:
 
 
 def _comparison(found: Explanation) -> Content:
+    """Return the sentence that compares the two tiers' matches."""
     if found.result.tier == 1 and not found.equal:
         return plain("✗ MISMATCH: the tiers' match sets differ.", "bold white on $error")
     if not found.tier2_total:
@@ -73,15 +75,16 @@ def _comparison(found: Explanation) -> Content:
     return plain(f"{found.outside:,} of its {matches} {verb} outside Tier 1.", "bold")
 
 
-def _first_tier(found: Explanation) -> Content:
+def _tier1_card(found: Explanation) -> Content:
+    """Return the text of Tier 1's card: what it would miss, or else its matches and time."""
     if found.outside:
         held = counted(found.tier1_total, "match", "matches")
         return plain(held, "bold") + quiet(f"  would miss {found.outside:,}")
-    line = _figures(found.tier1_total, found.tier1_us)
+    line = _matches_and_time(found.tier1_total, found.tier1_us)
     if found.tier1_us and found.tier1_total:
         line += quiet(f"  {speed_up(found.tier2_us / found.tier1_us)}")
     return line
 
 
-def _figures(total: int, microseconds: float | None) -> Content:
+def _matches_and_time(total: int, microseconds: float | None) -> Content:
     return plain(counted(total, "match", "matches"), "bold") + f"  {duration(microseconds)} warm"
