@@ -42,7 +42,10 @@ class Analyzer(ABC):
 
     def __init__(self, language: str | None) -> None:
         self.language = language
-        self.stem: Callable[[str], str] = Stemmer(language).stem if language else str
+        stemmer = Stemmer(language) if language else None
+        self.stem: Callable[[str], str] = stemmer.stem if stemmer else str
+        self.stem_once: Callable[[str], str] = stemmer.stem_once if stemmer else str
+        """As `stem`, but without its cache: faster for a pass over a whole vocabulary."""
 
     @abstractmethod
     def indexed(self, text: str) -> tuple[str, int]:

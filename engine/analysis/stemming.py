@@ -28,11 +28,11 @@ def language_name(language: str | None) -> str | None:
 
 
 class Stemmer(ForkAware):
-    """`stem(word)` returns a word's stem in one language. It is cached, and thread-safe."""
+    """Stems words in one language, from any thread. `stem(word)` is `stem_once` with a cache."""
 
     def __init__(self, language: str) -> None:
         self._language = language
-        self.stem = Memo(self._stem, 2 * MB, lambda word, _: 2 * len(word)).__getitem__
+        self.stem = Memo(self.stem_once, 4 * MB, lambda word, _: 2 * len(word)).__getitem__
         super().__init__()
 
     def reset_after_fork(self) -> None:
@@ -40,6 +40,7 @@ class Stemmer(ForkAware):
         self._analyzer = builder.filter(tantivy.Filter.stemmer(self._language)).build()
         self._lock = threading.Lock()
 
-    def _stem(self, word: str) -> str:
+    def stem_once(self, word: str) -> str:
+        """Return a word's stem. For a word that will not come again, caching costs as much."""
         with self._lock:
             return "".join(self._analyzer.analyze(word)) or word

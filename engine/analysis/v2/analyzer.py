@@ -41,7 +41,7 @@ class AnalyzerV2(Analyzer):
 
     def __init__(self, language: str | None) -> None:
         super().__init__(language)
-        self._streamer = Streamer(self._analyse, self.stem if language else None)
+        self._streamer = Streamer(self._analyse, self.stem_once if language else None)
         self._spelled = Memo(self._spell, 2 * MB, lambda chunk, _: 200 + 40 * len(chunk))
         self._labels = Memo(self._indexed, 8 * MB, lambda text, _: 60 + 3 * len(text))
         self._is_plain = (_PLAIN if language else _PLAIN_OR_PAIRS).fullmatch
@@ -54,6 +54,8 @@ class AnalyzerV2(Analyzer):
 
     def plain(self, text: str) -> list[str] | None:
         text = text.lower()
+        if text.isalpha():
+            return [self.stem(text)]
         if not (text.replace(" ", "").isalpha() or self._is_plain(text)):
             return None
         return list(map(self.stem, text.split())) if self.language else text.split()

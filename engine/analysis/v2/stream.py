@@ -112,7 +112,10 @@ class Streamer(Cache[bytes, bytes]):
 
     def __missing__(self, chunk: bytes) -> bytes:
         text = chunk.decode()
-        if (marked := self._common_chunk(text)) is None:
+        marked: str | None
+        if self._stem and chunk.isalpha():  # as two in three new chunks are
+            marked = _with_written(self._stem(text), text)
+        elif (marked := self._common_chunk(text)) is None:
             terms, extras = self._analyse(text)
             marked = " ".join(["\1" + term if _is_number(term) else term for term in terms])
             marked += "".join([f"\2{e}\2" if e.endswith(WRITTEN) else f"\0{e}\0" for e in extras])
@@ -133,10 +136,14 @@ class Streamer(Cache[bytes, bytes]):
         if number:
             return f"{first} \1{number}" if not stem and halves(chunk) else None
         if not second:
-            term = stem(chunk) if first and stem else chunk
-            return term if term == chunk else f"{term}\2{chunk}{WRITTEN}\2"
+            return _with_written(stem(chunk), chunk) if first and stem else chunk
         words = first, second, first + second
         left, right, joined = terms = tuple(map(stem, words)) if stem else words
         extra = "" if joined in (left, right) else f"\0{joined}\0"
         written = [f"\2{w}{WRITTEN}\2" for w, term in zip(words, terms, strict=True) if w != term]
         return f"{left} {right}{extra}\0{joined}{PARTED}\0" + "".join(written)
+
+
+def _with_written(stem: str, word: str) -> str:
+    """Return the marked terms of a word of letters: its stem and, if it differs, the word."""
+    return stem if stem == word else f"{stem}\2{word}{WRITTEN}\2"

@@ -98,7 +98,7 @@ def _words_of(shard: Path, segment: Segment, analyzer: Analyzer) -> Iterator[str
         forms = defaultdict(list)
         for term in counts:
             if term.endswith(WRITTEN):
-                forms[analyzer.stem(term[:-1])].append(term)
+                forms[analyzer.stem_once(term[:-1])].append(term)
         for term, count in counts.items():
             if count >= least and is_letters(word := term.removesuffix(WRITTEN)):
                 # A stem is a word too if enough documents have it without any of its other forms.
