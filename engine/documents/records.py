@@ -4,7 +4,6 @@ import ctypes
 import mmap
 import os
 import weakref
-from array import array
 from functools import cache
 from pathlib import Path
 from typing import Self
@@ -12,7 +11,6 @@ from typing import Self
 from engine.errors import StorageError
 
 SUFFIXES = (".data", ".offsets")
-_BUFFERED_OFFSETS = 2**16
 _MAP_FAILED = ctypes.c_void_p(-1).value
 
 
@@ -23,23 +21,20 @@ class RecordWriter:
         data, offsets = (stem.with_suffix(suffix) for suffix in SUFFIXES)
         self._data = data.open("wb", buffering=2**20)
         self._offsets = offsets.open("wb")
-        self._pending = array("Q", [0])
+        self._offsets.write(bytes(8))
         self._end = 0
 
     def append(self, record: bytes | memoryview) -> None:
         """Add a record after the last one."""
         self._end += self._data.write(record)
-        self._pending.append(self._end)
-        if len(self._pending) == _BUFFERED_OFFSETS:
-            self._offsets.write(self._pending)
-            del self._pending[:]
+        self._offsets.write(self._end.to_bytes(8, "little"))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with self._data, self._offsets:
-            self._offsets.write(self._pending)
+        with self._offsets:  # which is closed even if the disk is full
+            self._data.close()
 
 
 class Records:

@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Struct
 from pyroaring import BitMap
 
-from engine.documents.store import Store
+from engine.documents.store import Document, Store
 from engine.errors import StorageError
 from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, LEASE, checksum, shard_folders
@@ -120,6 +120,10 @@ class Generation:
     def live(self) -> BitMap:
         """Return the ordinals of the documents that the index holds."""
         return BitMap(range(len(self.store))) - self.deleted()
+
+    def first_document(self) -> Document | None:
+        """Return the oldest document that the index holds, or None if it is empty."""
+        return next((document for _, document in self.store.documents(self.live())), None)
 
     def shard_folders(self, tier: int) -> list[Path]:
         """Return the folder of each of a tier's shards.

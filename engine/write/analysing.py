@@ -5,40 +5,39 @@ from collections import deque
 from collections.abc import Generator, Iterable
 from pathlib import Path
 
-from msgspec import Struct, msgpack
+from msgspec import msgpack
 
 from engine.documents.entries import Extract, analysed
 from engine.documents.fields import Fields
 from engine.workers.helper import Helper
 from engine.write.starts import starts_of
 
-# These count batches: before a helper is worth starting, in its hands, and waiting behind those.
-_ALONE, _BACKLOG, _WINDOW = 8, 3, 12
+# These count batches.
+_BEFORE_CHILD = 8
+"""A shorter input is not worth starting a child process for."""
+_MOST_IN_CHILD = 3
+_MOST_WAITING = 12
+"""Results are yielded in order, so this many may wait behind one that the child still has."""
 
 Batch = list[bytes]
 """Extracts, packed at once: as live objects they would keep the garbage collector busy."""
+Analysed = list[tuple[bytes, str, int]]
+"""For each document of a batch: its packed entry, its id, and its number of tokens."""
 
 _pack, _unpack = msgpack.Encoder().encode, msgpack.Decoder(Extract).decode
 
 
-class Analysed(Struct, array_like=True):
-    """A batch of entries, packed, and the number of tokens in each."""
-
-    entries: list[bytes]
-    tokens: list[int]
-
-
 def analyse(
-    batches: Iterable[Batch], fields: Fields, stem: Path, helped: bool
+    batches: Iterable[Batch], fields: Fields, stem: Path, with_child: bool
 ) -> Generator[Analysed]:
     """Yield the analysed form of each batch, in order.
 
-    With `helped`, a child process takes some, through files whose names start with `stem`.
+    With `with_child`, a child process takes some, through files whose names start with `stem`.
     """
     waiting: deque[Analysed | tuple[int, Path]] = deque()
 
     def oldest() -> Analysed:
-        if isinstance(found := waiting.popleft(), Analysed):
+        if isinstance(found := waiting.popleft(), list):
             return found
         call, path = found
         helper.wait(call)
@@ -48,13 +47,14 @@ def analyse(
 
     with Helper() as helper:
         for number, batch in enumerate(batches):
-            if helped and sys.executable and number >= _ALONE and helper.backlog() < _BACKLOG:
+            may_share = with_child and sys.executable and number >= _BEFORE_CHILD
+            if may_share and helper.backlog() < _MOST_IN_CHILD:
                 path = stem.with_suffix(f".{number}")
                 path.write_bytes(_pack(batch))
                 waiting.append((helper.send(_analyse_in_place, path, fields), path))
             else:
                 waiting.append(_analysed(batch, fields))
-            if len(waiting) > _WINDOW:
+            if len(waiting) > _MOST_WAITING:
                 yield oldest()
         while waiting:
             yield oldest()
@@ -65,7 +65,7 @@ def _analysed(batch: Batch, fields: Fields) -> Analysed:
     if fields.layout >= 3:
         for entry, starts in zip(entries, starts_of([e.text for e in entries]), strict=True):
             entry.starts = starts
-    return Analysed(list(map(_pack, entries)), [entry.length for entry in entries])
+    return [(_pack(entry), entry.id, entry.length) for entry in entries]
 
 
 def _analyse_in_place(path: Path, fields: Fields) -> None:

@@ -2,8 +2,6 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 from msgspec import Struct, convert, json, msgpack, structs
@@ -15,10 +13,12 @@ from engine.progress import Progress
 from engine.queries.log import QueryLog
 from engine.queries.parser import Parser
 from engine.queries.tree import branches
-from engine.results import Coverage, Retiering
+from engine.results import Coverage
 from engine.search.snapshot import LocalSnapshot
-from engine.settings import BudgetUnit, Settings
+from engine.settings import Settings
+from engine.storage.folder import Draft
 from engine.storage.generation import LOG, RETIRED, ROUTES, SELECTION, CurvePoint, Routes, Selection
+from engine.storage.manifest import Manifest
 from engine.storage.residue_file import Kept, Residue
 from engine.storage.summary import Heuristics, Summary, Trial
 from engine.workers.workers import Workers
@@ -26,9 +26,8 @@ from engine.write.corpus import Corpus, ShardedPostings
 from tiering.classifier import Classifier, Clause
 
 _COMMONEST, _QUOTED_CHARACTERS = 5, 200
-_ALMOST_NONE = 0.05
-_NOTABLE_LOSS = 0.005
-"""A fall in coverage of half a point or more is explained."""
+_LEAST_MATCHING_SHARE = 0.05
+"""If less of a log matches any document, the log was probably misread."""
 
 logger = logging.getLogger("tiersearch")
 
@@ -56,15 +55,16 @@ class TrialTier(Struct, frozen=True):
 
 
 class Chooser(Struct, frozen=True):
-    """Chooses a corpus's clauses. Each method but `keep` writes the clause files into `folder`."""
+    """Chooses a corpus's clauses. Each method also puts the clause files into `draft`.
 
-    folder: Path
+    Use it, and the `Choice` that it returns, within `Corpus.caching_postings`.
+    """
+
+    draft: Draft
     corpus: Corpus
     settings: Settings
     workers: Workers
     progress: Progress
-    held: ExitStack
-    """Keeps the postings open until the residue has been written."""
 
     def learn(self, queries: QueryLog, old: LocalSnapshot | None = None) -> Choice:
         """Select clauses from a log. With `old`, also measure that index on held-out queries."""
@@ -76,7 +76,7 @@ class Chooser(Struct, frozen=True):
         log, skipped = queries.analysed(Parser(self.corpus.spool.fields), settings.syntax)
         free = settings.free_clauses is not False
         whole = free or old is not None  # whose clauses may have terms that this log lacks
-        postings = self._postings(log.terms, unit, others=whole)
+        postings = ShardedPostings(self.corpus, log.terms, unit, self.workers, others=whole)
         corpus = postings.for_tiering()
         try:
             found = tiering.learn(
@@ -135,7 +135,7 @@ class Chooser(Struct, frozen=True):
                 raise UsageError(f"the clause {words!r} has no words")
             clauses += spellings
         choice, unit = self._take(clauses, queries), self.settings.budget_unit
-        size = getattr(self.corpus.spool.measure(choice.members), unit)
+        size = self.corpus.spool.measure(choice.members).size(unit)
         if self._limit is not None and size > self._limit:
             raise UsageError(
                 f"the clauses need {size:,} {unit}, over the budget of {self._limit:,}"
@@ -148,13 +148,15 @@ class Chooser(Struct, frozen=True):
         terms = structs.replace(self.corpus.spool.fields, language=None).analyzer.terms
         return self._take(filter(None, (terms(" ".join(each)) for each in clauses)), queries)
 
-    def keep(self, clauses: list[Clause], summary: Summary, queries: QueryLog) -> Choice:
-        """Apply clauses as they are. A residue is chosen afresh, so the old one may be damaged."""
-        return self._apply(clauses, summary, queries if summary.residue is not None else None)
+    def keep(self, old: Manifest, clauses: list[Clause], queries: QueryLog) -> Choice:
+        """Keep the `clauses` of `old`. The residue is chosen afresh, so its own may be damaged."""
+        self.draft.keep(old, ROUTES, RETIRED, SELECTION)
+        (self.draft.folder / LOG).write_bytes(msgpack.encode(queries))
+        return self._apply(clauses, old.summary, None if old.summary.residue is None else queries)
 
     @property
     def _limit(self) -> int | None:
-        return self.settings.limit(self.corpus.size(self.settings.budget_unit))
+        return self.settings.limit(self.corpus.measure.size(self.settings.budget_unit))
 
     def _take(self, analysed: Iterable[Iterable[str]], queries: QueryLog) -> Choice:
         clauses = list(dict.fromkeys(tuple(sorted(set(terms))) for terms in analysed))
@@ -170,44 +172,21 @@ class Chooser(Struct, frozen=True):
         parser = Parser(self.corpus.spool.fields)
         log, _ = (queries or QueryLog()).analysed(parser, self.settings.syntax)
         terms = {term for clause in clauses for term in clause}.union(log.terms)
-        postings = self._postings(terms, "documents", others=queries is not None)
-        return _choice(postings, clauses, summary, None if queries is None else log)
-
-    def _postings(self, terms: Iterable[str], unit: BudgetUnit, *, others: bool) -> ShardedPostings:
-        postings = self.corpus.postings(terms, unit, self.workers, others=others)
-        return self.held.enter_context(postings)
+        others = queries is not None
+        postings = ShardedPostings(self.corpus, terms, "documents", self.workers, others)
+        return _choice(postings, clauses, summary, log if others else None)
 
     def _write(self, selection: Selection, queries: QueryLog) -> None:
-        write_routes(self.folder, selection.clauses)
-        (self.folder / RETIRED).write_bytes(json.encode([]))
-        (self.folder / SELECTION).write_bytes(json.encode(selection))
-        (self.folder / LOG).write_bytes(msgpack.encode(queries))
+        folder = self.draft.folder
+        write_routes(folder, selection.clauses)
+        (folder / RETIRED).write_bytes(json.encode([]))
+        (folder / SELECTION).write_bytes(json.encode(selection))
+        (folder / LOG).write_bytes(msgpack.encode(queries))
 
 
 def write_routes(folder: Path, clauses: list[Clause]) -> None:
     """Write the file from which a generation's router loads its clauses."""
     (folder / ROUTES).write_bytes(json.encode(Routes(dict(Classifier(clauses).pack()), {})))
-
-
-def explain_lower_coverage(done: Retiering, settings: Settings) -> None:
-    """Warn, with the reason, if the new Tier 1 serves clearly fewer queries than the old one."""
-    if not (done.before and done.after and done.before.relax == done.after.relax):
-        return
-    before, after = done.before.coverage_matching, done.after.coverage_matching
-    if before - after < _NOTABLE_LOSS:
-        return
-    shrinks = f"Tier 1 shrinks from {done.tier1_before:,} to {done.tier1_after:,} documents"
-    if done.tier1_after >= done.tier1_before:
-        reason = "the new clauses are judged on queries they never saw, which the old ones may have"
-    elif settings.budget is None:
-        size = f" {done.tier1_before}" if settings.budget_unit == "documents" else ""
-        reason = (
-            f"{shrinks}: an automatic budget aims at the lowest modelled cost of a query, "
-            f"not the highest coverage; to keep the size, pass --budget{size}"
-        )
-    else:
-        reason = f"{shrinks} to fit its budget; to allow more, pass a larger --budget"
-    logger.warning("coverage falls from %.1f%% to %.1f%%, as %s", 100 * before, 100 * after, reason)
 
 
 def _choice(
@@ -217,18 +196,12 @@ def _choice(
     members = postings.members(clauses)
     if log is None:
         return Choice(members, summary)
-    return Choice(members, summary, partial(_residue_terms, postings, log, clauses, members))
 
+    def outside(mean_length: float) -> dict[str, Kept]:
+        terms = tiering.residue_terms(log, postings.for_tiering(), clauses)
+        return postings.outside(members, terms, mean_length)
 
-def _residue_terms(
-    postings: ShardedPostings,
-    log: "tiering.Log",
-    clauses: list[Clause],
-    members: BitMap,
-    mean_length: float,
-) -> dict[str, Kept]:
-    terms = tiering.residue_terms(log, postings.for_tiering(), clauses)
-    return postings.outside(members, terms, mean_length)
+    return Choice(members, summary, outside)
 
 
 def _old_coverage(
@@ -258,7 +231,7 @@ def _commonest(queries: QueryLog) -> list[tuple[str, int]]:
 
 
 def _warn_if_misread(summary: Summary) -> None:
-    if summary.matching_share is not None and summary.matching_share < _ALMOST_NONE:
+    if summary.matching_share is not None and summary.matching_share < _LEAST_MATCHING_SHARE:
         logger.warning(
             "only %.1f%% of the logged queries match a document, so the log may be misread; "
             "its commonest queries are %s; check its format and columns",

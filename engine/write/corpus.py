@@ -1,15 +1,16 @@
-"""Divides a write's live documents among shards, and gives `tiering` their postings."""
+"""Divides a write's live documents among shards, and gives `tiering` their postings.
 
-from array import array
+The module `postings` is imported late, since it brings Numba, which an update does not need.
+"""
+
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import chain, pairwise
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from msgspec import Struct, json
-from numpy.typing import NDArray
 from pyroaring import BitMap
 
 import tiering
@@ -20,11 +21,12 @@ from engine.workers.workers import Workers
 from engine.write.spool import Measure, Spool, pick
 from tiering.classifier import Clause
 
-if TYPE_CHECKING:
-    from engine.write.postings import ScannedPostings
-
 # What Tantivy takes, roughly. The residue is chosen by this, and cut to fit the true size.
 _INDEX_BYTES_PER_DOCUMENT, _INDEX_BYTES_PER_TOKEN = 20, 2.5
+_TERMS = "terms.json"
+
+_loaded: "dict[Path, tiering.Postings]" = {}
+"""The postings that this process holds, by their `_Source.owned`."""
 
 
 class Corpus(Struct, frozen=True):
@@ -47,30 +49,14 @@ class Corpus(Struct, frozen=True):
         """The ordinals of all the shards."""
         return BitMap().union(*self.shards)
 
-    def size(self, unit: BudgetUnit) -> int:
-        """Return the size of the live documents, in a budget's unit."""
-        return self.measure.bytes if unit == "bytes" else self.measure.documents
-
     @contextmanager
-    def postings(
-        self, terms: Iterable[str], unit: BudgetUnit, workers: Workers, *, others: bool
-    ) -> Iterator["ShardedPostings"]:
-        """Yield the postings of `terms` and, with `others`, of every other term too.
-
-        They are computed on first use, and freed when the block ends.
-        """
-        (self.spool.folder / _TERMS).write_bytes(json.encode(sorted(terms)))
-        sources = []
-        for number, owned in enumerate(self.shards):
-            source = _Source(self.spool, self.spool.folder / f"{number}.owned", unit, others)
-            source.owned.write_bytes(owned.serialize())
-            sources.append(source)
+    def caching_postings(self, workers: Workers) -> Iterator[None]:
+        """Free the `ShardedPostings` of this corpus, wherever they are, when the block ends."""
         try:
-            yield ShardedPostings(sources, workers)
-        except BaseException:
-            Workers().map(_forget, [(source,) for source in sources])
-            raise
-        workers.map(_forget, [(source,) for source in sources])
+            yield
+        finally:
+            _forget(self.spool.folder)
+        workers.map(_forget, [(self.spool.folder,)] * len(self.shards))
 
 
 class _Source(Struct, frozen=True):
@@ -78,21 +64,34 @@ class _Source(Struct, frozen=True):
 
     spool: Spool
     owned: Path
+    """A file of the shard's ordinals."""
     unit: BudgetUnit
     others: bool
 
 
 class ShardedPostings:
-    """Answers questions about all shards' postings, which stay where they were computed."""
+    """The postings of `terms` in a corpus and, with `others`, of every other term too.
 
-    def __init__(self, sources: list[_Source], workers: Workers) -> None:
-        self._sources, self._workers = sources, workers
+    Each shard's are computed on first use, and stay in the process that computed them until the
+    end of `Corpus.caching_postings`.
+    """
+
+    def __init__(
+        self, corpus: Corpus, terms: Iterable[str], unit: BudgetUnit, workers: Workers, others: bool
+    ) -> None:
+        spool = corpus.spool
+        (spool.folder / _TERMS).write_bytes(json.encode(sorted(terms)))
+        self._workers = workers if len(corpus.shards) > 1 else Workers()
+        self._sources: list[_Source] = []
+        for number, owned in enumerate(corpus.shards):
+            (path := spool.folder / f"{number}.owned").write_bytes(owned.serialize())
+            self._sources.append(_Source(spool, path, unit, others))
 
     def for_tiering(self) -> "tiering.Postings | tiering.Partitioned":
         """Return the postings as the corpus that `tiering.learn` takes."""
         if len(self._sources) == 1:
             return _load(self._sources[0])
-        return tiering.Partitioned(self._apply)
+        return tiering.Partitioned(partial(self._map, _call))
 
     def members(self, clauses: list[Clause]) -> BitMap:
         """Return the ordinals of the documents that contain one of the clauses."""
@@ -103,39 +102,29 @@ class ShardedPostings:
     def outside(self, members: BitMap, terms: list[str], mean_length: float) -> dict[str, Kept]:
         """Return, for each of `terms` in order, its holders and best score among non-members.
 
-        With a `mean_length` of 0, no score is worked out, and each is the highest possible.
+        With a `mean_length` of 0, each score is the highest possible.
         """
-        shares = np.ones(len(terms))
-        if mean_length:
-            shares = np.max(self._map(_best_shares, members, " ".join(terms), mean_length), axis=0)
-        levels = np.ceil(shares * LEVELS).astype(int).tolist()
-        bitmaps = [BitMap() for _ in terms]
-        pieces = list(chain.from_iterable(self._map(_outside, members, " ".join(terms))))
-        while pieces:
-            positions, starts, values = pieces.pop()
-            ordinals, bounds = array("I", values.tobytes()), pairwise(starts.tolist())
-            for position, (start, end) in zip(positions.tolist(), bounds, strict=True):
-                bitmaps[position].update(ordinals[start:end])
+        from engine.write.postings import filled_rows
+
+        bitmaps, best = [BitMap() for _ in terms], np.full(len(terms), 0.0 if mean_length else 1.0)
+        for tables, scores in self._map(_outside, members, " ".join(terms), mean_length or 1):
+            np.maximum(best, scores, out=best)
+            while tables:  # each is freed once it is in the bitmaps
+                for term, ordinals in filled_rows(tables.pop()):
+                    bitmaps[term].update(ordinals)
+        levels = np.ceil(best * LEVELS).astype(int).tolist()
         return dict(zip(terms, map(Kept, bitmaps, levels), strict=True))
 
     def _map(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Return `function(source, *arguments)` for each shard, run where its postings are."""
-        workers = self._workers if len(self._sources) > 1 else Workers()
         calls = [(source, *arguments) for source in self._sources]
         # As tasks, each shard would be sent its own copy of the candidates in every round.
-        return workers.read(function, calls, range(len(calls)))
-
-    def _apply(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-        return self._map(_call, function, arguments)
-
-
-_TERMS = "terms.json"
-_loaded: dict[Path, "ScannedPostings"] = {}
+        return self._workers.read(function, calls, range(len(calls)))
 
 
 def postings_of(
     spool: Spool, ordinals: BitMap, terms: list[str], unit: BudgetUnit, *, others: bool
-) -> "ScannedPostings":
+) -> "tiering.Postings":
     """Scan some spooled documents, and return the postings of `terms`, or with `others` of all."""
     from engine.write.postings import MatchSets, ScannedPostings
 
@@ -155,12 +144,10 @@ def _owned(source: _Source) -> BitMap:
     return BitMap.deserialize(source.owned.read_bytes())
 
 
-def _load(source: _Source) -> "ScannedPostings":
+def _load(source: _Source) -> "tiering.Postings":
     """Return a shard's postings from this process's cache, computing them if need be."""
     if source.owned not in _loaded:
-        for path in list(_loaded):
-            if not path.exists():  # its write has ended
-                _loaded.pop(path, None)
+        _forget(None)
         terms = json.decode((source.spool.folder / _TERMS).read_bytes())
         _loaded[source.owned] = postings_of(
             source.spool, _owned(source), terms, source.unit, others=source.others
@@ -168,7 +155,14 @@ def _load(source: _Source) -> "ScannedPostings":
     return _loaded[source.owned]
 
 
-def _call(source: _Source, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _forget(folder: Path | None) -> None:
+    """Drop this process's postings of the spool in `folder`, and of any write that has ended."""
+    for path in list(_loaded):
+        if path.parent == folder or not path.exists():
+            _loaded.pop(path, None)
+
+
+def _call(source: _Source, function: Callable[..., Any], *arguments: Any) -> Any:
     return function(_load(source), *arguments)
 
 
@@ -176,24 +170,12 @@ def _members(source: _Source, clauses: list[Clause]) -> BitMap:
     return pick(_owned(source), _load(source).members(clauses))
 
 
-def _outside(source: _Source, members: BitMap, terms: str) -> list[tuple[NDArray[Any], ...]]:
-    """Return batches of terms' positions, with their holders among a shard's non-members."""
-    ordinals = np.array(_owned(source).to_array())
-    outside = ~np.isin(ordinals, np.array(members.to_array()))
-    pieces = _load(source).bitmaps.among(outside, terms.split())
-    return [(positions, starts, ordinals[values]) for positions, (starts, values) in pieces]
-
-
-def _best_shares(source: _Source, members: BitMap, terms: str, mean: float) -> NDArray[Any]:
-    """Return each term's best score among a shard's non-members, as a share of its weight."""
-    from engine.write.postings import best_shares
+def _outside(source: _Source, members: BitMap, terms: str, mean: float) -> tuple[Any, Any]:
+    """Return `holders_and_scores` of a shard's non-members. As one string, terms travel faster."""
+    from engine.write.postings import holders_and_scores
 
     outside = _owned(source) - members
     lengths, kinds = np.unique(source.spool.column("tokens", outside), return_inverse=True)
     norms = np.array([length_norm(length, mean) for length in lengths.tolist()])[kinds]
     texts = (entry.text for _, entry in source.spool.entries(outside))
-    return best_shares(texts, norms, terms.split())
-
-
-def _forget(source: _Source) -> None:
-    _loaded.pop(source.owned, None)
+    return holders_and_scores(texts, np.array(outside.to_array()), norms, terms.split())

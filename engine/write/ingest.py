@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from itertools import accumulate, chain, islice
-from pathlib import Path
 from typing import Any
 
 from msgspec import structs
@@ -16,10 +15,11 @@ from engine.documents.paths import ABSENT, value_at
 from engine.documents.store import Part, new_part_name, record_of
 from engine.errors import UsageError
 from engine.progress import Progress, no_progress
+from engine.storage.generation import Generation
 from engine.workers import notices
 from engine.workers.notices import Notice
 from engine.workers.workers import Workers
-from engine.write.spool import Item, Spool, write_part
+from engine.write.spool import Item, Spool, Spooler
 from engine.write.survey import Survey, with_date_order
 
 Documents = Iterable[Mapping[str, Any] | str]
@@ -31,27 +31,21 @@ _STEP = "Reading documents"
 
 def ingest(
     documents: Documents,
-    fields: Fields,
-    scratch: Path,
-    store: Path | None,
+    spooler: Spooler,
     workers: Workers,
     progress: Progress,
-    *,
-    first: int = 0,
-    next_id: int = 0,
-    held: Iterable[tuple[str, Mapping[str, Any]]] = (),
+    base: Generation | None = None,
     revise: Revise | None = None,
     check_names: bool = True,
 ) -> Spool:
-    """Read `documents` once, write them to `store`, and return their analysed form as a spool.
+    """Read `documents` once, hand them to `spooler`, and return their analysed form as a spool.
 
-    `first` is the ordinal of the first document, and `next_id` its number if there is no id field.
-    `held` has the ids and documents of the index that they join. `revise` completes partial
-    documents. With `check_names`, a batch whose field names do not fit `fields` is refused.
+    `base` is the index that they join, unless they start a new one. `revise` completes partial
+    documents. With `check_names`, a batch whose field names do not fit the fields is refused.
     A source with `parts()` is read by the workers, a part each.
     """
-    documents = fitted_reader(documents, fields, held if next_id else None)
-    keyed: Any = documents if hasattr(type(documents), "keyed_by") else None
+    fields, next_id = spooler.fields, base.manifest.contents.next_id if base else 0
+    documents = fitted_reader(documents, fields, base if next_id else None)
     pieces = []
     if workers.remote and not revise and hasattr(documents, "parts"):
         pieces = documents.parts()
@@ -59,21 +53,17 @@ def ingest(
     level = notices.wanted_level()
     with notices.held_back(level) if pieces else nullcontext():  # a worker will read it again
         head = list(islice(rows, 1))
-    if head and not next_id and isinstance(head[0], Mapping):
-        if keyed is not None and fields.id is None:
-            fields = structs.replace(fields, id=keyed.id_field)
-        if keyed is not None:
-            fields = fields.renamed(lambda name: keyed.field_name(name, head[0]))
-        fields = fields.fitted_to(head[0])
-    elif head and isinstance(head[0], Mapping):
-        fields = fields.titled_by(head[0])  # for an index that was empty when it was upgraded
+    if head and isinstance(head[0], Mapping):
+        # A later write can only settle the title, of an index that was empty when it was upgraded.
+        fields = fields.titled_by(head[0]) if next_id else _fitted(fields, documents, head[0])
+    spooler = structs.replace(spooler, fields=fields, with_child=not pieces)
 
     if pieces:
         progress(_STEP, 0, None)
         numbered = fields.id is None and len(pieces) > 1
         counts = workers.map(_count, [(p,) for p in pieces]) if numbered else [0] * len(pieces)
         calls = [
-            (level, piece, None, fields, start, scratch, new_part_name(), store, no_progress)
+            (level, piece, None, spooler, new_part_name(), start, no_progress, None)
             for piece, start in zip(pieces, accumulate(counts, initial=next_id), strict=False)
         ]
         results = []
@@ -82,34 +72,40 @@ def ingest(
             notices.relay(heard)
     else:
         rows, name = chain(head, rows), new_part_name()
-        results = [
-            _ingest_part(documents, rows, fields, next_id, scratch, name, store, progress, revise)
-        ]
+        results = [_ingest_part(documents, rows, spooler, name, next_id, progress, revise)]
 
     parts, surveys = zip(*results, strict=True)
-    spool = Spool(scratch, with_date_order(fields, surveys), parts, first)
+    first = len(base.store) if base else 0
+    spool = Spool(spooler.folder, with_date_order(fields, surveys), parts, first)
     unseen = set.intersection(*(survey.unseen for survey in surveys))
     missing = [name for name in fields.declared() if name in unseen]
     if head and missing and check_names and (not next_id or _misnamed(head[0], fields, missing)):
         raise UsageError(f"no document has a field {missing[0]!r}; {_list_fields(head[0])}")
-    if store and not next_id:
+    if spooler.store and not next_id:
         surveys[0].warn_of_columns()
     progress(_STEP, len(spool), len(spool))
     return spool
 
 
-def fitted_reader(
-    documents: Any, fields: Fields, held: Iterable[tuple[str, Mapping[str, Any]]] | None
-) -> Any:
+def fitted_reader(documents: Any, fields: Fields, base: Generation | None) -> Any:
     """Tell a file reader the index's id field, its declared fields and the shape of its documents.
 
-    `held` is None for a new index. Anything that is not a reader of `corpora` is returned as is.
+    `base` is None for a new index. Anything that is not a reader of `corpora` is returned as is.
     """
     if not hasattr(type(documents), "keyed_by"):
         return documents
-    like = None if held is None else next((document for _, document in held), {})
+    like = None if base is None else base.first_document() or {}
     documents = documents.keeping([fields.id or "", *fields.declared()], like)
     return documents.keyed_by(fields.id) if fields.id else documents
+
+
+def _fitted(fields: Fields, documents: Any, first: Mapping[str, Any]) -> Fields:
+    """Return a new index's fields, named as its first document and a file reader name them."""
+    if hasattr(type(documents), "keyed_by"):
+        if fields.id is None:
+            fields = structs.replace(fields, id=documents.id_field)
+        fields = fields.renamed(lambda name: documents.field_name(name, first))
+    return fields.fitted_to(first)
 
 
 def location_of(source: Documents, number: int) -> str:
@@ -152,16 +148,14 @@ def _ingest_piece(level: int, *arguments: Any) -> tuple[tuple[Part, Survey], lis
 def _ingest_part(
     source: Documents,
     rows: Iterator[Any] | None,
-    fields: Fields,
-    next_id: int,
-    scratch: Path,
+    spooler: Spooler,
     name: str,
-    store: Path | None,
+    next_id: int,
     progress: Progress,
-    revise: Revise | None = None,
+    revise: Revise | None,
 ) -> tuple[Part, Survey]:
     """Store, analyse and survey `rows`. A cluster's worker passes None, and reads `source`."""
-    survey = Survey(set(fields.declared()))
+    fields, survey = spooler.fields, Survey(set(spooler.fields.declared()))
 
     def items() -> Iterator[Item]:
         def where() -> str:
@@ -182,7 +176,7 @@ def _ingest_part(
                 progress(_STEP, position, None)
             yield extract, record
 
-    return write_part(scratch, name, items(), fields, store, helped=rows is not None), survey
+    return spooler.write_part(name, items()), survey
 
 
 def id_of(document: Any, field: str | None, number: int = 0) -> str:

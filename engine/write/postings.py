@@ -13,10 +13,11 @@ from engine.analysis.versions import GAP
 from tiering.compiled import kernel
 from tiering.matching import InvertedIndex
 from tiering.postings import Postings
-from tiering.ragged import Mask, Ragged, offsets, spans
+from tiering.ragged import Ragged, spans
 
 _CHUNK_BYTES = 2**25
 _LEAST_ROOM = _PIECE = 2**10
+# A term is common if this share of the first chunk's texts hold it, and this many more.
 _COMMON, _FEW = 0.002, 100
 _FNV_BASIS, _FNV_PRIME = 2166136261, 16777619
 _SPACE, _NEWLINE = 32, 10
@@ -27,18 +28,18 @@ Ints = NDArray[Any]
 class MatchSets(Mapping[str, BitMap]):
     """Numbers the texts from 0, and maps each term to the texts that hold it.
 
-    It has the `wanted` terms and, with `others`, the rest of the vocabulary. Common terms have
-    their bitmaps ready. The rare ones lie in one flat array, which takes far less.
+    It has the `wanted` terms and, with `others`, the rest of the vocabulary. The `common` terms
+    have bitmaps. Each of the others has one of the `rows` of the table `rare`, which is smaller.
     """
 
     def __init__(self, texts: Iterable[str], wanted: Sequence[str], *, others: bool) -> None:
         table = _TermTable(wanted)
         bitmaps: dict[int, BitMap] = {}
         rest = array("i"), array("i")  # a list of pieces would leave as many holes in the heap
-        self._texts = 0
+        first = 0
         for chunk in _chunks(texts):
-            pairs = table.scan(_joined(chunk), self._texts, others)[:2]
-            if not self._texts:  # the first chunk stands for all
+            pairs = table.scan(_joined(chunk), first, others)[:2]
+            if not first:  # the first chunk stands for all
                 common = np.flatnonzero(np.bincount(pairs[0]) > len(chunk) * _COMMON + _FEW)
                 bitmaps = {term: BitMap() for term in common.tolist()}
             has_bitmap = np.zeros(len(table), bool)
@@ -46,89 +47,82 @@ class MatchSets(Mapping[str, BitMap]):
             is_ready = has_bitmap[pairs[0]]
             for kept, row in zip(rest, pairs, strict=True):
                 kept.frombytes(row[~is_ready].tobytes())
-            starts, values = _grouped(pairs.compress(is_ready, axis=1), len(table))
-            documents, held = array("I", values.tobytes()), np.flatnonzero(np.diff(starts))
-            for term, start, end in np.stack([held, starts[held], starts[held + 1]], 1).tolist():
-                bitmaps[term].update(documents[start:end])
-            self._texts += len(chunk)
-        self._rest, names = _grouped(rest, len(table)), table.terms()
-        rare = np.flatnonzero(self._rest.lengths).tolist()
-        self._ready = {names[n]: each for n, each in bitmaps.items() if names[n] != GAP}
-        self._rows = {names[n]: n for n in rare if names[n] != GAP}
+            ready = _grouped(pairs.compress(is_ready, axis=1), len(table))
+            for term, documents in filled_rows(ready):
+                bitmaps[term].update(documents)
+            first += len(chunk)
+        self.rare, names = _grouped(rest, len(table)), table.terms()
+        filled = np.flatnonzero(self.rare.lengths).tolist()
+        self.common = {names[n]: each for n, each in bitmaps.items() if names[n] != GAP}
+        self.rows = {names[n]: n for n in filled if names[n] != GAP}
 
     def __getitem__(self, term: str) -> BitMap:
-        if term in self._ready:
-            return self._ready[term]
-        return BitMap(array("I", self._rest.row(self._rows[term]).tobytes()))
+        if term in self.common:
+            return self.common[term]
+        return BitMap(array("I", self.rare.row(self.rows[term]).tobytes()))
 
     def __iter__(self) -> Iterator[str]:
-        return chain(self._ready, self._rows)
+        return chain(self.common, self.rows)
 
     def __len__(self) -> int:
-        return len(self._ready) + len(self._rows)
-
-    def flat(self, terms: Sequence[str]) -> Ragged:
-        """Return a row for each of `terms`, with the numbers of the texts that hold it."""
-        rows = np.fromiter(map(self._rows.get, terms, repeat(-1)), np.int64, len(terms))
-        ready = {at: self._ready[term] for at, term in enumerate(terms) if term in self._ready}
-        lengths = np.append(self._rest.lengths, 0)[rows]
-        lengths[list(ready)] = list(map(len, ready.values()))
-        flat = Ragged.allocate(lengths)
-        for at, bitmap in ready.items():
-            flat.row(at)[:] = np.frombuffer(bitmap.to_array(), np.int32)
-        for piece in _pieces(np.flatnonzero(rows >= 0)):
-            places = spans(flat.starts[piece], lengths[piece])
-            flat.values[places] = self._rest.take(rows[piece]).values
-        return flat
-
-    def census(self, among: BitMap) -> tuple[list[str], Ints, Ints]:
-        """List every term, its number of texts, and how many of those are `among` these."""
-        mask = np.zeros(self._texts, np.int64)
-        mask[np.array(among.to_array())] = 1
-        rows = np.fromiter(self._rows.values(), np.int64, len(self._rows))
-        ready = [(len(b), among.intersection_cardinality(b)) for b in self._ready.values()]
-        rest = np.column_stack([self._rest.lengths, self._rest.sums(mask)])[rows]
-        counts = np.concatenate([np.array(ready, np.int64).reshape(-1, 2), rest])
-        return list(self), counts[:, 0], counts[:, 1]
-
-    def among(self, texts: Mask, terms: list[str]) -> Iterator[tuple[Ints, Ragged]]:
-        """Yield batches of positions in `terms`, each with a row of the `texts` that hold it.
-
-        `texts` is a mask. A term that no text holds is left out. Batches save memory, since making
-        one takes several times its size.
-        """
-        allowed = BitMap(array("I", np.flatnonzero(texts).astype(np.uint32).tobytes()))
-        for piece in _pieces(np.flatnonzero([term in self._ready for term in terms])):
-            found = [(self._ready[terms[at]] & allowed).to_array() for at in piece.tolist()]
-            values = np.frombuffer(b"".join(found), np.int32)
-            yield piece, Ragged(offsets(list(map(len, found))), values)
-        rows = np.fromiter(map(self._rows.get, terms, repeat(-1)), np.int64, len(terms))
-        for piece in _pieces(np.flatnonzero(rows >= 0)):
-            starts, values = self._rest.take(rows[piece])
-            kept = texts[values]
-            yield piece, Ragged(offsets(kept.astype(np.int64))[starts], values[kept])
+        return len(self.common) + len(self.rows)
 
 
 class ScannedPostings(Postings):
-    """`Postings` over `MatchSets`, which spares making a bitmap for each rare term."""
+    """`Postings` over `MatchSets`, whose methods make no bitmap for a rare term."""
 
     bitmaps: MatchSets
 
     def census(self, among: BitMap) -> tuple[list[str], Ints, Ints]:
-        return self.bitmaps.census(among)
+        """List every term, its number of documents, and how many of those are `among` these."""
+        sets, mask = self.bitmaps, np.zeros(self.documents, np.int64)
+        mask[np.array(among.to_array())] = 1
+        rows = np.fromiter(sets.rows.values(), np.int64, len(sets.rows))
+        common = [(len(b), among.intersection_cardinality(b)) for b in sets.common.values()]
+        rare = np.column_stack([sets.rare.lengths, sets.rare.sums(mask)])[rows]
+        counts = np.concatenate([np.array(common, np.int64).reshape(-1, 2), rare])
+        return list(sets), counts[:, 0], counts[:, 1]
 
     def inverted(self, vocabulary: Sequence[str]) -> InvertedIndex:
-        return InvertedIndex(self.bitmaps.flat(vocabulary), self.documents)
+        """Lay the postings of `vocabulary` out flat, for matching clauses in bulk."""
+        sets = self.bitmaps
+        rows = np.fromiter(map(sets.rows.get, vocabulary, repeat(-1)), np.int64, len(vocabulary))
+        common = {at: sets[term] for at, term in enumerate(vocabulary) if term in sets.common}
+        lengths = np.append(sets.rare.lengths, 0)[rows]
+        lengths[list(common)] = list(map(len, common.values()))
+        flat = Ragged.allocate(lengths)
+        for at, bitmap in common.items():
+            flat.row(at)[:] = np.frombuffer(bitmap.to_array(), np.int32)
+        rare = np.flatnonzero(rows >= 0)
+        # In pieces, since copying rows takes several times their size.
+        for piece in np.split(rare, range(_PIECE, len(rare), _PIECE)):
+            places = spans(flat.starts[piece], lengths[piece])
+            flat.values[places] = sets.rare.take(rows[piece]).values
+        return InvertedIndex(flat, self.documents)
 
 
-def best_shares(texts: Iterable[str], norms: Ints, terms: Sequence[str]) -> Ints:
-    """Return each term's highest `tf / (tf + norm)` in some texts, given the norm of each."""
-    table, best, first = _TermTable(terms), np.zeros(len(terms)), 0
+def holders_and_scores(
+    texts: Iterable[str], ordinals: Ints, norms: Ints, terms: Sequence[str]
+) -> tuple[list[Ragged], Ints]:
+    """Return the ordinals of the texts that hold each term, and each term's best score in them.
+
+    The ordinals come as a table for each run of texts, with a row for each term. A score is
+    `tf / (tf + norm)`, which is a share of the term's weight. Each text has one of the `norms`.
+    """
+    table, holders, best, first = _TermTable(terms), [], np.zeros(len(terms)), 0
     for chunk in _chunks(texts):
         held, documents, times = table.scan(_joined(chunk), first, False)
         np.maximum.at(best, held, times / (times + norms[documents]))
+        holders.append(_grouped((held, ordinals.view(np.int32)[documents]), len(terms)))
         first += len(chunk)
-    return best
+    return holders, best
+
+
+def filled_rows(table: Ragged) -> Iterator[tuple[int, "array[int]"]]:
+    """Yield the number and the values of each row that has any, in the form that bitmaps take."""
+    values, starts = array("I", table.values.tobytes()), table.starts.tolist()
+    for row in np.flatnonzero(table.lengths).tolist():
+        yield row, values[starts[row] : starts[row + 1]]
 
 
 class _TermTable:
@@ -179,10 +173,6 @@ class _TermTable:
 
 def _padded(values: Ints, length: int, filler: int) -> Ints:
     return np.pad(values, (0, length - len(values)), constant_values=filler)
-
-
-def _pieces(values: Ints) -> Iterator[Ints]:
-    return (values[start : start + _PIECE] for start in range(0, len(values), _PIECE))
 
 
 def _chunks(texts: Iterable[str]) -> Iterator[list[bytes]]:

@@ -1,10 +1,9 @@
-"""Writes the residue: whole with Tier 1, and then a small layer for each batch of documents."""
+"""Keeps a new residue within its byte limit, and adds a layer for each later batch of documents."""
 
 import math
 import shutil
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -24,22 +23,16 @@ _LAYER_BYTES = 24
 _LEVEL_BYTES = 2
 
 
-def write_residue(
-    draft: Draft,
-    outside: Callable[[], Mapping[str, Kept]],
-    indexing: AbstractContextManager[None],
-    stored: int,
-    tier1_bytes: int,
+def within_limit(
+    draft: Draft, layers: tuple[Part, ...], terms: Mapping[str, Kept], stored: int, tier1_bytes: int
 ) -> tuple[Part, ...]:
-    """Write the terms that `outside` returns, up to the residue's byte limit. Return the layers.
+    """Return a new residue's `layers`, written again with fewer terms if they pass the byte limit.
 
-    The terms come most useful first. They are written while `indexing` writes Tier 1, whose size
-    sets the limit. The store has `stored` ordinals, and Tier 1's documents take `tier1_bytes`.
+    They hold `terms`, the most useful first. The limit is a share of Tier 1, whose index is in the
+    draft and whose documents take `tier1_bytes`. The store has `stored` ordinals.
     """
     from tiering.residue import MOST_OF_TIER1, stored_bytes  # late, since it imports Numba
 
-    with indexing:
-        layers = write_layer(draft.folder / RESIDUE, terms := outside())
     # Selection reckons without the levels, so they come on top of its share.
     room = 1.25 * MOST_OF_TIER1 * (tier1_bytes + _bytes_in(draft.folder / "tier1"))
     if _bytes_in(draft.folder / RESIDUE) <= room:
@@ -61,13 +54,16 @@ def extend_residue(
         return layers
     first, *_ = (Layer(base.folder / RESIDUE, part) for part in layers)  # or the write is refused
     draft.keep(base.manifest, RESIDUE)
-    folder, terms = draft.folder / RESIDUE, by_term(outside, summary.residue_mean)
+    folder, terms = draft.folder / RESIDUE, _by_term(outside, summary.residue_mean)
     new = write_layer(folder, {term: kept for term, kept in terms.items() if term in first})
     return _with_tail_joined(folder, (*layers, *new), deleted) if new else layers
 
 
-def by_term(entries: Iterable[tuple[int, Entry]], mean: float | None) -> dict[str, Kept]:
-    """Map each term of `entries` to its documents, and its best score at this mean length."""
+def _by_term(entries: Iterable[tuple[int, Entry]], mean: float | None) -> dict[str, Kept]:
+    """Map each term of `entries` to its documents, and its best score at this mean length.
+
+    A build uses `postings.holders_and_scores`, but importing Numba would slow a small write.
+    """
     terms: dict[str, Kept] = defaultdict(lambda: Kept(BitMap(), 0 if mean else LEVELS))
     for ordinal, entry in entries:
         norm = length_norm(entry.length, mean or 1)

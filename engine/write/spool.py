@@ -7,7 +7,8 @@ import hashlib
 from array import array
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing, nullcontext
+from itertools import chain
 from pathlib import Path
 from struct import Struct as Layout
 from typing import Any
@@ -21,6 +22,7 @@ from engine.documents.entries import Entry, Extract
 from engine.documents.fields import Fields
 from engine.documents.records import Records, RecordWriter
 from engine.documents.store import Part
+from engine.settings import BudgetUnit
 from engine.write.analysing import Batch, analyse
 
 Item = tuple[Extract, bytes]
@@ -41,6 +43,10 @@ class Measure(Struct, frozen=True):
     tokens: int = 0
     bytes: int = 0
 
+    def size(self, unit: BudgetUnit) -> int:
+        """Return the size in a budget's unit."""
+        return self.bytes if unit == "bytes" else self.documents
+
     def __add__(self, other: "Measure") -> "Measure":
         return Measure(
             self.documents + other.documents, self.tokens + other.tokens, self.bytes + other.bytes
@@ -52,44 +58,48 @@ def owner(id_: str, shards: int) -> int:
     return int.from_bytes(_digest(id_)[:8], "little") % shards
 
 
-def write_part(
-    folder: Path, name: str, items: Iterable[Item], fields: Fields, store: Path | None, helped: bool
-) -> Part:
-    """Analyse and spool `items` and, if there is a `store`, add their documents to it.
+class Spooler(Struct, frozen=True):
+    """Analyses documents under `fields`, and writes them as the parts of a spool in `folder`."""
 
-    With `helped`, a child process may share the analysis.
-    """
-    ids, sizes = deque[str](), deque[int]()
+    folder: Path
+    fields: Fields
+    store: Path | None = None
+    """The folder of a store, if the documents are to be added to one too."""
+    with_child: bool = True
+    """Whether a child process may share the analysis."""
 
-    def batches() -> Iterator[Batch]:
-        batch, size = [], 0
-        for extract, record in items:
-            if documents:
-                documents.append(record)
-            ids.append(extract.id)
-            sizes.append(len(record))
-            batch.append(_pack(extract))
-            size += len(record)
-            if size >= _BATCH_BYTES:
-                yield batch
-                batch, size = [], 0
-        yield batch
+    def write_part(self, name: str, items: Iterable[Item]) -> Part:
+        """Write `items` to files with this name, and return the part that they make."""
+        sizes, count = deque[int](), 0
 
-    count = 0
-    with ExitStack() as held:
-        entries = held.enter_context(RecordWriter(folder / name))
-        table = held.enter_context((folder / f"{name}.table").open("wb"))
-        documents = held.enter_context(RecordWriter(store / name)) if store else None
-        for done in held.enter_context(closing(analyse(batches(), fields, folder / name, helped))):
-            for entry, tokens in zip(done.entries, done.tokens, strict=True):
+        def batches() -> Iterator[Batch]:
+            batch, size = [], 0
+            for extract, record in items:
+                if documents:
+                    documents.append(record)
+                sizes.append(len(record))
+                batch.append(_pack(extract))
+                size += len(record)
+                if size >= _BATCH_BYTES:
+                    yield batch
+                    batch, size = [], 0
+            yield batch
+
+        with (
+            RecordWriter(self.folder / name) as entries,
+            (self.folder / f"{name}.table").open("wb") as table,
+            RecordWriter(self.store / name) if self.store else nullcontext() as documents,
+            closing(analyse(batches(), self.fields, self.folder / name, self.with_child)) as done,
+        ):
+            for entry, id_, tokens in chain.from_iterable(done):
                 entries.append(entry)
-                table.write(_ROW.pack(_digest(ids.popleft()), tokens, sizes.popleft()))
-            count += len(done.entries)
-    return Part(name, count)
+                table.write(_ROW.pack(_digest(id_), tokens, sizes.popleft()))
+                count += 1
+        return Part(name, count)
 
 
 class Spool(Struct, frozen=True):
-    """Reads the parts that `write_part` wrote in `folder`, by the ordinals of their documents."""
+    """Reads the parts that a `Spooler` wrote in `folder`, by the ordinals of their documents."""
 
     folder: Path
     fields: Fields
@@ -113,7 +123,7 @@ class Spool(Struct, frozen=True):
             return among
         return _bitmap(_array(among)[self.column("key", among) % shards == shard])
 
-    def latest(self, shard: int, shards: int) -> BitMap:
+    def latest(self, shard: int = 0, shards: int = 1) -> BitMap:
         """Return a shard's documents, less those that a later one with the same id replaces."""
         owned = self.owned(shard, shards, BitMap(range(self.first, self.first + len(self))))
         keys, rest = self.column("key", owned), self.column("rest", owned)

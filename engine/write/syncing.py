@@ -33,7 +33,7 @@ def sync(
         raise UsageError("sync needs ids, but this index numbers its documents; build it with --id")
     live = base.generation.live()
     stored, missing = _StoredIds(base.store, live), live.copy()
-    export = fitted_reader(export, base.fields, base.store.documents(live))
+    export = fitted_reader(export, base.fields, base.generation)
     with tempfile.TemporaryFile(dir=base.generation.root) as file:
         changed, has_equal = _ChangedDocuments(file), False
         for rows, document in enumerate(rows_of(export), 1):

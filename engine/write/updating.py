@@ -33,14 +33,13 @@ from engine.tiers.segments import ID
 from engine.tiers.shard import Shard
 from engine.workers.workers import Workers
 from engine.write.building import Builder
-from engine.write.corpus import Corpus
 from engine.write.ingest import Documents, ingest
 from engine.write.joining import joined, with_tail_joined
 from engine.write.publishing import publish
 from engine.write.residue_writer import extend_residue
 from engine.write.revising import Reviser
 from engine.write.shard_writer import update_shard
-from engine.write.spool import Measure, Spool, owner
+from engine.write.spool import Measure, Spool, Spooler, owner
 
 _IDS_PER_LOOKUP = 10_000
 # Deleted documents and ballast may grow to the size of the live corpus plus this, before a rebuild.
@@ -78,21 +77,11 @@ def write(
         )
     draft = Draft(generation.root)
     store, contents = draft.folder / DOCUMENTS, old.contents
-    first, next_id = len(generation.store), contents.next_id
-    spool = ingest(
-        documents,
-        contents.fields,
-        draft.scratch,
-        store,
-        workers,
-        progress,
-        first=first,
-        next_id=next_id,
-        held=generation.store.documents(generation.live()),
-        revise=Reviser(base) if partial else None,
-        check_names=check_names and not partial,
-    )
-    added = Corpus.of(spool, 1, Workers()).live
+    spooler, revise = Spooler(draft.scratch, contents.fields, store), None
+    if partial:
+        revise, check_names = Reviser(base), False
+    spool = ingest(documents, spooler, workers, progress, generation, revise, check_names)
+    first, added = spool.first, spool.latest()
     outdated = [*ids, *(entry.id for _, entry in spool.entries(added))]
     removed = _removal(base, base.tier2.shards, outdated)
     if not added and not removed.ids:
@@ -131,7 +120,7 @@ def write(
         parts=parts,
         size=size,
         tokens=tokens,
-        next_id=next_id if partial else next_id + len(spool),
+        next_id=contents.next_id + (0 if partial else len(spool)),
     )
     tier1 = _resized(old.tier1, spool.measure(added1), removed1)
     residue = extend_residue(draft, generation, spool.entries(added - added1), deleted)

@@ -12,8 +12,9 @@ from engine.queries.parser import Parser
 from engine.queries.synonyms import GivenSynonyms, solr_text
 from engine.settings import BudgetUnit
 from engine.workers.workers import Workers
-from engine.write.corpus import Corpus, postings_of
+from engine.write.corpus import postings_of
 from engine.write.ingest import Documents, ingest
+from engine.write.spool import Spooler
 
 
 def prepare(
@@ -31,6 +32,5 @@ def prepare(
     analysed = [QueryLog.read(queries).analysed(Parser(fields))[0] for queries in logs]
     terms = sorted({term for log in analysed for term in log.terms})
     with tempfile.TemporaryDirectory(prefix="tiersearch-") as scratch:
-        spool = ingest(documents, fields, Path(scratch), None, Workers(), no_progress)
-        live = Corpus.of(spool, 1, Workers()).live
-        return postings_of(spool, live, terms, budget_unit, others=True), analysed
+        spool = ingest(documents, Spooler(Path(scratch), fields), Workers(), no_progress)
+        return postings_of(spool, spool.latest(), terms, budget_unit, others=True), analysed

@@ -8,7 +8,7 @@ import pytest
 from corpora import paper_documents
 from engine import StorageError, TieredIndex, UsageError
 from engine.workers.helper import Helper
-from engine.write import building, spool
+from engine.write import spool, tier_writer
 from tests.engine.oracle import FIELDS, Oracle, duel, random_log
 
 
@@ -174,7 +174,7 @@ def test_what_a_helper_analyses_and_indexes_is_the_same(build, documents, monkey
         return really_send(helper, function, *arguments)
 
     sent, really_send = set(), Helper.send
-    monkeypatch.setattr(building, "_TOKENS_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(tier_writer, "_TOKENS_WORTH_A_PROCESS", 0)
     monkeypatch.setattr(spool, "_BATCH_BYTES", 200)
     monkeypatch.setattr(Helper, "send", send)
     index = build(documents, random_log(Random(1)), 0.5, **FIELDS)

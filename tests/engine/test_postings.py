@@ -1,3 +1,4 @@
+from collections import defaultdict
 from random import Random
 
 import numpy as np
@@ -26,12 +27,19 @@ def test_a_scan_finds_the_postings_that_splitting_does(seed, monkeypatch):
     assert dict(found) == twin.bitmaps
 
     asked = [*chance.sample(words, 60), "absent"]
-    assert found.flat(asked).tuples() == twin.inverted(asked).postings.tuples()
+    scanned = postings.ScannedPostings(found, len(texts))
+    assert scanned.inverted(asked).postings.tuples() == twin.inverted(asked).postings.tuples()
 
     even = BitMap(range(0, len(texts), 2))
-    assert set(zip(*found.census(even), strict=True)) == set(zip(*twin.census(even), strict=True))
-    assert {
-        words[n]: BitMap(row)
-        for positions, rows in found.among(np.arange(len(texts)) % 2 == 0, words)
-        for n, row in zip(positions, rows.tuples(), strict=True)
-    } == {term: bitmap & even for term, bitmap in twin.bitmaps.items()}
+    assert set(zip(*scanned.census(even), strict=True)) == set(zip(*twin.census(even), strict=True))
+
+    ordinals, norms = np.arange(len(texts), dtype=np.uint32) * 3, np.linspace(1, 2, len(texts))
+    tables, best = postings.holders_and_scores(texts, ordinals, norms, words)
+    holders = defaultdict(BitMap)
+    for table in tables:
+        for number, row in postings.filled_rows(table):
+            holders[words[number]].update(row)
+    assert holders == {term: BitMap(3 * n for n in held) for term, held in twin.bitmaps.items()}
+    for word, score in zip(words, best, strict=True):
+        times = np.array([document.count(word) for document in documents])
+        assert score == max(times / (times + norms), default=0)

@@ -14,7 +14,7 @@ import pytest
 from engine import StorageError, TieredIndex
 from engine.storage.generation import Generation
 from engine.tiers import segments
-from engine.write import building, shard_writer, spool
+from engine.write import shard_writer, spool, tier_writer
 from tests.engine.writes import DOCUMENTS, state
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -46,7 +46,7 @@ def test_a_killed_indexing_process_fails_the_build(build, monkeypatch, children)
 
     path, started, popen = build(DOCUMENTS).path, [], subprocess.Popen
     before = state(path)
-    monkeypatch.setattr(building, "_TOKENS_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(tier_writer, "_TOKENS_WORTH_A_PROCESS", 0)
     monkeypatch.setattr(subprocess, "Popen", killed)
     usual = signal.signal(signal.SIGCHLD, children)
     try:

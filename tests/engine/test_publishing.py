@@ -14,7 +14,7 @@ from engine import StorageError, TieredIndex, check
 from engine.documents.records import mapped
 from engine.storage import manifest
 from engine.workers.workers import Workers
-from engine.write import building, joining, shard_writer
+from engine.write import joining, shard_writer, tier_writer
 from tests.engine.damage import drop, generation, reseal
 from tests.engine.writes import DOCUMENTS, WRITES, state
 
@@ -55,7 +55,7 @@ def test_a_tier_with_as_many_documents_but_others_is_refused(small, monkeypatch,
         others = BitMap((each + 1) % len(DOCUMENTS) for each in ordinals)
         shard_writer.create_shard(folder, spool, others, mean)
 
-    monkeypatch.setattr(building, "create_shard", shifted)
+    monkeypatch.setattr(tier_writer, "create_shard", shifted)
     refused(small, WRITES[write], "Tier 1 differs in 8 documents")
 
 
