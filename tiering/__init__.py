@@ -42,22 +42,15 @@ __all__ = [
     "residue_terms",
 ]
 
-_NAMES_BY_MODULE = {
-    "classifier": ("Classifier", "Clause"),
-    "coverage": ("Coverage", "evaluate"),
-    "experiments.methods": ("compare_methods",),
-    "experiments.solvers": ("compare_solvers",),
-    "heuristics": ("Heuristics", "Trial"),
-    "learning": ("CurvePoint", "Tiering", "learn"),
-    "log": ("Log",),
-    "names": ("MINERS", "SOLVERS"),
-    "postings": ("Partitioned", "Postings"),
-    "residue": ("Residue", "residue_terms"),
-}
+# The modules that define those names. A name is sought in this order, so the light ones are first.
+_MODULES = (
+    "names", "classifier", "heuristics", "postings", "log", "coverage", "residue", "learning",
+    "experiments.methods", "experiments.solvers",
+)  # fmt: skip
 
 
 def __getattr__(name: str) -> object:
-    for module, names in _NAMES_BY_MODULE.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    modules = (import_module(f"{__name__}.{module}") for module in _MODULES)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

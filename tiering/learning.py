@@ -12,7 +12,7 @@ from tiering.heuristics import HeuristicChoices, Heuristics, Trial
 from tiering.log import Log
 from tiering.mining import MINE
 from tiering.names import MINERS, SAME_PICKS, SOLVERS
-from tiering.options import check_options, check_prices
+from tiering.options import check_options
 from tiering.postings import Corpus, Postings
 from tiering.problem import UNLIMITED
 from tiering.progress import Progress
@@ -26,6 +26,7 @@ LEAST_TO_HOLD_OUT = 100
 """A log with less traffic is too small to spare any for validation."""
 
 PAYS_BELOW = 0.9
+"""Tiering pays if a query's modelled cost is at most this share of its cost without tiers."""
 
 _SAMPLED_TERMS = 20_000
 
@@ -119,10 +120,7 @@ def learn(
     log. `discount=False` turns the heuristics off; with `free_clauses=False` too, this is the
     paper's method. `prices` forces one heuristic, the document bias, on or off.
     """
-    check_options(
-        budget=budget, solver=solver, miner=miner, min_count=min_count, max_length=max_length
-    )
-    check_prices(prices, solver)
+    check_options(budget, min_count, max_length, solver=solver, miner=miner, prices=prices)
     if solver != SOLVERS[0] and not isinstance(corpus, Postings):
         raise ValueError(f"{solver} needs the corpus in one piece: use the default solver on parts")
     report = progress or (lambda step, done, total: None)

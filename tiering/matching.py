@@ -1,4 +1,4 @@
-"""Match many clauses at once against an inverted index, of documents or of queries alike."""
+"""Matches many clauses at once against an inverted index, of documents or of queries alike."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -24,11 +24,9 @@ class InvertedIndex:
 
     def match_sets(self, clauses: Ragged) -> Ragged:
         """Return a row for each clause, with the items that hold all its terms."""
-        clauses = clauses.writable()
         plan = self._plan(clauses)
-        sizes = self._count(clauses, plan)
-        matches = Ragged.allocate(sizes)
-        _match(self.postings, clauses, plan, self.items, matches, sizes)
+        matches = Ragged.allocate(self._run(plan, self.items))
+        self._run(plan, self.items, matches)
         return matches
 
     def padded_match_sets(self, clauses: Ragged, most: Ints) -> Ragged:
@@ -36,22 +34,19 @@ class InvertedIndex:
 
         Any room left in a row is filled with the value `items`.
         """
-        clauses, matches = clauses.writable(), Ragged.allocate(most)
+        matches = Ragged.allocate(most)
         matches.values[:] = self.items
-        _match(self.postings, clauses, self._plan(clauses), self.items, matches, most.copy())
+        self._run(self._plan(clauses), self.items, matches)
         return matches
 
     def count_matches(self, clauses: Ragged) -> Ints:
         """Count the items that hold each clause."""
-        clauses = clauses.writable()
-        return self._count(clauses, self._plan(clauses))
+        return self._run(self._plan(clauses), self.items)
 
     def first_matches(self, clauses: Ragged, among: Mask | None = None) -> Ids:
         """Find the lowest item, of all or `among` some, that holds each clause; else `items`."""
-        clauses = clauses.writable()
         firsts = Ragged(np.arange(clauses.rows + 1), np.full(clauses.rows, self.items, np.int32))
-        sizes = np.zeros(clauses.rows, np.int64)
-        _match(self.postings, clauses, self._plan(clauses, among), 1, firsts, sizes)
+        self._run(self._plan(clauses, among), 1, firsts)
         return firsts.values
 
     def renumber(self, names: Ids) -> None:
@@ -61,12 +56,15 @@ class InvertedIndex:
             row[:] = names.take(row, mode="clip")
             row.sort()
 
-    def _count(self, clauses: Ragged, plan: "_Plan") -> Ints:
-        sizes = np.zeros(clauses.rows, np.int64)
-        _match(self.postings, clauses, plan, self.items, Ragged.allocate(sizes), sizes)
+    def _run(self, plan: "_Plan", limit: int, out: Ragged | None = None) -> Ints:
+        """Count each clause's matches, stopping past `limit`, and write those that fit in `out`."""
+        sizes = np.zeros(plan.clauses.rows, np.int64)
+        _match(self.postings, plan, limit, Ragged.allocate(sizes) if out is None else out, sizes)
         return sizes
 
     def _plan(self, clauses: Ragged, among: Mask | None = None) -> "_Plan":
+        # Arrays off the wire can be read-only, for which Numba would compile each kernel again.
+        clauses = Ragged._make(np.require(array, requirements="W") for array in clauses)
         frequencies = self.postings.lengths
         terms = len(frequencies)
         # Keys rank the terms by rarity. Each leaves its term as a remainder, and the last, -1.
@@ -85,7 +83,7 @@ class InvertedIndex:
         for term in np.flatnonzero(dense).tolist():
             _flip(bits[bit_row[term]], self.postings.row(term))
         among = np.empty(0, np.bool_) if among is None else among
-        return _Plan(order[rarest[order] >= 0], rarest, second, bit_row, bits, among)
+        return _Plan(clauses, order[rarest[order] >= 0], rarest, second, bit_row, bits, among)
 
 
 class _Plan(NamedTuple):
@@ -96,6 +94,7 @@ class _Plan(NamedTuple):
     has -1 in its place.
     """
 
+    clauses: Ragged
     order: Ints
     rarest: Ints
     second: Ints
@@ -106,15 +105,13 @@ class _Plan(NamedTuple):
 
 
 @kernel
-def _match(
-    postings: Ragged, clauses: Ragged, plan: _Plan, limit: int, out: Ragged, sizes: Ints
-) -> None:
-    """Count each clause's matches, stopping past `limit`, and write those that `out` has room for.
+def _match(postings: Ragged, plan: _Plan, limit: int, out: Ragged, sizes: Ints) -> None:
+    """Do the work of `InvertedIndex._run`, and put each clause's count in `sizes`.
 
     Items are filtered a batch at a time, without branches. Batches start small, for early stops.
     """
     starts, items = postings
-    order, rarest, seconds, bit_row, bits, among = plan
+    clauses, order, rarest, seconds, bit_row, bits, among = plan
     batch, loaded = np.empty(_BATCH, np.int32), -1
     for clause in order:
         first, second = rarest[clause], seconds[clause]

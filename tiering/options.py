@@ -6,14 +6,15 @@ from tiering.names import MINERS, SAME_PICKS, SOLVERS
 
 
 def check_options(
-    *,
     budget: int | None,
     min_count: int | None,
     max_length: int,
+    *,
     solver: str = SOLVERS[0],
     miner: str = MINERS[0],
+    prices: bool | None = None,
 ) -> None:
-    """Raise `ValueError` for an unknown solver or miner, or a number out of range."""
+    """Raise `ValueError` for an unknown name, a number out of range, or options that conflict."""
     for kind, name, names in ("solver", solver, SOLVERS), ("miner", miner, MINERS):
         if name not in names:
             raise ValueError(f"there is no {kind} {name!r}: choose one of {', '.join(names)}")
@@ -22,10 +23,6 @@ def check_options(
     if min_count is not None:
         _check_number("minimum count", min_count, 1)
     _check_number("maximum length", max_length, 1)
-
-
-def check_prices(prices: bool | None, solver: str) -> None:
-    """Raise `ValueError` if the document bias is forced on for a solver that cannot use it."""
     if prices and solver not in SAME_PICKS:
         raise ValueError(
             f"{solver} cannot use prices: turn them off, or use {', '.join(SAME_PICKS)}"

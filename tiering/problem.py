@@ -10,6 +10,7 @@ from tiering.compiled import CORES
 from tiering.ragged import Floats, Ints, Ragged
 
 UNLIMITED = 1 << 62
+NO_PICKS: Ints = np.empty(0, np.int64)
 
 
 class Incidence(NamedTuple):

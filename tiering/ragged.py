@@ -72,13 +72,6 @@ class Ragged(NamedTuple):
         """Return one row, as a view that can be written to."""
         return self.values[self.starts[index] : self.starts[index + 1]]
 
-    def writable(self) -> "Ragged":
-        """Return the rows in writable arrays, copied if need be.
-
-        Arrays off the wire can be read-only, for which Numba would compile each kernel again.
-        """
-        return Ragged(np.require(self.starts, None, "W"), np.require(self.values, None, "W"))
-
     def tuples(self) -> list[tuple[int, ...]]:
         """Return the rows as Python tuples."""
         values = self.values.tolist()

@@ -14,10 +14,11 @@ from tiering.heuristics import Heuristics
 from tiering.log import MOST_TRAFFIC
 from tiering.postings import Corpus, Postings
 from tiering.prices import Prices
-from tiering.problem import UNLIMITED, Incidence, Objective, Problem
+from tiering.problem import NO_PICKS, UNLIMITED, Incidence, Objective, Problem
 from tiering.ragged import Floats, Ints, Ragged
-from tiering.solvers import SOLVE, rounds
+from tiering.solvers import SOLVE
 from tiering.solvers.incremental import incremental
+from tiering.solvers.rounds import in_rounds
 from tiering.subclauses import Subclauses
 
 # Matching every query costs the log's size times the corpus's.
@@ -71,7 +72,7 @@ class Selector:
         self._rare_terms = rare_terms
         self.queries = Incidence.of(log.inverted.match_sets(candidates), log.queries.rows)
         self.oracle = CostOracle(corpus, terms, candidates)
-        self._matching_rows = self.oracle.match_outside(np.empty(0, np.int64), log.queries)
+        self._matching_rows = self.oracle.match_outside(NO_PICKS, log.queries)
         self.matching = log.across(np.maximum, self._matching_rows)
         # A branch without a match is cheap to cover, so it leaves its share to those with one.
         sharing = self._matching_rows == self.matching
@@ -108,10 +109,9 @@ class Selector:
         objective, prices = self.objective(evidence, heuristics), self._prices(evidence, heuristics)
         started, budget = time.perf_counter(), min(budget, self.oracle.size)
         beyond &= solver == "incremental"  # the others are too slow
-        if prices is None:
-            picks = _last(self._by_weight(objective, budget, solver, beyond))
-        else:
-            picks = self._at_prices(objective, budget, solver, prices, beyond)
+        picks = self._solve(objective, budget, solver, prices, beyond)
+        if prices:
+            picks = self._fit_to_budget(objective, budget, picks, beyond)
         seconds = time.perf_counter() - started
 
         costs = self.oracle.marginal_costs(picks)
@@ -139,39 +139,27 @@ class Selector:
         matches[rows] = self.oracle.count_matches(self.log.queries.take(rows))
         return matches
 
-    def _by_weight(
-        self, objective: Objective, budget: int, solver: str, beyond: bool
-    ) -> Iterator[Ints]:
-        if not isinstance(self.corpus, Postings):
-            return rounds.in_rounds(objective, self.oracle, budget, beyond=beyond)
-        problem = Problem(
-            objective, self.oracle.incidence(self.corpus), self.corpus.weights, budget
-        )
-        return incremental(problem, beyond=True) if beyond else SOLVE[solver](problem)
-
-    def _at_prices(
-        self, objective: Objective, budget: int, solver: str, prices: Prices, beyond: bool
+    def _solve(
+        self, objective: Objective, budget: int, solver: str, prices: Prices | None, beyond: bool
     ) -> Ints:
-        """Follow the rule at prices until a clause does not fit, then fill the budget by weight."""
-        if isinstance(self.corpus, Postings):
-            documents = self.oracle.incidence(self.corpus)
-            charges = self.oracle.charges(self.corpus, prices)
-            solutions = SOLVE[solver](Problem(objective, documents, charges, UNLIMITED))
-            if not beyond:
-                solutions = _until_past(budget, solutions, documents.items, self.corpus.weights)
-        else:
-            solutions = rounds.at_prices(objective, self.oracle, budget, prices, beyond=beyond)
-        path = _last(solutions)
-        fits = np.cumsum(self.oracle.marginal_costs(path)) <= budget
+        """Return the solver's picks. At `prices` they may exceed the budget, which is in weight."""
+        if not isinstance(self.corpus, Postings):
+            return in_rounds(objective, self.oracle, budget, prices=prices, beyond=beyond)
+        documents, charges = self.oracle.documents(prices)
+        problem = Problem(objective, documents, charges, UNLIMITED if prices else budget)
+        solutions = incremental(problem, beyond=True) if beyond else SOLVE[solver](problem)
+        if prices and not beyond:
+            solutions = _until_past(budget, solutions, documents.items, self.corpus.weights)
+        last = deque(solutions, maxlen=1)
+        return last[0] if last else NO_PICKS
+
+    def _fit_to_budget(self, objective: Objective, budget: int, picks: Ints, beyond: bool) -> Ints:
+        """Keep picks made at prices until one does not fit, and then fill the budget by weight."""
+        fits = np.cumsum(self.oracle.marginal_costs(picks)) <= budget
         if fits.all():
-            return path
-        filled = rounds.fill(objective, self.oracle, budget, path[fits])
-        return np.concatenate([filled, path[~np.isin(path, filled)]]) if beyond else filled
-
-
-def _last(solutions: Iterator[Ints]) -> Ints:
-    last = deque(solutions, maxlen=1)
-    return last[0] if last else np.empty(0, np.int64)
+            return picks
+        filled = in_rounds(objective, self.oracle, budget, start=picks[fits])
+        return np.concatenate([filled, picks[~np.isin(picks, filled)]]) if beyond else filled
 
 
 def _until_past(

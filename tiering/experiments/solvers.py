@@ -12,7 +12,7 @@ from tiering.mining import apriori
 from tiering.names import SOLVERS
 from tiering.options import check_options, check_time_limit
 from tiering.postings import Postings
-from tiering.problem import Incidence, Objective, Problem
+from tiering.problem import NO_PICKS, Incidence, Objective, Problem
 from tiering.progress import Progress
 from tiering.ragged import Ints
 from tiering.solvers import SOLVE
@@ -104,7 +104,7 @@ def paper_problem(
 
 def solve(problem: Problem, solver: str, time_limit: float | None) -> SolverRun:
     """Run and time a solver. Its path is measured afterwards, outside that time."""
-    solutions, times, finished = [np.empty(0, np.int64)], [0.0], True
+    solutions, times, finished = [NO_PICKS], [0.0], True
     started = time.perf_counter()
     for picks in SOLVE[solver](problem):
         solutions.append(picks)

@@ -68,15 +68,13 @@ class Greedy:
         self.rank()
 
     @classmethod
-    def at_prices(cls, objective: Objective, prices: Ints) -> "Greedy":
-        """Start a selection in which each clause costs its fixed price.
+    def at_fixed_costs(cls, objective: Objective, costs: Ints) -> "Greedy":
+        """Start a selection in which no pick lowers the cost of another clause.
 
-        The caller may change `prices` in place, and must then call `rank`.
+        The caller may change `costs` in place, and must then call `rank`.
         """
-        no_documents = Incidence.of(Ragged.allocate(np.zeros_like(prices)), 0)
-        return cls(
-            objective, Ledger.open(no_documents, np.empty(0, np.int64))._replace(sums=prices)
-        )
+        no_documents = Incidence.of(Ragged.allocate(np.zeros_like(costs)), 0)
+        return cls(objective, Ledger.open(no_documents, np.empty(0, np.int64))._replace(sums=costs))
 
     @property
     def covered(self) -> int:

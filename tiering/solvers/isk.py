@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tiering.problem import Problem
+from tiering.problem import NO_PICKS, Problem
 from tiering.ragged import Ints
 from tiering.solvers.incremental import Greedy
 
@@ -18,11 +18,11 @@ def isk(problem: Problem, *, prices: Callable[[Problem, Ints], Ints]) -> Iterato
 
     The paper stops when a solution repeats, but a greedy knapsack can cycle instead.
     """
-    picks, covered = np.empty(0, np.int64), 0
+    picks, covered = NO_PICKS, 0
     while True:
         price = prices(problem, picks)
         spent = int(problem.documents.marginals(picks, problem.weights).sum())
-        knapsack = Greedy.at_prices(problem.objective, price)
+        knapsack = Greedy.at_fixed_costs(problem.objective, price)
         knapsack.advance(problem.budget - spent + int(price[picks].sum()))
         if knapsack.covered <= covered:
             return
