@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal
 
 from corpora.cursor import Cursor, InputError, Record, excerpt
 from corpora.formats import envelopes
 from corpora.formats.options import Options
-from corpora.formats.reading import Table
 from corpora.repeats import checked_for_blank_repeats, merged
 from corpora.sources import PathLike, Source, find_sources
 
@@ -33,7 +32,8 @@ class Documents:
         self._cursor = Cursor(sources[0].name)
 
     def __iter__(self) -> Iterator[Record]:
-        tables = (_reported(table) for each in self._sources for table in each.open(self._options))
+        opened = chain.from_iterable(source.open(self._options) for source in self._sources)
+        tables = ((cursor, _with_warnings(records, cursor)) for cursor, records in opened)
         handle_repeats = merged if self._merge else checked_for_blank_repeats
         for cursor, records in handle_repeats(tables, self._id_field):
             self._cursor = cursor
@@ -117,15 +117,10 @@ def read_documents(
     return Documents(find_sources(paths, options), options, repeats == "merge")
 
 
-def _reported(table: Table) -> Table:
-    """Return a table that logs its tallied warnings after its last record."""
-    cursor, records = table
-    head = list(islice(records, 1))
-    if not head:
+def _with_warnings(records: Iterator[Record], cursor: Cursor) -> Iterator[Record]:
+    """Yield a table's records, and then log the warnings that reading them tallied."""
+    if (first := next(records, None)) is None:
         cursor.warn("there are no documents in it", 0)
-
-    def report() -> Iterator[Record]:
-        cursor.report()
-        yield from ()
-
-    return cursor, chain(head, records, report())
+    else:
+        yield from chain([first], records)
+    cursor.report()

@@ -8,12 +8,8 @@ from collections.abc import Iterator
 from functools import partial
 from importlib import import_module
 from itertools import chain
-from typing import TYPE_CHECKING
 
 from corpora.cursor import Cursor
-
-if TYPE_CHECKING:
-    from _typeshed import WriteableBuffer
 
 CHUNK_SIZE = 2**18
 
@@ -58,7 +54,7 @@ def decompress(chunks: Iterator[bytes], cursor: Cursor) -> Iterator[bytes]:
     codec = import_module(module)
     own_error = getattr(codec, "LZMAError", None) or getattr(codec, "ZstdError", OSError)
     try:
-        with codec.open(io.BufferedReader(_ChunkFile(chunks), CHUNK_SIZE)) as file:
+        with codec.open(_ChunkFile(chunks)) as file:
             yield from iter(partial(file.read, CHUNK_SIZE), b"")
     except (EOFError, OSError, zlib.error, own_error) as error:
         cause = f"the compressed data is damaged or cut short ({error})"
@@ -70,18 +66,16 @@ def unsupported_format(head: bytes) -> tuple[str, str] | None:
     return next((advice for magic, advice in _UNSUPPORTED.items() if re.match(magic, head)), None)
 
 
-class _ChunkFile(io.RawIOBase):
+class _ChunkFile:
     """A readable file over an iterator of chunks."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks = chunks
         self._current = io.BytesIO()
 
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: "WriteableBuffer") -> int:
-        if size := self._current.readinto(buffer):
-            return size
-        self._current = io.BytesIO(next(self._chunks, b""))
-        return self._current.readinto(buffer)
+    def read(self, size: int) -> bytes:
+        data = self._current.read(size)
+        while len(data) < size and (chunk := next(self._chunks, b"")):
+            self._current = io.BytesIO(chunk)
+            data += self._current.read(size - len(data))
+        return data

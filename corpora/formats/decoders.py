@@ -1,4 +1,4 @@
-"""Decoders that replace a few invalid bytes, and raise an error if the encoding is wrong."""
+"""Decodes chunks of bytes. It repairs a few invalid ones, and refuses a wrong encoding."""
 
 import codecs
 import re
@@ -31,16 +31,21 @@ def _mark_each_byte(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("tiersearch.mark", _mark_each_byte)
 
 
-class NamedDecoder:
-    """Decodes an encoding that the caller or the file has named."""
+class Decoder:
+    """Decodes one file, a chunk at a time.
 
-    def __init__(self, encoding: str, cursor: Cursor, *, marked: bool) -> None:
-        """With `marked`, a byte-order mark named the encoding, so no other is suggested."""
-        self._encoding = encoding
-        self._decoder = codecs.getincrementaldecoder(encoding)()
+    With no `encoding` it decodes UTF-8, and reads invalid bytes as Windows-1252 if they look like
+    Western text. With `marked`, a byte-order mark named the encoding, so no other is suggested.
+    """
+
+    def __init__(self, encoding: str | None, cursor: Cursor, *, marked: bool) -> None:
+        self._is_guessed = not encoding
+        self._encoding = encoding or "utf-8"
+        self._decoder = codecs.getincrementaldecoder(self._encoding)()
         self._cursor = cursor
         self._marked = marked
         self._size = 0
+        self._sample_word = ""
 
     def decode(self, chunk: bytes, line: int) -> str:
         """Return the text of a chunk that begins on `line`. An empty chunk marks the end."""
@@ -55,12 +60,15 @@ class NamedDecoder:
         except UnicodeError as error:
             cause = f"this is not {self._encoding} ({error})"
             raise cursor.error(cause, _advice(chunk, self._encoding), line) from None
+        # Decode it again, this time with a stand-in for each invalid byte.
         decoder.setstate(state)
-        decoder.errors = "tiersearch.mark"
+        decoder.errors = "surrogateescape" if self._is_guessed else "tiersearch.mark"
         try:
             text = decoder.decode(chunk, not chunk)
         except UnicodeError:
             raise cursor.error(cause, _advice(chunk, self._encoding), line) from None
+        if self._is_guessed:
+            return self._read_as_western(text, state[0] + chunk, line)
         if _are_many(count := text.count("\udcff"), self._size):
             remedy = _advice(chunk, self._encoding)
             if self._marked:
@@ -69,29 +77,7 @@ class NamedDecoder:
             raise cursor.error(f"{cause}, nor are {count - 1:,} more near it", remedy, line)
         return _replace(_INVALID_BYTE, text, line, cursor)
 
-
-class GuessingDecoder:
-    """Decodes UTF-8, and reads invalid bytes as Windows-1252 if they look like Western text."""
-
-    def __init__(self, cursor: Cursor) -> None:
-        self._cursor = cursor
-        self._pending = b""
-        self._size = 0
-        self._word = ""
-
-    def decode(self, chunk: bytes, line: int) -> str:
-        """Return the text of a chunk that begins on `line`. An empty chunk marks the end."""
-        data = self._pending + chunk
-        self._size += len(chunk)
-        try:
-            text, used = codecs.utf_8_decode(data, "strict", not chunk)
-        except UnicodeDecodeError:
-            text, used = codecs.utf_8_decode(data, "surrogateescape", not chunk)
-            text = self._repaired(text, data, line)
-        self._pending = data[used:]
-        return text
-
-    def _repaired(self, text: str, data: bytes, line: int) -> str:
+    def _read_as_western(self, text: str, data: bytes, line: int) -> str:
         """Read the invalid bytes in `text` as Windows-1252, or raise an error if they are not."""
         if len(_INVALID_BYTE.findall(text)) > len(_VALID_NON_ASCII.findall(text)):
             text = _ACCIDENTAL_UTF8.sub(_as_invalid_bytes, text)
@@ -104,9 +90,10 @@ class GuessingDecoder:
             raise self._cursor.error(cause, _advice(data, "utf-8", "cp1252"), line)
         text = _replace(_UNASSIGNED if western else _NOT_WESTERN, text, line, self._cursor)
         if first := _INVALID_BYTE.search(text):
-            self._word = self._word or excerpt(_as_western(_word_at(text, first.start())))
+            word = self._sample_word or excerpt(_as_western(_word_at(text, first.start())))
+            self._sample_word = word
             # Tallies are reported at the end, so a guess that later bytes refute is never made.
-            guess = f"not UTF-8, so read as Windows-1252; if {self._word} is wrong, pass --encoding"
+            guess = f"not UTF-8, so read as Windows-1252; if {word} is wrong, pass --encoding"
             self._cursor.tally(
                 guess,
                 guess.replace("{", "{{").replace("}", "}}") + " ({} such bytes)",

@@ -8,7 +8,8 @@ from itertools import chain
 
 from corpora.cursor import MAX_RECORD_SIZE, Cursor
 from corpora.formats.compression import peek
-from corpora.formats.decoders import GuessingDecoder, NamedDecoder
+from corpora.formats.decoders import Decoder
+from corpora.formats.options import is_encoding
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {
@@ -29,9 +30,7 @@ def decode(chunks: Iterator[bytes], encoding: str | None, cursor: Cursor) -> Ite
     encoding = marked or encoding or _unmarked_utf16(head, cursor) or _declared(head, cursor)
     if is_binary(head) and not (encoding and b"\0" in "a".encode(encoding)):
         raise cursor.error("this is not text", "give CSV, JSON, XML, a workbook, Parquet or text")
-    decoder = (
-        NamedDecoder(encoding, cursor, marked=bool(marked)) if encoding else GuessingDecoder(cursor)
-    )
+    decoder = Decoder(encoding, cursor, marked=bool(marked))
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     line = 1
     for number, chunk in enumerate(chain(filter(None, chunks), [b""])):
@@ -46,7 +45,22 @@ def decode(chunks: Iterator[bytes], encoding: str | None, cursor: Cursor) -> Ite
 
 def split_lines(pieces: Iterable[str], cursor: Cursor) -> Iterator[str]:
     """Yield lines without their ends. Only a line feed ends one: U+2028 and the like are text."""
-    return chain.from_iterable(_batches(pieces, cursor))
+    unfinished: list[str] = []
+    size, line = 0, 1
+    for piece in pieces:
+        lines = piece.split("\n")
+        unfinished.append(lines[0])
+        size += len(lines[0])
+        if size > MAX_RECORD_SIZE:
+            raise cursor.too_large(line)
+        if len(lines) > 1:
+            lines[0] = "".join(unfinished)
+            unfinished = [lines.pop()]
+            size = len(unfinished[0])
+            line += len(lines)
+            yield from lines
+    if size:
+        yield "".join(unfinished)
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -76,29 +90,8 @@ def _declared(head: bytes, cursor: Cursor) -> str | None:
     if match is None or match[1].lower().startswith(b"utf"):
         return None
     name = match[1].decode()
-    try:
-        "a".encode(name)
-    except (LookupError, ValueError):
+    if not is_encoding(name):
         cause = f"the file declares the unknown encoding {name!r}"
-        raise cursor.error(cause, "name the right one with --encoding") from None
+        raise cursor.error(cause, "name the right one with --encoding")
     # As on the web, whoever says Latin-1 means its Windows superset, or has moved on to UTF-8.
     return None if codecs.lookup(name).name in ("iso8859-1", "ascii") else name
-
-
-def _batches(pieces: Iterable[str], cursor: Cursor) -> Iterator[list[str]]:
-    unfinished: list[str] = []
-    size, line = 0, 1
-    for piece in pieces:
-        lines = piece.split("\n")
-        unfinished.append(lines[0])
-        size += len(lines[0])
-        if size > MAX_RECORD_SIZE:
-            raise cursor.too_large(line)
-        if len(lines) > 1:
-            lines[0] = "".join(unfinished)
-            unfinished = [lines.pop()]
-            size = len(unfinished[0])
-            line += len(lines)
-            yield lines
-    if size:
-        yield ["".join(unfinished)]

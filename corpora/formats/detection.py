@@ -8,7 +8,7 @@ from pathlib import PurePath
 from corpora.formats import compression
 from corpora.formats.jsons import skip_filler
 from corpora.formats.layout import Layout, count_known, find_layout
-from corpora.formats.options import ALIASES, FORMATS, Options
+from corpora.formats.options import Options, format_named
 from corpora.formats.requests import is_request_log
 
 _SAMPLE_LINES = 200
@@ -21,8 +21,7 @@ def format_by_name(name: str) -> str | None:
     path = PurePath(name.lower())
     if path.suffix in compression.SUFFIXES:
         path = path.with_suffix("")
-    suffix = path.suffix.removeprefix(".")
-    return suffix if suffix in FORMATS else ALIASES.get(suffix)
+    return format_named(path.suffix.removeprefix("."))
 
 
 def detect(name: str, head: str, options: Options) -> str:

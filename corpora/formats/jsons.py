@@ -14,7 +14,7 @@ from corpora.cursor import MAX_NESTING, MAX_RECORD_SIZE, Cursor, Record, excerpt
 # White space, the byte-order marks of joined files, comment lines and code fences.
 _FILLER = re.compile(r"(?:[\s\ufeff]+|(?://|#|```).*)*+")
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
-_SCALARS = frozenset({str, int, float, bool, type(None)})
+_CONTAINERS = frozenset({dict, list})
 _IDENTIFYING = ("id", "docid", "sku", "upc", "name", "title", "text", "query")
 
 
@@ -44,9 +44,6 @@ def read_json_lines(lines: Iterator[str], cursor: Cursor) -> Iterator[Record]:
                 yield _as_record(_decode_leniently(line, cursor), cursor)
             elif line.strip():
                 cursor.tally("skipped a comment")
-            continue
-        if type(value) is dict and _SCALARS.issuperset(map(type, value.values())):
-            yield value
         else:
             yield _as_record(value, cursor)
 
@@ -209,7 +206,7 @@ def _repaired(value: Any, source: str, cursor: Cursor) -> Any:
     """Replace half of a surrogate pair, as left by cutting an emoji in two: UTF-8 has no such."""
     if not _SURROGATE_ESCAPE.search(source):
         return value
-    _check_nesting(value, cursor)
+    _check_nesting(value, cursor)  # before json.dumps, which recurses without a limit
     text, halves = re.subn("[\ud800-\udfff]", "\ufffd", json.dumps(value, ensure_ascii=False))
     if not halves:
         return value
@@ -227,15 +224,10 @@ def _as_record(value: Any, cursor: Cursor) -> Record:
     return value
 
 
-def _check_nesting(value: Any, cursor: Cursor) -> None:
-    level = [] if type(value) in _SCALARS else [value]
-    for _ in range(MAX_NESTING):
-        level = [
-            child
-            for parent in level
-            for child in (parent.values() if isinstance(parent, dict) else parent)
-            if type(child) not in _SCALARS
-        ]
-        if not level:
-            return
-    raise cursor.too_deep()
+def _check_nesting(value: Any, cursor: Cursor, depth: int = 1) -> None:
+    """Raise `InputError` if an object or an array is nested too deeply."""
+    if depth > MAX_NESTING:
+        raise cursor.too_deep()
+    for child in value.values() if isinstance(value, dict) else value:
+        if type(child) in _CONTAINERS:
+            _check_nesting(child, cursor, depth + 1)

@@ -7,7 +7,7 @@ from corpora import columns
 from corpora.cursor import InputError, excerpt
 
 FORMATS = ("csv", "tsv", "jsonl", "json", "xml", "xlsx", "parquet", "text", "requests")
-ALIASES = {
+_ALIASES = {
     "ndjson": "jsonl", "jsonlines": "jsonl", "tab": "tsv", "pq": "parquet", "txt": "text",
     "rss": "xml", "atom": "xml", "xlsm": "xlsx",
 }  # fmt: skip
@@ -26,43 +26,36 @@ class Options:
     names: frozenset[str] = field(default=columns.USUAL, repr=False)
     """Folded column names that mark a row as the header."""
     is_log: bool = False
-    """A log's table of one column is a list with no header, unless one of `names` tops it."""
+    """Whether the file is a query log. If a log has one column, only one of `names` is a header."""
     kept: frozenset[str] = frozenset()
     """Fields that must not be lost, in lower case. A dump keeps an envelope that has one."""
 
     def checked(self) -> Self:
         """Return options with normalised names. Raise `InputError` for one that cannot be used."""
-        format, encoding = _check_format(self.format), _check_encoding(self.encoding)
-        return replace(
-            self, format=format, encoding=encoding, delimiter=_check_delimiter(self.delimiter)
-        )
-
-
-def _check_format(format: str | None) -> str | None:
-    if format is None:
-        return None
-    name = ALIASES.get(format.lower(), format.lower())
-    if name not in FORMATS:
-        raise InputError(f"unknown format {excerpt(format)}; use one of {', '.join(FORMATS)}")
-    return name
-
-
-def _check_encoding(encoding: str | None) -> str | None:
-    if encoding is not None:
-        try:
-            "a".encode(encoding)
-        except (LookupError, ValueError):
+        format, delimiter = self.format, self.delimiter
+        if format is not None and (format := format_named(format)) is None:
+            remedy = f"use one of {', '.join(FORMATS)}"
+            raise InputError(f"unknown format {excerpt(self.format)}; {remedy}")
+        if self.encoding is not None and not is_encoding(self.encoding):
             remedy = "use a name such as utf-8, utf-16 or cp1252"
-            raise InputError(f"unknown encoding {excerpt(encoding)}; {remedy}") from None
-    return encoding
+            raise InputError(f"unknown encoding {excerpt(self.encoding)}; {remedy}")
+        if delimiter and delimiter.lower() in ("tab", "\\t"):
+            delimiter = "\t"
+        if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\\\r\n'):
+            remedy = "give one character, such as ';', or the word tab"
+            raise InputError(f"{excerpt(delimiter)} cannot be a delimiter; {remedy}")
+        return replace(self, format=format, delimiter=delimiter)
 
 
-def _check_delimiter(delimiter: str | None) -> str | None:
-    if delimiter is None:
-        return None
-    if delimiter.lower() in ("tab", "\\t"):
-        return "\t"
-    if len(delimiter) != 1 or delimiter in '"\\\r\n':
-        remedy = "give one character, such as ';', or the word tab"
-        raise InputError(f"{excerpt(delimiter)} cannot be a delimiter; {remedy}")
-    return delimiter
+def format_named(name: str) -> str | None:
+    """Return the one of `FORMATS` that a name or a suffix stands for, if any."""
+    return name.lower() if name.lower() in FORMATS else _ALIASES.get(name.lower())
+
+
+def is_encoding(name: str) -> bool:
+    """Tell whether Python knows an encoding of text by this name."""
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        return False
+    return True

@@ -1,9 +1,9 @@
 """Reads the times of a log, only to put its rows in order."""
 
-import math
 import re
 from array import array
 from collections.abc import Iterable
+from math import inf, isnan
 from typing import Any
 
 from corpora.cursor import Cursor, InputError, excerpt
@@ -15,6 +15,7 @@ _NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 
 # Seconds if the date is day first, and if it is month first; NaN where that reading is no date.
 _Readings = tuple[float, float]
+_DAY_FIRST, _MONTH_FIRST = 0, 1
 
 
 class Timeline:
@@ -24,9 +25,9 @@ class Timeline:
     """
 
     def __init__(self) -> None:
-        self._day_first: array[float] | None = array("d")
-        self._month_first: array[float] | None = array("d")
-        self._last: _Readings = (-math.inf, -math.inf)
+        self._times = {_DAY_FIRST: array("d"), _MONTH_FIRST: array("d")}
+        """Every row's time, by each reading that has not been ruled out."""
+        self._last: _Readings = (-inf, -inf)
         self._numeric: bool | None = None
         self._ambiguity: InputError | None = None
 
@@ -37,22 +38,17 @@ class Timeline:
             self._last = self._read(text, cursor)
         else:
             cursor.tally("a row has no time, so it stays after the row before it")
-        day_first, month_first = self._last
-        if day_first != month_first:
-            self._rule_out_orders(text, cursor)
-        if self._day_first is not None:
-            self._day_first.append(day_first)
-        if self._month_first is not None:
-            self._month_first.append(month_first)
+        if self._last[_DAY_FIRST] != self._last[_MONTH_FIRST]:
+            self._rule_out_readings(text, cursor)
+        for reading, times in self._times.items():
+            times.append(self._last[reading])
 
     def order(self) -> Iterable[int]:
         """Return the rows from oldest to newest. Rows of the same time keep their order."""
         import numpy as np
 
-        readings = [times for times in (self._day_first, self._month_first) if times is not None]
-        orders = [
-            np.argsort(times, kind="stable") for times in readings[: 2 if self._ambiguity else 1]
-        ]
+        readings = list(self._times.values())[: 2 if self._ambiguity else 1]
+        orders = [np.argsort(times, kind="stable") for times in readings]
         if self._ambiguity and len(orders) == 2 and not np.array_equal(orders[0], orders[1]):
             # A log that is in order by one reading was surely written that way.
             orders = [order for order in orders if np.all(np.diff(order) > 0)]
@@ -72,16 +68,12 @@ class Timeline:
             raise cursor.error(f"times mix numbers with dates at {excerpt(text)}", _REMEDY)
         return readings[0], readings[1]
 
-    def _rule_out_orders(self, text: str, cursor: Cursor) -> None:
-        if math.isnan(self._last[0]):
-            self._day_first = None
-        if math.isnan(self._last[1]):
-            self._month_first = None
-        if self._day_first is None and self._month_first is None:
-            cause = (
-                f"dates have the day first in some rows and the month in others: {excerpt(text)}"
-            )
-            raise cursor.error(cause, _REMEDY)
+    def _rule_out_readings(self, text: str, cursor: Cursor) -> None:
+        """Drop any reading by which the last time is no date, and prepare the error for a tie."""
+        self._times = {r: times for r, times in self._times.items() if not isnan(self._last[r])}
+        if not self._times:
+            cause = "dates have the day first in some rows and the month in others"
+            raise cursor.error(f"{cause}: {excerpt(text)}", _REMEDY)
         if self._ambiguity is None:
             cause = f"{excerpt(text)} may have the day or the month first, and no row settles it"
             self._ambiguity = cursor.error(cause, _REMEDY)

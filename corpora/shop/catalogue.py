@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from corpora.shop import lexicon
 from corpora.shop.lexicon import CATEGORIES, DEPARTMENTS, FEATURES, MATERIALS, USES
-from corpora.shop.randomness import Floats, Ints, RandomStream
+from corpora.shop.randomness import Floats, Ints, RandomStream, pick
 
 BLOCK = 8192
 PRODUCTS_PER_LINE = 6
@@ -19,22 +18,6 @@ _CATEGORIES = [word for department in DEPARTMENTS for word in department.categor
 _MATERIALS = [word for department in DEPARTMENTS for word in department.materials]
 _FEATURES = [word for department in DEPARTMENTS for word in department.features]
 _USES = [word for department in DEPARTMENTS for word in department.uses]
-
-
-@dataclass(frozen=True)
-class Traits:
-    """The words that describe some products: one list for each trait, one item for each product."""
-
-    brand: list[str]
-    line: list[str]
-    model: list[str]
-    category: list[str]
-    edition: list[str]
-    colour: list[str]
-    material: list[str]
-    feature: list[str]
-    extra: list[str]
-    use: list[str]
 
 
 class Catalogue:
@@ -56,8 +39,8 @@ class Catalogue:
         department = self.brand_of(lines) % len(DEPARTMENTS)
         return department * CATEGORIES + self.random.below("category", lines, CATEGORIES)
 
-    def traits(self, products: Ints) -> Traits:
-        """Return the words that describe the products with these numbers."""
+    def traits(self, products: Ints) -> dict[str, list[str]]:
+        """Map each trait, such as "colour", to its word for each of these products."""
         below, choice = self.random.below, self.random.choice
         lines = self._line_of(products)
         category = self.category_of(lines)
@@ -67,18 +50,18 @@ class Catalogue:
         extra = (feature + 1 + below("extra", products, FEATURES - 1)) % FEATURES
         letters = choice("letters", lines, _MODEL_LETTERS)
         digits = (100 + below("digits", lines, 9900)).tolist()
-        return Traits(
-            brand=pick(self._brands, self.brand_of(lines)),
-            line=choice("name", lines, self._line_names),
-            model=[f"{prefix}{number}" for prefix, number in zip(letters, digits, strict=True)],
-            category=pick(_CATEGORIES, category),
-            edition=choice("edition", products, lexicon.EDITIONS),
-            colour=choice("colour", products, lexicon.COLOURS, skew=2),
-            material=pick(_MATERIALS, department * MATERIALS + material),
-            feature=pick(_FEATURES, department * FEATURES + feature),
-            extra=pick(_FEATURES, department * FEATURES + extra),
-            use=pick(_USES, department * USES + below("use", lines, USES)),
-        )
+        return {
+            "brand": pick(self._brands, self.brand_of(lines)),
+            "line": choice("name", lines, self._line_names),
+            "model": [f"{prefix}{number}" for prefix, number in zip(letters, digits, strict=True)],
+            "category": pick(_CATEGORIES, category),
+            "edition": choice("edition", products, lexicon.EDITIONS),
+            "colour": choice("colour", products, lexicon.COLOURS, skew=2),
+            "material": pick(_MATERIALS, department * MATERIALS + material),
+            "feature": pick(_FEATURES, department * FEATURES + feature),
+            "extra": pick(_FEATURES, department * FEATURES + extra),
+            "use": pick(_USES, department * USES + below("use", lines, USES)),
+        }
 
     def documents(self) -> Iterator[dict[str, Any]]:
         """Yield every product as a document."""
@@ -100,18 +83,18 @@ class Catalogue:
         praises = self.random.choice("praise", products, lexicon.PRAISE)
         promises = self.random.choice("promise", products, lexicon.PROMISES)
         prices = self._prices(products)
+        brands, categories, colours = traits["brand"], traits["category"], traits["colour"]
         for at, product in enumerate(products.tolist()):
-            brand, category, colour = traits.brand[at], traits.category[at], traits.colour[at]
             yield {
                 "id": f"P{product + 1:07d}",
-                "name": f"{brand} {traits.line[at]} {traits.edition[at]} "
-                f"{category.title()} {traits.model[at]}, {colour.title()}",
-                "brand": brand,
-                "category": category,
+                "name": f"{brands[at]} {traits['line'][at]} {traits['edition'][at]} "
+                f"{categories[at].title()} {traits['model'][at]}, {colours[at].title()}",
+                "brand": brands[at],
+                "category": categories[at],
                 "price": prices[at],
-                "description": f"Our {praises[at]} {traits.feature[at]} {category} in {colour} "
-                f"{traits.material[at]}: {traits.extra[at]} and made for {traits.use[at]}. "
-                f"{promises[at]}.",
+                "description": f"Our {praises[at]} {traits['feature'][at]} {categories[at]} in "
+                f"{colours[at]} {traits['material'][at]}: {traits['extra'][at]} and made for "
+                f"{traits['use'][at]}. {promises[at]}.",
             }
 
     def _prices(self, products: Ints) -> list[float]:
@@ -129,8 +112,3 @@ class Catalogue:
     def _invent(self, topic: str, count: int, endings: list[str]) -> list[str]:
         start = self.random.below(f"first {topic}", np.arange(1), 2**32)[0]
         return lexicon.invent_names(count, endings, int(start))
-
-
-def pick(words: list[str], indices: Ints) -> list[str]:
-    """Return the word at each index."""
-    return [words[index] for index in indices.tolist()]

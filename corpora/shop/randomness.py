@@ -35,9 +35,14 @@ class RandomStream:
 
     def choice(self, topic: str, positions: Ints, words: list[str], *, skew: int = 1) -> list[str]:
         """Return one of `words` for each position. A skew above 1 favours the first ones."""
-        return [words[at] for at in self.below(topic, positions, len(words), skew=skew).tolist()]
+        return pick(words, self.below(topic, positions, len(words), skew=skew))
 
     def weighted(self, topic: str, positions: Ints, cumulative: Floats) -> Ints:
         """Return an index for each position, by the weights summed up in `cumulative`."""
         points = self.uniform(topic, positions) * cumulative[-1]
         return np.asarray(np.searchsorted(cumulative, points), np.int64)
+
+
+def pick(words: list[str], indices: Ints) -> list[str]:
+    """Return the word at each index."""
+    return [words[index] for index in indices.tolist()]

@@ -77,8 +77,8 @@ class SearchGenerator:
         catalogue = self._catalogue
         lines = random.weighted("line", searches, self._lines)
         products = catalogue.products_of(lines, random.uniform("product", searches))
-        words = vars(catalogue.traits(products)) | {
-            "rival": catalogue.traits(random.below("rival", searches, catalogue.size)).brand,
+        words = catalogue.traits(products) | {
+            "rival": catalogue.traits(random.below("rival", searches, catalogue.size))["brand"],
             "wish": random.choice("wish", searches, lexicon.WISHES, skew=2),
             "errand": random.choice("errand", searches, lexicon.ERRANDS, skew=2),
             "for": ["for"] * len(searches),
