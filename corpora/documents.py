@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 class Documents:
-    """An iterable of dicts. Each iteration reads the input anew, and holds little in memory."""
+    """The documents of some files, as an iterable of dicts. `read_documents` returns one.
+
+    Each iteration reads the input anew, and holds little in memory.
+    """
 
     def __init__(
         self,
@@ -76,8 +79,8 @@ class Documents:
     def parts(self) -> "list[Documents]":
         """Split the input, in order, into pieces that other processes can read.
 
-        The list is empty when some of the input is within this process's reach alone, and
-        when repeats are merged, since any two pieces may share an id.
+        The list is empty if only this process can read some of the input, as with a pipe. It is
+        also empty when repeats are merged, since any two pieces may share an id.
         """
         splits = [source.split(self._options) for source in self._sources]
         if self._merge or not all(splits):

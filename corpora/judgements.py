@@ -33,6 +33,7 @@ _NOT_DATA = re.compile(r"```\w*$|// ")  # a code fence, or a comment above JSON
 _XML = re.compile(r"<[?!]?[A-Za-z-]")
 _AS_LINES = Options(format="text", is_log=True)
 
+# Lines, and rows of cells, each with the number of its line in the file.
 _Lines = list[tuple[int, str]]
 _Rows = list[tuple[int, list[str]]]
 
@@ -45,11 +46,11 @@ def read_judgements(paths: PathLike | Iterable[PathLike]) -> dict[str, dict[str,
     whose text `read_topics` gives.
     """
     judgements: dict[str, dict[str, float]] = {}
-    for cursor, lines, rows in _files(paths):
+    for cursor, lines, rows in _read_files(paths):
         is_trec = bool(lines) and _are_qrels([line for _, line in lines])
-        rows = (
-            [(n, line.split()) for n, line in lines] if is_trec else rows or _split(lines, cursor)
-        )
+        if is_trec:
+            rows = [(number, line.split()) for number, line in lines]
+        rows = rows or _split_rows(lines, cursor)
         named = _take_header(rows, _QUERY + _QUERY_ID, _DOCUMENT, _GRADE)
         places = named or ([0, 2, 3] if is_trec else [0, 1, 2])
         for cursor.line, row in rows:
@@ -60,7 +61,7 @@ def read_judgements(paths: PathLike | Iterable[PathLike]) -> dict[str, dict[str,
             grades = judgements.setdefault(query, {})
             if id_ in grades:
                 cursor.tally("a document is judged again for a query, and the last grade counts")
-            grades[id_] = _grade(grade, cursor)
+            grades[id_] = _parse_grade(grade, cursor)
         cursor.report()
     return judgements
 
@@ -73,7 +74,7 @@ def read_topics(paths: PathLike | Iterable[PathLike]) -> dict[str, str]:
     is its own id.
     """
     topics: dict[str, str] = {}
-    for cursor, lines, rows in _files(paths):
+    for cursor, lines, rows in _read_files(paths):
         rows = rows or _topic_rows(lines, cursor)
         places = _take_header(rows, (*_QUERY_ID, "id"), _TEXT)
         if not places and not rows[0][0]:  # the first row names the fields of records
@@ -102,6 +103,7 @@ def _are_qrels(lines: list[str]) -> bool:
 
 
 def _topic_rows(lines: _Lines, cursor: Cursor) -> _Rows:
+    """Split a file of topics into rows, whether it is XML, TREC's, CSV, JSON or tabbed lines."""
     text = "\n".join(line for _, line in lines)
     if _XML.match(text):
         if found := _TREC_TOPIC.findall(text):  # whose tags are often never closed
@@ -109,11 +111,11 @@ def _topic_rows(lines: _Lines, cursor: Cursor) -> _Rows:
         return _tabulated([(1, record) for record in read_xml(iter([text]), None, cursor)])
     is_csv = "\t" not in text and all(_ID_AND_COMMA.match(line) for _, line in lines[1:] or lines)
     if is_csv or _JSON.match(text) or _QUOTED.match(text) or format_by_name(cursor.name) == "csv":
-        return _split(lines, cursor)
+        return _split_rows(lines, cursor)
     return [(number, line.split("\t")) for number, line in lines]  # a quote is the query's own
 
 
-def _files(paths: PathLike | Iterable[PathLike]) -> Iterator[tuple[Cursor, _Lines, _Rows]]:
+def _read_files(paths: PathLike | Iterable[PathLike]) -> Iterator[tuple[Cursor, _Lines, _Rows]]:
     """Yield each text file's lines, and the rows of each workbook or Parquet file.
 
     The table reader is not used, since it skips rows that look like totals or comments.
@@ -129,7 +131,8 @@ def _files(paths: PathLike | Iterable[PathLike]) -> Iterator[tuple[Cursor, _Line
                 yield cursor, [], _tabulated(found)
 
 
-def _split(lines: _Lines, cursor: Cursor) -> _Rows:
+def _split_rows(lines: _Lines, cursor: Cursor) -> _Rows:
+    """Split lines of JSON, TSV or CSV into rows of cells."""
     first = lines[0][1]
     if _JSON.match(first):
         return _json_rows(lines, cursor)
@@ -148,7 +151,7 @@ def _json_rows(lines: _Lines, cursor: Cursor) -> _Rows:
     try:
         whole = json.loads("\n".join(line for _, line in lines))
     except (ValueError, RecursionError):
-        return _tabulated([(number, _object(line, number, cursor)) for number, line in lines])
+        return _tabulated([(number, _parse_object(line, number, cursor)) for number, line in lines])
     if isinstance(whole, dict) and list(map(type, whole.values())) == [list]:
         [whole] = whole.values()
     if isinstance(whole, dict) and not columns.find(_TEXT + _QUERY_ID, whole):
@@ -164,7 +167,8 @@ def _json_rows(lines: _Lines, cursor: Cursor) -> _Rows:
     return [(1, list(map(str, item if isinstance(item, list) else [item]))) for item in items]
 
 
-def _object(line: str, number: int, cursor: Cursor) -> Record:
+def _parse_object(line: str, number: int, cursor: Cursor) -> Record:
+    """Parse one line of JSON Lines."""
     try:
         return dict(json.loads(line))
     except (ValueError, TypeError, RecursionError):
@@ -190,7 +194,8 @@ def _take_header(rows: _Rows, *wanted: tuple[str, ...]) -> list[int] | None:
     return list(map(header.index, found))
 
 
-def _grade(text: str, cursor: Cursor) -> float:
+def _parse_grade(text: str, cursor: Cursor) -> float:
+    """Parse a grade, as an int if it is whole. Raise `InputError` if it is no number."""
     try:
         if math.isfinite(grade := float(text)):
             return int(grade) if grade.is_integer() else grade

@@ -73,6 +73,7 @@ class Queries:
                 yield text, count
 
     def _by_time(self, entries: Iterator[_Entry]) -> Iterator[tuple[str, int]]:
+        """Yield the entries oldest first, or in the order read if some file has no times."""
         # Each distinct text is held once, so a row costs three machine words.
         distinct: dict[str, str] = {}
         texts: list[str] = []
@@ -91,6 +92,7 @@ class Queries:
             yield texts[row], counts[row]
 
     def _read(self, records: Iterator[Record], cursor: Cursor) -> Iterator[_Entry]:
+        """Yield the entries of one table, whose first records show what its columns hold."""
         head = [(cursor.line, record) for record in islice(records, _SAMPLE_RECORDS)]
         is_object = len(head) == 1 and format_by_name(cursor.name) in (None, "json", "jsonl")
         if is_object and not self._wanted.query and (counts := _counts_in(head[0][1])):
@@ -107,6 +109,7 @@ class Queries:
         cursor.report()
 
     def _entries(self, records: Iterator[Record], roles: Roles, cursor: Cursor) -> Iterator[_Entry]:
+        """Yield an entry for each record that has a query and a count above 0."""
         column, counts, times = roles.query or "", roles.count, roles.time
         if roles.addresses:
             records = self._searches(records, column, cursor)
@@ -219,6 +222,7 @@ def _is_query(text: str, record: Record, cursor: Cursor) -> bool:
 
 
 def _no_searches(wanted: list[str], seen: Counter[str], cursor: Cursor) -> InputError:
+    """Return the error for a log of requests in which no search was found."""
     cause = f"no request has the parameter {listing(wanted)}"
     if not wanted:
         cause = "no request has a parameter with a usual name for searches"
@@ -229,6 +233,7 @@ def _no_searches(wanted: list[str], seen: Counter[str], cursor: Cursor) -> Input
 
 
 def _time_of(record: Record, column: str, clock: str | None) -> Any:
+    """Return a record's time as written, joined with its time of day. It is "" if blank."""
     time = record.get(column) or value_at(record, column)
     if time is None or time == "":
         return ""
@@ -236,6 +241,7 @@ def _time_of(record: Record, column: str, clock: str | None) -> Any:
 
 
 def _parse_query(record: Record, column: str, cursor: Cursor) -> str:
+    """Return the value in `column` as text. Raise `InputError` if it is nested."""
     value = value_at(record, column)
     if isinstance(value, dict | list):
         cause = f"the query is the nested value {excerpt(value)}"

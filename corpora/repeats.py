@@ -63,20 +63,20 @@ def merged(tables: Iterable[Table], id_field: str | None) -> Iterator[Table]:
 
     with closing(sqlite3.connect("", check_same_thread=False)) as database:
         try:
-            database.execute("CREATE TABLE rows (id, name, unit, line, marked, record)")
+            database.execute("CREATE TABLE rows (id, name, unit, line, marked_id, record)")
             for cursor, records in tables:
-                rows = _keyed(records, id_field, cursor)
+                rows = _database_rows(records, id_field, cursor)
                 database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?, ?, ?)", rows)
             # Two sorts. A join of rows with their first would be planned as a scan for each id.
             ordered = database.execute(
                 "SELECT min(rowid) OVER (PARTITION BY id) AS first,"
-                " name, unit, line, marked, record FROM rows ORDER BY first, rowid"
+                " name, unit, line, marked_id, record FROM rows ORDER BY first, rowid"
             )
             for _, group in groupby(ordered, itemgetter(0)):
-                _, name, unit, line, marked, record = next(group)
-                place = Cursor(json.loads(name), line, unit, marked)
+                _, name, unit, line, marked_id, record = next(group)
+                place = Cursor(json.loads(name), line, unit, marked_id)
                 texts = chain([record], map(itemgetter(-1), group))  # noqa: B031
-                yield place, iter([_merge(texts, id_field or marked, place)])
+                yield place, iter([_merge(texts, id_field or marked_id, place)])
         except sqlite3.OperationalError as error:
             remedy = "make room in the temporary folder, or name another with TMPDIR"
             raise InputError(f"repeats cannot be merged ({error}); {remedy}") from None
@@ -90,9 +90,10 @@ def _is_mostly_blank(record: Record, filled_before: int) -> bool:
     return 5 * lost >= 2 * (filled_before - 1) and (lost > 1 or untitled)
 
 
-def _keyed(
+def _database_rows(
     records: Iterator[Record], id_field: str | None, cursor: Cursor
 ) -> Iterator[tuple[Any, ...]]:
+    """Yield a row of the temporary database for each record. Every record must have an id."""
     for record in records:
         field = _id_field(record, id_field or cursor.id_field)
         if field is None:
@@ -107,6 +108,7 @@ def _keyed(
 
 
 def _merge(texts: Iterable[bytes], id_field: str | None, place: Cursor) -> Record:
+    """Decode the stored records of one id, and merge them into one document."""
     size = 0
     records = []
     for text in texts:
@@ -136,6 +138,7 @@ def _join(values: list[Any]) -> Any:
 
 
 def _id_field(record: Record, given: str | None) -> str | None:
+    """Return the record's name for the `given` id field, or else a usual name for ids."""
     if given is None:
         return "id" if "id" in record else columns.find(ID_NAMES, record)
     if given not in record:

@@ -107,6 +107,7 @@ def find_sources(given: Any, options: Options) -> list[Source]:
 
 
 def _expand(given: PathLike, options: Options) -> list[Source]:
+    """Return the sources at a path. A folder is one source, unless it holds tables or logs."""
     if given == "-":
         return [File("standard input", None)]
     name = os.fspath(given)
@@ -131,6 +132,7 @@ def _expand(given: PathLike, options: Options) -> list[Source]:
 
 
 def _walk(folder: Path, prefix: str = "") -> Iterator[str]:
+    """Yield the relative name of every file below a folder, except the hidden ones."""
     with os.scandir(folder) as entries:
         visible = [entry for entry in entries if not entry.name.startswith(".")]
     for entry in visible:
@@ -141,6 +143,7 @@ def _walk(folder: Path, prefix: str = "") -> Iterator[str]:
 
 
 def _read_chunks(path: Path | None, cursor: Cursor) -> Iterator[bytes]:
+    """Yield the bytes of a file, or of standard input if `path` is None."""
     try:
         with path.open("rb") if path else nullcontext(sys.stdin.buffer) as file:
             while chunk := file.read(compression.CHUNK_SIZE):

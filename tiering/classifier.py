@@ -93,6 +93,7 @@ class Classifier:
                     nodes.append(child)
 
     def _load(self, packed: Mapping[str, str]) -> None:
+        """Take the packed clauses, and make the set of them that short queries are looked up in."""
         self._packed = packed
         self._branches: dict[str, _Node] = {}
         text = "\n".join(

@@ -78,6 +78,7 @@ def measure(log: Log, counts: Ints, covered: Mask, matching: Mask) -> Coverage:
 
 
 def _checked(clauses: Iterable[Iterable[str]]) -> list[Clause]:
+    """Return the clauses as tuples. Raise `ValueError` for one that is a text, or is empty."""
     checked = []
     for clause in clauses:
         if isinstance(clause, str) or not (terms := tuple(clause)):

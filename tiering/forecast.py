@@ -173,6 +173,7 @@ def _entries(
 
 
 def _forecast(selector: Selector, selection: Selection, counts: Ints, entries: Ints) -> Forecast:
+    """Make the forecast for `counts`, given the step from which each row is covered."""
     spent = offsets(selection.costs)
     curve = _curve(selector.log, entries, counts * selector.matching, len(spent))
     return Forecast(spent, curve, entries, selector.log, counts, selector.matching)

@@ -126,4 +126,5 @@ class HeuristicChoices:
 
 
 def _simpler(best: Heuristics, without: Heuristics, lead: Compare) -> Heuristics:
+    """Return `without`, which lacks one heuristic, unless `best` is ahead of it at all."""
     return best if lead(best, without).mean > 0 else without

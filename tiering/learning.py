@@ -261,6 +261,7 @@ class _Learner:
         )
 
     def _modelled_costs(self, coverage: Floats, spent: Ints) -> Floats:
+        """Return a query's mean cost against an untiered index, if cost follows a tier's size."""
         return coverage * spent / max(self.selector.oracle.size, 1) + (1 - coverage)
 
 

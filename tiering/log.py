@@ -102,6 +102,7 @@ class Log:
         return numbers
 
     def _order(self, sequence: Ids, repeats: Sequence[int], ordered: bool) -> None:
+        """Store the order in which distinct queries came, and how often each came in a row."""
         if sum(repeats) > MOST_TRAFFIC:
             raise ValueError("the log's counts add up to more than 2**52: scale them down")
         self._sequence, self._repeats = sequence, np.array(repeats, np.int64)
@@ -180,6 +181,7 @@ class Log:
         return Ragged.of(row for row in rows if -1 not in row)
 
     def _with(self, repeats: Ints) -> Self:
+        """Return a copy of the log in which each entry is repeated this many times."""
         part = copy.copy(self)
         part._sequence, part._repeats = self._sequence[repeats > 0], repeats[repeats > 0]
         part._given = self._given[repeats > 0]
@@ -193,6 +195,7 @@ class Log:
 
 
 def _positive(count: int) -> int:
+    """Return a count as an int. Raise `ValueError` unless it is a whole number above 0."""
     if not hasattr(count, "__index__") or count < 1:
         raise ValueError(f"a query's count must be a whole number of 1 or more, not {count!r}")
     return index(count)
@@ -200,6 +203,7 @@ def _positive(count: int) -> int:
 
 @kernel
 def _add_queries(rows: Ragged, owners: Ints, counts: Ints, sums: Ints) -> None:
+    """Do the work of `Log.seen`. `owners` gives the query that each branch belongs to."""
     starts, values = rows
     for clause in range(len(sums)):
         last = -1

@@ -63,6 +63,7 @@ class InvertedIndex:
         return sizes
 
     def _plan(self, clauses: Ragged, among: Mask | None = None) -> "_Plan":
+        """Work out how to match each clause. Only the items `among` a mask may match."""
         # Arrays off the wire can be read-only, for which Numba would compile each kernel again.
         clauses = Ragged._make(np.require(array, requirements="W") for array in clauses)
         frequencies = self.postings.lengths
@@ -163,5 +164,6 @@ def _match(postings: Ragged, plan: _Plan, limit: int, out: Ragged, sizes: Ints) 
 
 @kernel
 def _flip(bits: NDArray[np.uint8], items: Ids) -> None:
+    """Toggle the bit of each item, so that a second call clears what the first set."""
     for item in items:
         bits[item >> 3] ^= 1 << (item & 7)

@@ -121,6 +121,7 @@ Corpus = Postings | Partitioned
 
 
 def _one_each(kind: str, values: Ints | Sequence[int], documents: int) -> Ints:
+    """Return `values` as an array. Raise `ValueError` unless each document has one, from 0."""
     checked = np.array(values, np.int64)
     if checked.shape != (documents,) or (checked < 0).any():
         raise ValueError(f"give one {kind} of 0 or more for each of {documents} documents")

@@ -24,7 +24,7 @@ _EDGES_AT_ONCE = 1 << 25
 
 @dataclass(frozen=True)
 class Prices:
-    """A document's price is its weight over its *interest* to the power `strength`.
+    """Computes each document's price: its weight over its *interest* to the power `strength`.
 
     Each distinct query of m matches adds 1 / √m to the interest of each. Interest is taken per
     unit of weight, and against the corpus's mean.
@@ -35,6 +35,7 @@ class Prices:
     """How many documents each query matches, in the whole corpus."""
     strength: float
     size: int
+    """The weight of the whole corpus."""
 
     @cached_property
     def digest(self) -> str:

@@ -192,6 +192,10 @@ def _count_rows(ragged: Ragged, table: Ints, counts: Ints) -> None:
 
 @kernel
 def _scatter(ragged: Ragged, read: Ints, write: Ints, out: Ids, block: int) -> None:
+    """Do the work of `transposed`, for `block` columns at a time.
+
+    `read` is the next position in each row of the input, and `write` in each row of the output.
+    """
     starts, values = ragged
     for end in range(block, len(write) + block, block):
         for row in range(len(read)):

@@ -24,6 +24,7 @@ _NOT_WESTERN = re.compile(
 
 
 def _mark_each_byte(error: UnicodeError) -> tuple[str, int]:
+    """Handle a decoding error by putting U+DCFF in place of each invalid byte."""
     assert isinstance(error, UnicodeDecodeError)
     return "\udcff" * (error.end - error.start), error.end
 
@@ -143,8 +144,10 @@ def _word_at(text: str, position: int) -> str:
 
 
 def _as_invalid_bytes(match: re.Match[str]) -> str:
+    """Turn text that was UTF-8 only by chance back into stand-ins for its bytes."""
     return match[0].encode().decode("ascii", "surrogateescape")
 
 
 def _as_western(text: str) -> str:
+    """Replace each stand-in for an invalid byte with that byte's character in Windows-1252."""
     return _INVALID_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)

@@ -76,6 +76,7 @@ def is_binary(head: bytes) -> bool:
 
 
 def _unmarked_utf16(head: bytes, cursor: Cursor) -> str | None:
+    """Return the kind of UTF-16 that `head` is, if every other byte of it is mostly zero."""
     sample = head[:4096]
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) <= len(sample) / 4 or min(even, odd) > len(sample) / 50:

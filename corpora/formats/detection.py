@@ -58,6 +58,7 @@ def _is_tree(text: str) -> bool:
 
 
 def _is_json_lines(text: str, named: str | None) -> bool:
+    """Tell JSON Lines from other JSON. `named` is the format that the name or the caller gave."""
     first, _, rest = text.partition("\n")
     if first.startswith("["):
         return False

@@ -56,6 +56,7 @@ def unwrap(records: Iterator[Record], kept: frozenset[str], cursor: Cursor) -> I
 
 
 def _action(record: Record) -> tuple[str, Record] | None:
+    """Return the action and its details, if the record is an action line of a bulk file."""
     if len(record) == 1:
         [(action, details)] = record.items()
         if action in _ACTIONS and isinstance(details, dict) and _METADATA.issuperset(details):
@@ -64,6 +65,7 @@ def _action(record: Record) -> tuple[str, Record] | None:
 
 
 def _read_bulk(records: Iterator[Record], cursor: Cursor) -> Iterator[Record]:
+    """Yield the document below each action of a bulk file."""
     for record in records:
         if (found := _action(record)) is None:
             cause = f"a bulk file has {excerpt(record)} where an action belongs"
@@ -87,6 +89,7 @@ def _read_bulk(records: Iterator[Record], cursor: Cursor) -> Iterator[Record]:
 
 
 def _read_hits(records: Iterator[Record], cursor: Cursor) -> Iterator[Record]:
+    """Yield the document inside each hit of a dump."""
     for hit in records:
         source = hit.get("_source")
         if not isinstance(source, dict):
@@ -96,6 +99,7 @@ def _read_hits(records: Iterator[Record], cursor: Cursor) -> Iterator[Record]:
 
 
 def _with_id(envelope: Record, document: Record, cursor: Cursor) -> Record:
+    """Return the document with its envelope's `_id`, and mark that field as the id."""
     if "_id" not in envelope:
         return document
     cursor.id_field = "_id"

@@ -19,6 +19,7 @@ _IDENTIFYING = ("id", "docid", "sku", "upc", "name", "title", "text", "query")
 
 
 def _finite(text: str) -> float | None:
+    """Parse a float. NaN and the infinities become None."""
     number = float(text)
     return number if math.isfinite(number) else None
 
@@ -67,6 +68,7 @@ def read_json(pieces: Iterator[str], table: str | None, cursor: Cursor) -> Itera
 
 
 def _read_array(scanner: "_Scanner", cursor: Cursor) -> Iterator[Record]:
+    """Yield the records of the array that opens at the scanner's position."""
     scanner.step()
     while (character := scanner.peek()) not in ("]", ""):
         yield _as_record(scanner.take_value(), cursor)
@@ -139,15 +141,17 @@ class _Scanner:
         return self._text[end : end + 1]
 
     def step(self) -> None:
+        """Move past the character that `peek` returned."""
         self._position += 1
 
     def take_value(self) -> Any:
+        """Parse the next value and move past it, reading more text until it is whole."""
         while True:
             try:
                 value, end = _LENIENT.raw_decode(self._text, self._position)
             except (ValueError, RecursionError) as error:
                 if not (_may_be_cut(error) and self._extend()):
-                    raise _refusal(error, self._position, self._cursor) from None
+                    raise _parsing_error(error, self._position, self._cursor) from None
             else:
                 if end - self._position > MAX_RECORD_SIZE:
                     raise self._cursor.too_large()
@@ -160,7 +164,10 @@ class _Scanner:
         self._position = end
 
     def _extend(self) -> bool:
-        """Double what is unread, so that retrying a long value costs linear time in all."""
+        """Read more text, and tell whether there was any.
+
+        What is unread doubles, so that retrying a long value costs linear time in all.
+        """
         parts = [self._text[self._position :]]
         if len(parts[0]) > MAX_RECORD_SIZE:
             raise self._cursor.too_large(self._line)
@@ -176,6 +183,7 @@ class _Scanner:
 
 
 def _may_be_cut(error: Exception) -> bool:
+    """Tell whether a parsing error may mean only that the value goes on past the text read."""
     return isinstance(error, json.JSONDecodeError) and (
         error.msg.startswith("Unterminated")
         or len(error.doc) - error.pos < len(r"\ud83d\ude00") + 2
@@ -186,11 +194,12 @@ def _decode_leniently(line: str, cursor: Cursor) -> Any:
     try:
         value = _LENIENT.decode(line[skip_filler(line) :].rstrip().removesuffix(","))
     except (ValueError, RecursionError) as error:
-        raise _refusal(error, 0, cursor) from None
+        raise _parsing_error(error, 0, cursor) from None
     return _repaired(value, line, cursor)
 
 
-def _refusal(error: Exception, start: int, cursor: Cursor) -> Exception:
+def _parsing_error(error: Exception, start: int, cursor: Cursor) -> Exception:
+    """Return the `InputError` for a failure to parse the value that begins at `start`."""
     if isinstance(error, RecursionError):
         return cursor.too_deep()
     if not isinstance(error, json.JSONDecodeError):
@@ -215,6 +224,7 @@ def _repaired(value: Any, source: str, cursor: Cursor) -> Any:
 
 
 def _as_record(value: Any, cursor: Cursor) -> Record:
+    """Return an object as it is, and a string as a record of text. Refuse other values."""
     if isinstance(value, str):
         return {"text": value}
     if not isinstance(value, dict):

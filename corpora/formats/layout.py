@@ -71,6 +71,7 @@ def is_preamble(line: str) -> bool:
 
 
 def _choose_delimiter(lines: list[str], options: Options) -> Layout:
+    """Return the layout for the delimiter that splits the lines best."""
     likeliest = "\t" if options.format == "tsv" else ","
     layouts = [_sample_layout(lines, each, options) for each in options.delimiter or DELIMITERS]
     tabbed = all("\t" in line.strip() for line in lines if line.strip())
@@ -168,6 +169,7 @@ def _sample_layout(lines: list[str], delimiter: str, options: Options) -> Layout
 
 
 def _names_columns(row: Row, options: Options) -> bool:
+    """Tell whether a row has several names, a usual one among them, and no number."""
     return _filled(row) > 1 and count_known(row, options) > 0 and not any(map(is_number, row))
 
 
@@ -213,6 +215,7 @@ def _find_header(rows: list[Row], named: int, spaced: bool, options: Options) ->
 
 
 def _is_header(row: Row, options: Options) -> bool:
+    """Tell whether a row that tops a table names its columns, or is already data."""
     if options.header is not None:
         return options.header
     if len(row) == 1:
@@ -236,6 +239,7 @@ def _is_units(data: list[Row]) -> bool:
 
 
 def _used_width(row: Row) -> int:
+    """Return a row's width without its trailing blank cells."""
     return max((at for at, cell in enumerate(row, 1) if cell), default=0)
 
 

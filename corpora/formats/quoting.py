@@ -121,6 +121,7 @@ class _QuotedRows:
             return [], reader.line_num
 
     def _replay(self, backslashes: bool) -> Iterator[str]:
+        """Yield the held lines and then new ones, which are held in turn, for the csv module."""
         held = self._held
         size = 0
         for number, line in enumerate(chain(held, self._lines)):
@@ -134,6 +135,7 @@ class _QuotedRows:
             yield line + "\n"
 
     def _try_other_quoting(self, row: Row, length: int) -> tuple[Row, int]:
+        """Parse a row of the wrong width again: with the other escapes, and then loosely."""
         if any('\\"' in line for line in islice(self._held, length)):
             other, other_length = self._parse(not self._backslashes)
             if len(other) == self._width or (other and not row):

@@ -92,6 +92,7 @@ def read_whole_files(
 
 
 def _open_members(archive: archives.ZipFile, options: Options, cursor: Cursor) -> Iterator[Table]:
+    """Yield a table for each chosen file of an archive, or one for all if they are plain text."""
     members = archives.choose_members(archive, options, cursor)
     if archives.find_member(members, options.table):
         options = replace(options, table=None)
@@ -107,6 +108,7 @@ def _open_members(archive: archives.ZipFile, options: Options, cursor: Cursor) -
 
 
 def _read_text(pieces: Iterator[str], options: Options, cursor: Cursor) -> Iterator[Record]:
+    """Detect the format of a decoded text, and return its records."""
     text = next(pieces, "")
     pieces = chain([text], pieces)
     lines = split_lines(pieces, cursor)  # which reads nothing until it is iterated
@@ -127,11 +129,13 @@ def _read_text(pieces: Iterator[str], options: Options, cursor: Cursor) -> Itera
 
 
 def _is_markup(text: str) -> bool:
+    """Tell whether over a quarter of a text's lines begin or end with a tag."""
     lines = [line for line in text.split("\n") if line.strip()]
     return sum(bool(_TAG.search(line)) for line in lines) > len(lines) / 4
 
 
 def _read_lines(lines: Iterator[str], cursor: Cursor) -> Iterator[Record]:
+    """Yield a record for each line that is not blank."""
     for cursor.line, line in enumerate(lines, 1):
         if text := line.strip():
             if "\0" in text:

@@ -59,14 +59,15 @@ def read_rows(
     suspects |= TOTAL_PREFIXES
     recent: deque[Row] = deque(maxlen=SAMPLE_LINES)
     held: list[tuple[int, Row]] = []  # rows that later rows will show to be data or not
-    above = layout.sample[0] if layout.sample else []
+    above = layout.sample[0] if layout.sample else []  # the latest row of data
     texts = (at for at, cell in enumerate(above[:width]) if options.is_log and not is_figure(cell))
-    place = next(texts, 0)
-    gap = False
+    place = next(texts, 0)  # where a log has its queries, and so perhaps a label such as "Total"
+    gap = False  # whether a blank or a comment came just before this row
     heading: Row = []  # the last of `held`, while it may be the header of a second table
     wider = False  # whether a table wider than that of the documents has begun
 
     def ends_here(below: Row | None) -> bool:
+        """Tell whether `heading` begins a second table in a log, and if so skip the rest."""
         if not ends_log(heading, layout.columns, above, below, options):
             _warn_of_possible_header(held[-1][0], cursor)
             return False
@@ -74,10 +75,11 @@ def read_rows(
         held[:] = [each for each in held if any(each[1][1:])]
         return True
 
-    def release() -> Iterator[Record]:
+    def release_held() -> Iterator[Record]:
+        """Yield the held rows as data, each with the cursor at its own line."""
         resume = cursor.line
         for cursor.line, row in held:
-            _fit(row, layout, cursor)
+            _fit_to_width(row, layout, cursor)
             yield dict(zip(names, row, strict=True))
         cursor.line = resume
         held.clear()
@@ -112,7 +114,7 @@ def read_rows(
             if gap and width > 1 and not any(cells[1:]) and len(held) < 3:
                 held.append((cursor.line, row))  # perhaps the title of another table
                 continue
-            yield from release()
+            yield from release_held()
             gap = False
             if label := total_label(cells, width, place):
                 if not is_plain_word(label) or adds_up(cells, recent, layout.sample):
@@ -122,7 +124,7 @@ def read_rows(
                 if label[0].isupper():
                     held.append((cursor.line, row))
                     continue
-            _fit(row, layout, cursor)
+            _fit_to_width(row, layout, cursor)
         recent.append(row)
         yield dict(zip(names, row))  # noqa: B905  (the keyword costs as much as the call)
     else:
@@ -130,7 +132,7 @@ def read_rows(
             ends_here(None)
     if held and total_label(held[0][1], width, place):
         cursor.warn("skipped the last row, which holds totals", held.pop(0)[0])
-    yield from release()
+    yield from release_held()
 
 
 def name_columns(header: Iterable[str]) -> list[str]:
@@ -166,6 +168,7 @@ def _take_sample(lines: Iterator[str]) -> list[str]:
 
 
 def _begins_with_ids(rows: list[Row]) -> bool:
+    """Tell whether the first column holds ids, and some other column holds text."""
     has_text = any(cell and not is_figure(cell) for row in rows for cell in row[1:])
     return has_text and are_ids([row[0] for row in rows])
 
@@ -173,6 +176,7 @@ def _begins_with_ids(rows: list[Row]) -> bool:
 def _report_layout(
     layout: Layout, names: list[str], head: list[str], options: Options, cursor: Cursor
 ) -> None:
+    """Log what was assumed about the table: its delimiter, title, header and names."""
     if layout.delimiter.isprintable() and layout.delimiter != ",":
         cursor.inform(f"cells are separated by {layout.delimiter!r}")
     title = [line for line in head[: layout.title] if any(map(str.isalnum, line))]
@@ -209,6 +213,7 @@ def _is_filler(cells: Row, layout: Layout, cursor: Cursor) -> bool:
 
 
 def _skip_table(header: Row, line: int, rows: Iterator[Row], cursor: Cursor) -> None:
+    """Read past all remaining rows, and warn that they were skipped as a second table."""
     count = sum(map(any, rows))
     cursor.warn(
         f"skipped a second table, headed {_shown(header)}, and the "
@@ -226,7 +231,7 @@ def _shown(row: Row) -> str:
     return excerpt(", ".join(filter(None, row)))
 
 
-def _fit(row: Row, layout: Layout, cursor: Cursor) -> None:
+def _fit_to_width(row: Row, layout: Layout, cursor: Cursor) -> None:
     """Bring a row to the header's width, in place."""
     width = len(layout.columns)
     if any(cell.strip() for cell in row[width:]):

@@ -179,6 +179,7 @@ def _rows(sheet: Any, cursor: Cursor) -> Iterator[Row]:
 
 
 def _text(cell: Any) -> str:
+    """Return a cell's value as the text that a CSV export would hold."""
     match value := cell.value:
         case None:
             return ""

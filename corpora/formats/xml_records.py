@@ -58,23 +58,29 @@ class _ElementPath:
     children: dict[str, "_ElementPath"] = field(default_factory=dict)
 
     def below(self) -> Iterator["_ElementPath"]:
+        """Yield every path that continues this one."""
         for child in self.children.values():
             yield child
             yield from child.below()
 
     @property
     def is_usual(self) -> bool:
+        """Whether these elements have a usual name for records, and hold fields."""
         return self.name.casefold() in _RECORDS and bool(self.children or self.attributes)
 
     @property
     def size(self) -> int:
+        """The number of elements and attributes at this path and below it."""
         return sum(shape.count * (1 + len(shape.attributes)) for shape in (self, *self.below()))
 
 
 def _survey(
     pieces: Iterator[str], wanted: str | None, cursor: Cursor
 ) -> tuple[list[str], str | None]:
-    """Return the pieces that were looked at, and the name of the records if there are any."""
+    """Read the start of the XML, to choose the element that is the record.
+
+    Return the pieces that were read, and that element's name, or None if there are no records.
+    """
     top = _ElementPath("")
     path = [top]
 
@@ -153,6 +159,7 @@ class _Collector:
         self._done: list[tuple[int, Element]] = []
 
     def take(self) -> list[tuple[int, Element]]:
+        """Return the records that were finished since the last call, each with its first line."""
         done, self._done = self._done, []
         return done
 
@@ -218,8 +225,10 @@ def _own_text(element: Element) -> str:
 
 
 def _local(name: str) -> str:
+    """Return a name without its namespace prefix."""
     return name.partition(":")[2] or name
 
 
 def _is_data(attribute: str) -> bool:
+    """Tell whether an attribute is the document's own, and not part of XML's machinery."""
     return not attribute.startswith(("xmlns", "xsi:", "xml:"))

@@ -62,7 +62,7 @@ def likeliest_parameters(requests: Iterable[dict[str, str]]) -> list[str]:
 
 
 def _decode(value: str, encoding: str | None) -> str:
-    """Old pages and browsers escape their own code page, where others escape UTF-8."""
+    """Decode a parameter's percent escapes as UTF-8, or else in the code page of an old site."""
     try:
         return unquote_plus(value, errors="strict")
     except UnicodeDecodeError:

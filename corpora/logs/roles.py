@@ -15,7 +15,7 @@ from corpora.logs.addresses import PARAMETERS, is_address, split
 from engine.documents.date_parser import is_clock
 from engine.documents.fields import fold_name
 
-_TALLY = re.compile(r"\d+(?:\s+|:)\S")  # as `uniq -c` writes, or a numbered list
+_LEADING_COUNT = re.compile(r"\d+(?:\s+|:)\S")  # as `uniq -c` writes, or a numbered list
 _ENGINE_QUERY = re.compile(r'\{\s*["!]|\[\s*\{')
 _QUERY_WORDS = {"query", "queries", "keyword", "keywords", "term", "terms", "phrase", "searches"}
 _NOT_QUERY_WORDS = {"id", "type", "category", "source", "status", "time", "date", "language"}
@@ -35,7 +35,7 @@ class Roles:
 
 
 class _Sample:
-    """The cells that are not blank, as text, under each column's dotted name."""
+    """A log's first records, by column. `cells` maps each dotted name to its non-blank texts."""
 
     def __init__(self, records: list[Record], cursor: Cursor) -> None:
         self.cells: dict[str, list[str]] = {}
@@ -46,17 +46,20 @@ class _Sample:
                 self.cells.setdefault(name, []).extend([text] if text.strip("-") else [])
 
     def others(self, *taken: str | None) -> list[str]:
+        """Return the names of all the columns but those `taken`."""
         return [name for name in self.cells if name not in taken]
 
-    def given(self, name: str | None, flag: str) -> str | None:
+    def find_named(self, name: str | None, flag: str) -> str | None:
+        """Return the column that the caller named with `flag`. None and "none" name no column."""
         if name is None or name in self.cells:
             return name
         found = columns.find([name, name.removeprefix("_source.")], self.cells)
         if found is None and name.lower() not in ("", "none"):
-            raise self.refusal(f"there is no column {excerpt(name)}", flag)
+            raise self.error(f"there is no column {excerpt(name)}", flag)
         return found
 
-    def refusal(self, cause: str, flag: str) -> Exception:
+    def error(self, cause: str, flag: str) -> Exception:
+        """Return an error that lists the columns which `flag` could name."""
         return self._cursor.error(cause, f"pass {flag} with one of {listing(self.cells)}", 0)
 
     def are_numbers(self, name: str) -> bool:
@@ -85,9 +88,9 @@ def choose_roles(records: list[Record], wanted: Roles, cursor: Cursor, *, as_typ
     `wanted` has the columns that the caller named. `as_typed` forbids reading queries as URLs.
     """
     sample = _Sample(records, cursor)
-    query = sample.given(wanted.query, "--query-column")
-    count = sample.given(wanted.count, "--count-column")
-    time = sample.given(wanted.time, "--time-column")
+    query = sample.find_named(wanted.query, "--query-column")
+    count = sample.find_named(wanted.count, "--count-column")
+    time = sample.find_named(wanted.time, "--time-column")
     query = query or _find_queries(sample, sample.others(count, time), wanted.addresses)
     if wanted.count is None:
         count = columns.find(columns.COUNT, sample.others(query, time))
@@ -101,7 +104,7 @@ def choose_roles(records: list[Record], wanted: Roles, cursor: Cursor, *, as_typ
         query, guessed = _read_pair(sample, cursor)
         count = guessed if wanted.count is None else count
     if query is None:
-        raise sample.refusal("no column has a usual name for queries", "--query-column")
+        raise sample.error("no column has a usual name for queries", "--query-column")
     cells = sample.cells[query]
     addresses = wanted.addresses or (not as_typed and _holds_requests(sample, query))
     if not addresses and not as_typed and not sample.are_typed(query):
@@ -113,7 +116,7 @@ def choose_roles(records: list[Record], wanted: Roles, cursor: Cursor, *, as_typ
     numbers = [name for name in sample.others(query, count, time) if sample.are_numbers(name)]
     if count is None and wanted.count is None:
         count = counts.count_column([n for n in numbers if sample.are_counts(n)])
-    if not count and len(cells) > 1 and all(map(_TALLY.match, cells)):
+    if not count and len(cells) > 1 and all(map(_LEADING_COUNT.match, cells)):
         cursor.warn("every query starts with a number; if it is a count, give it a column", 0)
     if not addresses and not as_typed and sum(map(has_time, cells)) > len(cells) / 2:
         remedy = "if these are a program's lines, cut the queries out of them first"
@@ -132,6 +135,7 @@ def choose_roles(records: list[Record], wanted: Roles, cursor: Cursor, *, as_typ
 
 
 def _leaves(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each value of a nested record, with its dotted name."""
     for name, value in record.items():
         if isinstance(value, dict) and value and len(prefix + name) <= columns.LONGEST_PARENT:
             yield from _leaves(value, f"{prefix}{name}.")
@@ -140,6 +144,10 @@ def _leaves(record: Record, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _find_queries(sample: _Sample, names: list[str], addresses: bool) -> str | None:
+    """Return the likeliest column of queries among `names`, or else one of requests.
+
+    With `addresses`, the caller has said that the searches are in URLs.
+    """
     names = [name for name in names if not re.search("referr?er", name, re.IGNORECASE)]
     typed = [] if addresses else [name for name in names if sample.are_typed(name)]
     # Deep in an engine's query, as in query.match.name.query, a usual name means little.

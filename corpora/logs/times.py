@@ -57,6 +57,7 @@ class Timeline:
         return orders[0].data
 
     def _read(self, text: str, cursor: Cursor) -> _Readings:
+        """Parse a time both ways. A log's times must be all numbers, or all dates."""
         numeric = _NUMBER.fullmatch(text) is not None
         if self._numeric is None:
             self._numeric = numeric

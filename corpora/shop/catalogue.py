@@ -79,6 +79,7 @@ class Catalogue:
         return products % self.lines
 
     def _block(self, products: Ints) -> Iterator[dict[str, Any]]:
+        """Yield the products with these numbers as documents."""
         traits = self.traits(products)
         praises = self.random.choice("praise", products, lexicon.PRAISE)
         promises = self.random.choice("promise", products, lexicon.PROMISES)
@@ -98,6 +99,7 @@ class Catalogue:
             }
 
     def _prices(self, products: Ints) -> list[float]:
+        """Return each product's price: its department's median, varied, and ending in .99."""
         uniform = self.random.uniform
         lines = self._line_of(products)
         category = self.category_of(lines)
@@ -110,5 +112,6 @@ class Catalogue:
         return prices
 
     def _invent(self, topic: str, count: int, endings: list[str]) -> list[str]:
+        """Return `count` invented names, which depend on the seed and the topic."""
         start = self.random.below(f"first {topic}", np.arange(1), 2**32)[0]
         return lexicon.invent_names(count, endings, int(start))

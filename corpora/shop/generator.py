@@ -1,4 +1,4 @@
-"""`Shop`, the public face of the generated shop. It imports numpy only when asked for data."""
+"""`Shop`, which generates sample products and searches. It imports numpy only when it does so."""
 
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass

@@ -74,6 +74,7 @@ class SearchGenerator:
         )
 
     def _block(self, searches: Ints, random: RandomStream) -> Iterator[str]:
+        """Yield the searches with these numbers."""
         catalogue = self._catalogue
         lines = random.weighted("line", searches, self._lines)
         products = catalogue.products_of(lines, random.uniform("product", searches))

@@ -1,4 +1,4 @@
-"""The paper's first experiment: which method of tiering covers the most unseen traffic?"""
+"""Compares methods of tiering by the unseen traffic they cover: the paper's first experiment."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -67,20 +67,20 @@ def compare_methods(
     """
     for least in (None, *min_counts):
         check_options(budget=budget, min_count=least, max_length=max_length)
-    bench = _Bench(train, test, corpus, budget, max_length)
+    runner = _MethodRunner(train, test, corpus, budget, max_length)
     plan: list[tuple[str, int | None]] = [("popularity", None), ("flow-max", None)]
     plan += [(method, n) for method in _REGULARISED for n in min_counts]
     plan += [("default", None)]
     results = []
     for method, min_count in plan:
-        run = bench.whole_queries if method in _BASELINES else bench.clauses
+        run = runner.whole_queries if method in _BASELINES else runner.clauses
         results.append(run(method, min_count))
         if progress:
             progress("Comparing methods", len(results), len(plan))
     return results
 
 
-class _Bench:
+class _MethodRunner:
     """Runs one method at a time, and holds the match sets of both logs, which all of them need."""
 
     def __init__(self, train: Log, test: Log, corpus: Postings, budget: int, max_length: int):
@@ -91,6 +91,7 @@ class _Bench:
         )
 
     def whole_queries(self, method: str, min_count: int | None) -> MethodResult:
+        """Fit and measure a baseline, whose router knows only the training queries."""
         train, test, matches = self.train, self.test, self.train_matches
         counts = train.counts * (train.counts >= (min_count or 1))
         tier1 = _BASELINES[method](matches, counts, self.corpus.weights, self.budget)
@@ -102,6 +103,7 @@ class _Bench:
         return self._result(method, min_count, tier1, on_train, on_test)
 
     def clauses(self, method: str, min_count: int | None) -> MethodResult:
+        """Fit and measure a method that selects clauses."""
         free, residue = method != "clause", method in ("clause+residue", "default")
         tiering = learn(
             self.train,

@@ -1,4 +1,4 @@
-"""The paper's second experiment: which solver reaches the best selection soonest?"""
+"""Compares solvers by how soon they reach a good selection: the paper's second experiment."""
 
 import time
 from collections.abc import Sequence
@@ -123,6 +123,7 @@ def solve(problem: Problem, solver: str, time_limit: float | None) -> SolverRun:
 
 
 def _steps(problem: Problem, picks: Ints, times: list[float]) -> list[SolverStep]:
+    """Return the empty selection, and the partial solution after each pick."""
     counts = problem.objective.counts
     gains = problem.objective.queries.marginals(picks, counts)
     coverage = (np.cumsum(gains) / max(int(counts.sum()), 1)).tolist()

@@ -81,11 +81,13 @@ def opt_pes(problem: Problem) -> Iterator[Ints]:
         yield solution.picks
 
 
+# Queries or documents: those of each clause, what is left of each, and bounds on a clause's sum.
 _Side = tuple[Ragged, Ints, Bounds]
 
 
 @kernel
 def _lazy_pick(queries: _Side, documents: _Side, chances: Floats, room: int) -> int:
+    """Return the clause that the greedy rule picks next, or -1 if none gains and fits."""
     traffic, low_cost = queries[2].high, documents[2].low
     # Lower bounds have all moved since the last pick, so the heap is built anew.
     heap = [
@@ -108,6 +110,7 @@ def _lazy_pick(queries: _Side, documents: _Side, chances: Floats, room: int) -> 
 
 @kernel
 def _tighten(side: _Side, clause: int) -> None:
+    """Compute a clause's traffic or cost exactly, unless its bounds already meet."""
     (starts, items), left, bounds = side
     if bounds.low[clause] < bounds.high[clause]:
         total = 0
@@ -136,6 +139,7 @@ def _contenders(traffic: Bounds, cost: Bounds, chances: Floats, room: int) -> In
 
 @kernel
 def _ratio(gain: float, cost: int) -> float:
+    """Return the gain per cost, which is infinite for a gain at no cost."""
     if gain == 0:
         return 0.0
     return gain / cost if cost else np.inf

@@ -1,4 +1,4 @@
-"""The paper's greedy rule with every gain and cost kept exact, so that none is computed twice.
+"""The default solver: greedy selection that keeps every gain and cost up to date as it goes.
 
 When a query or a document is covered, the gain or cost of each clause inside it is lowered there
 and then. A document is covered once, so a whole run touches each edge of its incidence once.
@@ -14,7 +14,7 @@ from tiering.problem import UNLIMITED, Incidence, Objective, Problem
 from tiering.ragged import Floats, Ints, Ragged
 
 _PICKS_AT_ONCE = 256
-_OUT = -1.0
+_OUT = -1.0  # the ratio of a clause that cannot be picked
 
 
 class Ledger(NamedTuple):

@@ -67,6 +67,7 @@ class Solution:
             return int(clauses[useful][np.argmax(gains[useful] / costs[useful])])
 
     def _sums(self, ragged: Ragged, rows: Ints, table: Ints) -> Ints:
+        """Add up `table[value]` over each of `rows`, on several threads if they are long enough."""
         sums = np.empty(len(rows), np.int64)
         edges = _edges(ragged.starts, rows) + _EDGES_PER_ROW * len(rows)
         threads = self._threads if self._threads > 1 and edges >= _WORTH_THREADS else 1
@@ -114,6 +115,7 @@ def agnostic(problem: Problem) -> Iterator[Ints]:
 
 @kernel
 def _edges(starts: Ints, rows: Ints) -> int:
+    """Count the values in some rows."""
     edges = 0
     for row in rows:
         edges += starts[row + 1] - starts[row]
@@ -124,6 +126,7 @@ def _edges(starts: Ints, rows: Ints) -> int:
 def _add_rows(
     ragged: Ragged, rows: Ints, table: Ints, sums: Ints, thread: int, threads: int
 ) -> None:
+    """Do one thread's share of `Solution._sums`."""
     starts, values = ragged
     # Short clauses come first and have the long rows, so threads take turns, not halves.
     for first in range(thread * _ROWS_PER_TURN, len(rows), threads * _ROWS_PER_TURN):
