@@ -6,8 +6,7 @@ asked, their questions go out together, and the threads take turns again.
 """
 
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 from typing import Any
 
@@ -15,56 +14,31 @@ WIDTH = 250
 """The most searches that wait at once."""
 
 Exchange = Callable[[list[Any]], list[Any]]
-"""Answers each of a round's questions."""
+"""A function that sends a round's questions to the shards, and returns an answer for each."""
 
-_ABANDON = object()
+_FINISHED, _ABANDON = object(), object()
 
 
 class _Abandoned(BaseException):
     """Unwinds a search whose batch has failed."""
 
 
-class _Batch:
-    """The questions and answers of the current round, and whose turn it is to run.
-
-    Each thread wakes the next directly, which halves the number of thread switches.
-    """
-
-    def __init__(self) -> None:
-        self.asked: dict[_Runner, Any] = {}
-        self.answered: deque[tuple[_Runner, Any]] = deque()
-        self._ends: SimpleQueue[BaseException | None] = SimpleQueue()
-
-    def pass_turn(self, error: BaseException | None = None) -> None:
-        """Wake the next thread that has an answer, or else the batch's caller."""
-        if error is None and self.answered:
-            runner, answer = self.answered.popleft()
-            runner.answers.put(answer)
-        else:
-            self._ends.put(error)
-
-    def wait_for_turn(self) -> None:
-        """Block the batch's caller until every answer is taken. Raise a search's error."""
-        if (error := self._ends.get()) is not None:
-            raise error
-
-
 class _Runner(threading.Thread):
-    """A thread that runs the batch's jobs, one after another, until none is left."""
+    """A thread that calls `work`, and has queues to and from the thread that leads the batch."""
 
-    def __init__(self, batch: _Batch, jobs: Iterator[Callable[[], None]]) -> None:
+    def __init__(self, work: Callable[[], None]) -> None:
         super().__init__(name="tiersearch-batch", daemon=True)
-        self.batch, self._jobs = batch, jobs
+        self._work = work
+        self.questions: SimpleQueue[Any] = SimpleQueue()
+        """The last item is `_FINISHED`, or the exception that ended the work."""
         self.answers: SimpleQueue[Any] = SimpleQueue()
 
     def run(self) -> None:
         try:
-            for job in self._jobs:
-                job()
+            self._work()
+            self.questions.put(_FINISHED)
         except BaseException as error:
-            self.batch.pass_turn(error)
-        else:
-            self.batch.pass_turn()
+            self.questions.put(error)
 
 
 def ask(question: Any, exchange: Exchange) -> Any:
@@ -72,8 +46,7 @@ def ask(question: Any, exchange: Exchange) -> Any:
     runner = threading.current_thread()
     if not isinstance(runner, _Runner):
         return exchange([question])[0]
-    runner.batch.asked[runner] = question
-    runner.batch.pass_turn()
+    runner.questions.put(question)
     if (answer := runner.answers.get()) is _ABANDON:
         raise _Abandoned
     return answer
@@ -86,28 +59,35 @@ def map_in_rounds(
 
     An exception from any item ends the whole batch.
     """
-    results = [None] * len(items)
-
-    def job(position: int) -> Callable[[], None]:
-        return lambda: results.__setitem__(position, function(items[position]))
-
-    batch, jobs = _Batch(), map(job, range(len(items)))
+    results, remaining = [None] * len(items), enumerate(items)
     runners: list[_Runner] = []
+    asked: dict[_Runner, Any] = {}
+
+    def work() -> None:
+        for position, item in remaining:
+            results[position] = function(item)
+
+    def wait_for(runner: _Runner) -> None:
+        if isinstance(question := runner.questions.get(), BaseException):
+            raise question
+        if question is not _FINISHED:
+            asked[runner] = question
+
     try:
-        while len(batch.asked) == len(runners) < WIDTH:
-            runners.append(_Runner(batch, jobs))
+        while len(asked) == len(runners) < WIDTH:  # a runner finishes only when no item remains
+            runners.append(runner := _Runner(work))
             try:
-                runners[-1].start()
+                runner.start()
             except RuntimeError:  # the process may have no more threads
-                if not batch.asked:
+                if not asked:
                     return list(map(function, items))
                 break
-            batch.wait_for_turn()
-        while batch.asked:
-            asked, batch.asked = batch.asked, {}
-            batch.answered.extend(zip(asked, exchange(list(asked.values())), strict=True))
-            batch.pass_turn()
-            batch.wait_for_turn()
+            wait_for(runner)
+        while asked:
+            for runner, answer in zip(list(asked), exchange(list(asked.values())), strict=True):
+                del asked[runner]
+                runner.answers.put(answer)
+                wait_for(runner)
     finally:
         for runner in runners:
             runner.answers.put(_ABANDON)

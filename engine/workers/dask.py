@@ -1,4 +1,4 @@
-"""Workers on `dask.distributed`. Only this module and `link` know Dask.
+"""Runs calls on the workers of a Dask cluster. Only this module and `link` import Dask.
 
 Every task is a plain function of paths and terms that can run twice, so when a worker dies its
 tasks go to another. A result is used only once every task has returned.
@@ -90,7 +90,7 @@ def _read(
 ) -> list[Any]:
     """Send each worker the calls for its shards directly. Retry unanswered ones as Dask tasks."""
     results: dict[int, Any] = {}
-    with _failures():
+    with _as_cluster_error():
         workers = link.workers()
         shares: dict[str, list[int]] = {}
         for position, shard_number in enumerate(shard_numbers if workers else ()):
@@ -115,12 +115,12 @@ def _running(
     link: Link, function: Callable[..., Any], calls: Calls, shard_numbers: Sequence[int]
 ) -> Iterator[list[Any]]:
     """Submit the calls as Dask tasks, yield their futures, and release them afterwards."""
-    with _failures():
+    with _as_cluster_error():
         workers = link.workers()
         # A shard always prefers one worker, which then keeps finding its shard in memory.
         futures = [
             link.client.submit(
-                _Task(function, arguments),
+                partial(_result_or_error, function, arguments),
                 key=f"{function.__name__}-{os.urandom(8).hex()}",
                 workers=[workers[shard_number % len(workers)]] if workers else None,
                 allow_other_workers=bool(workers),
@@ -137,7 +137,7 @@ def _running(
 def _gather(link: Link, futures: list[Any]) -> list[Any]:
     """Wait for all futures and return their results, or raise the first error among them."""
     workers_seen_at = time.monotonic()
-    with _failures():
+    with _as_cluster_error():
         for future in futures:
             while not future.done():
                 with suppress(TimeoutError):
@@ -155,7 +155,7 @@ def _gather(link: Link, futures: list[Any]) -> list[Any]:
 
 
 @contextmanager
-def _failures() -> Iterator[None]:
+def _as_cluster_error() -> Iterator[None]:
     """Turn any failure in the block into a `ClusterError`."""
     try:
         yield
@@ -166,17 +166,15 @@ def _failures() -> Iterator[None]:
         raise ClusterError(f"the cluster failed ({cause}); see its workers' logs") from error
 
 
-class _Task:
-    """A call whose arguments are hidden from Dask, which would search them for nested tasks."""
+def _result_or_error(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Make a call on a worker.
 
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self._function, self._arguments = function, arguments
-
-    def __call__(self) -> Any:
-        try:
-            return self._function(*self._arguments)
-        except (ValueError, OSError) as error:
-            return error  # the caller's to report, and no failure of the cluster
+    Submit it as a `partial`, since Dask would search plain arguments for nested tasks.
+    """
+    try:
+        return function(*arguments)
+    except (ValueError, OSError) as error:
+        return error  # the caller's to report, and no failure of the cluster
 
 
 def local_cluster(workers: int | None = None) -> Any:

@@ -9,22 +9,20 @@ import pickle
 import signal
 import subprocess
 import sys
-import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
 from engine.errors import StorageError
+from engine.forks import when_parent_exits
 
 _DONE = b"\0"
-_WATCH_SECONDS = 0.05
 
 
 class Helper:
     """A child process that starts with the first call and is killed when the `with` block ends.
 
-    Calls return nothing, so their results must go through files.
+    What a call returns is dropped, so its results must go through files.
     """
 
     def __init__(self) -> None:
@@ -39,11 +37,11 @@ class Helper:
             with suppress(BrokenPipeError), self._child:
                 self._child.kill()
 
-    def send(self, function: Callable[..., None], *arguments: Any) -> int:
+    def send(self, function: Callable[..., object], *arguments: Any) -> int:
         """Queue `function(*arguments)` in the child, and return the call's number for `wait`."""
         child = self._child = self._child or _start_child()
         assert child.stdin
-        with suppress(BrokenPipeError):  # `wait` reports its silence
+        with suppress(BrokenPipeError):  # the child has died, which `wait` will report
             pickle.dump((function, arguments), child.stdin)
             child.stdin.flush()
         self._sent += 1
@@ -64,7 +62,7 @@ class Helper:
 
     def wait(self, number: int) -> None:
         """Block until call `number` has finished. Raise `StorageError` if the child failed."""
-        # Only its word counts: where SIGCHLD is ignored, every child seems to end with 0.
+        # Only the child's output counts: where SIGCHLD is ignored, every child seems to end with 0.
         while self._output.count(_DONE) < number:
             if not self._read_output(blocking=True):
                 assert self._child
@@ -100,7 +98,7 @@ def _serve(parent: int) -> None:
 
     This is the child's main loop.
     """
-    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
+    when_parent_exits(parent, lambda: os._exit(1))
     try:
         while True:
             function, arguments = pickle.load(sys.stdin.buffer)
@@ -111,10 +109,3 @@ def _serve(parent: int) -> None:
     except OSError as error:
         print(error, end="")
         sys.exit(1)
-
-
-def _exit_with_parent(parent: int) -> None:
-    """Exit when the parent dies. This polls, since the parent's forks would keep a pipe open."""
-    while os.getppid() == parent:
-        time.sleep(_WATCH_SECONDS)
-    os._exit(1)

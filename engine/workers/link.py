@@ -1,4 +1,4 @@
-"""One process's connection to a Dask scheduler, and its direct connections to the workers.
+"""Connects this process to a Dask scheduler, and directly to each of its workers.
 
 A task passes through the scheduler four times, which takes far longer than a search. So calls that
 only read go straight to a worker, over Dask's own channels and with its TLS. Unlike a Dask actor,
@@ -44,7 +44,7 @@ class Link:
         self._list_at = 0.0
         self._prepared: set[str] = set()
         self._pauses: dict[str, tuple[float, float]] = {}
-        """For each worker whose line failed: when to try again, and how long the pause is."""
+        """For each worker whose last call failed: when to try again, and how long the pause is."""
         _links.add(self)
 
     @property
@@ -93,15 +93,15 @@ class Link:
 
     async def _call(self, worker: str, task: bytes) -> bytes:
         pool = self.client.rpc
-        line = await pool.connect(worker, timeout=_WORKER_CONNECT_SECONDS)
+        comm = await pool.connect(worker, timeout=_WORKER_CONNECT_SECONDS)
         try:
             if worker not in self._prepared:
                 await self.client.run(_install_handler, workers=[worker])
                 self._prepared.add(worker)
-            reply: bytes = await _dask.core.send_recv(line, op=_OPERATION, task=task)
+            reply: bytes = await _dask.core.send_recv(comm, op=_OPERATION, task=task)
             return reply
         finally:
-            pool.reuse(worker, line)
+            pool.reuse(worker, comm)
 
 
 def _install_handler(dask_worker: Any) -> None:

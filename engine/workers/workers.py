@@ -17,7 +17,7 @@ class Workers:
     remote = False
     shard_calls = 0
     shard_seconds = 0.0
-    """Both count the searching that a cluster did, as processor time where it is a time."""
+    """How many calls a cluster's shards have answered, and the processor time that they took."""
 
     def map(self, function: Callable[..., Result], calls: Calls) -> list[Result]:
         """Return `function(*arguments)` for each call.
@@ -47,14 +47,10 @@ class Workers:
             self.map(function, calls)
             return
         with Helper() as helper:
-            call = helper.send(_call_each, function, calls)
+            call = helper.send(self.map, function, calls)
             helper.dismiss()
             yield
             helper.wait(call)
 
     def close(self) -> None:
         """Release the cluster, if there is one."""
-
-
-def _call_each(function: Callable[..., None], calls: Calls) -> None:
-    Workers().map(function, calls)

@@ -178,7 +178,7 @@ def test_what_a_helper_analyses_and_indexes_is_the_same(build, documents, monkey
     monkeypatch.setattr(spool, "_BATCH_BYTES", 200)
     monkeypatch.setattr(Helper, "send", send)
     index = build(documents, random_log(Random(1)), 0.5, **FIELDS)
-    assert sent == {"_analyse_in_place", "_call_each"}
+    assert sent == {"_analyse_in_place", "map"}
     assert duel(index, Oracle(documents), Random(2), 30)[1]
 
 

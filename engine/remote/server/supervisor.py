@@ -1,13 +1,14 @@
-"""Several worker processes: each is started again if it dies, and all stop together."""
+"""Runs several worker processes, restarts any that dies, and stops them all on a signal."""
 
 import logging
 import multiprocessing
 import os
 import signal
-import threading
 import time
 from collections.abc import Callable
 from multiprocessing.process import BaseProcess
+
+from engine.forks import when_parent_exits
 
 STOP_SIGNALS = signal.SIGTERM, signal.SIGINT
 SPAWNING = multiprocessing.get_context("spawn")
@@ -24,7 +25,11 @@ def supervise(
     stopping: Callable[[], None],
     stop_seconds: float,
 ) -> None:
-    """Call `run` with each number below `count`, in a process of its own, until a signal comes."""
+    """Call `run` with each number below `count`, in a process of its own, until a signal comes.
+
+    `started` is called once all processes are launched, and `stopping` before they are told to
+    stop. Those that are still alive `stop_seconds` later are killed.
+    """
     signals: list[int] = []
     for each in STOP_SIGNALS:
         signal.signal(each, lambda number, _: signals.append(number))
@@ -58,13 +63,7 @@ def supervise(
 
 def stop_with(parent: int) -> None:
     """Stop as on SIGTERM once the parent process has gone, however it ended."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(10 * _WATCH_SECONDS)
-        os.kill(os.getpid(), signal.SIGTERM)
-
-    threading.Thread(target=watch, daemon=True).start()
+    when_parent_exits(parent, lambda: os.kill(os.getpid(), signal.SIGTERM))
 
 
 def _child(run: Callable[[int], None], number: int, parent: int) -> None:
