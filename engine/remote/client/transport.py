@@ -9,6 +9,7 @@ import math
 import os
 import re
 import ssl
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -75,16 +76,18 @@ class Transport(ForkAware):
             self._options |= _trusted_certificates(ca_file)
         elif ca_file:
             raise UsageError("--ca-file (ca_file=...) goes with an https:// URL")
-        self._handles: set[pycurl.Curl] = set()
-        self._most_idle = _KEPT_CONNECTIONS
+        self._idle: deque[pycurl.Curl] = deque(maxlen=_KEPT_CONNECTIONS)
+        """Each handle keeps one connection open, and closes it when the handle is dropped."""
         super().__init__()
 
     def reset_after_fork(self) -> None:
-        """Leak the parent's handles. Freeing one here would end the parent's TLS session."""
-        for handle in self._handles:
+        """Leak the parent's handles. Freeing one here would end the parent's TLS session.
+
+        A handle that is in a call is never freed anyway, since its thread was not forked.
+        """
+        for handle in self._idle:
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(handle))
-        self._handles = set()
-        self._idle: list[pycurl.Curl] = []
+        self._idle.clear()
 
     def send(
         self,
@@ -102,7 +105,7 @@ class Transport(ForkAware):
         try:
             handle = self._idle.pop()
         except IndexError:
-            self._handles.add(handle := pycurl.Curl())
+            handle = pycurl.Curl()
             for option, value in self._options.items():
                 handle.setopt(option, value)
         receiver, left = _Receiver(self.url, sink, deadline, self._timeout), deadline - monotonic()
@@ -126,19 +129,10 @@ class Transport(ForkAware):
         finally:
             receiver.pieces.clear()  # the handle keeps the receiver until its next call
             self._idle.append(handle)
-            if len(self._idle) > self._most_idle:
-                self._trim()
 
     def close(self) -> None:
         """Close the idle connections now, and each of the others when its call ends."""
-        self._most_idle = 0
-        self._trim()
-
-    def _trim(self) -> None:
-        with suppress(IndexError):  # another thread took the last one
-            while len(self._idle) > self._most_idle:
-                self._handles.discard(handle := self._idle.pop())
-                handle.close()
+        self._idle = deque(maxlen=0)
 
     def _response(self, handle: pycurl.Curl, which_status: int, body: bytes) -> Response:
         if (status := handle.getinfo(which_status)) == 200:
