@@ -6,8 +6,7 @@ which brings an HTTP library.
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from functools import partial
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack, get_args
 
@@ -22,13 +21,9 @@ from engine.health import checks
 from engine.progress import Progress, no_progress
 from engine.queries.log import Queries, QueryLog
 from engine.queries.synonyms import GivenSynonyms, solr_text
-from engine.reader import Reader
+from engine.reader import Reader, open_folder
 from engine.results import Changes, Retiering, Savings
 from engine.routing.verifier import Verify
-from engine.search.follower import Follower
-from engine.search.recorder import Recorder
-from engine.search.searcher import Searcher
-from engine.search.snapshot import open_snapshot
 from engine.settings import Settings, TieringOptions, check_choice, whole_number
 from engine.storage import folder
 from engine.workers.connecting import connect
@@ -58,13 +53,9 @@ class TieredIndex(Reader):
         self.path = root
         self._lock_timeout = lock_timeout
         self._options = verify, record, scheduler, lock_timeout
-        with ExitStack() as failing:
-            workers = failing.enter_context(closing(connect(scheduler)))
-            self._follower = Follower(root, partial(open_snapshot, verify=verify, workers=workers))
-            failing.pop_all()
-        super().__init__(
-            Searcher(self._follower, Recorder(root) if record else None), workers, str(root)
-        )
+        searcher, workers = open_folder(root, verify, record, scheduler)
+        super().__init__(searcher, workers, str(root))
+        self._follower = searcher.follower
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:
         """Pickle the index as its path and options, so that it is opened again where it arrives."""
@@ -196,8 +187,9 @@ class TieredIndex(Reader):
         fields: Iterable[str] | None = None,
         ca_file: str | os.PathLike[str] | None = None,
     ) -> "ConnectedIndex":
-        """Return a read-only index that copies Tier 1 from `tiersearch serve`, and asks it the
-        rest.
+        """Connect to `tiersearch serve`, and return a read-only index.
+
+        The index downloads a copy of Tier 1, and asks the server for what that cannot answer.
 
         Args:
             url: The server's address.
@@ -355,6 +347,7 @@ class TieredIndex(Reader):
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        """Hold the index's write lock during the block, and then open what it published."""
         with folder.writing(self.path, self._lock_timeout):
             yield
             self._follower.newest()  # lets go of the old generation, so that it can be swept

@@ -1,6 +1,9 @@
-"""The reading half of an index, which one in a folder and one on a server have in common."""
+"""`Reader`, the reading methods that a local index and a connected one share."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
 from typing import Any, Self
 
 from engine.documents.entries import id_text
@@ -13,25 +16,44 @@ from engine.progress import Progress, no_progress
 from engine.queries.log import Queries
 from engine.queries.request import Request
 from engine.results import Explanation, SearchResult
+from engine.routing.verifier import Verify
 from engine.search.explaining import explain
+from engine.search.follower import Follower
 from engine.search.meter import Statistics
+from engine.search.recorder import Recorder
 from engine.search.replay import Replay, replay
 from engine.search.search import document
 from engine.search.searcher import Searcher
+from engine.search.snapshot import open_snapshot
 from engine.storage.generation import CurvePoint
 from engine.tiers.tantivy_tier import TantivyTier
 from engine.tiers.tier import Server
+from engine.workers.connecting import connect
 from engine.workers.workers import Workers
+
+
+def open_folder(
+    root: Path, verify: Verify, record: bool, scheduler: str | None
+) -> tuple[Searcher[TantivyTier], Workers]:
+    """Open an index folder, and return its searcher and the workers that search its shards.
+
+    The options are those of `TieredIndex.open`. The caller must close both.
+    """
+    with ExitStack() as on_failure:
+        workers = on_failure.enter_context(closing(connect(scheduler)))
+        follower = Follower(root, partial(open_snapshot, verify=verify, workers=workers))
+        on_failure.pop_all()
+    return Searcher(follower, Recorder(root) if record else None), workers
 
 
 class Reader:
     """The methods that search and describe an index, whether it is in a folder or on a server."""
 
     def __init__(
-        self, searcher: Searcher[TantivyTier | Server], workers: Workers, place: str
+        self, searcher: Searcher[TantivyTier | Server], workers: Workers, location: str
     ) -> None:
-        """`place` is the folder or the address."""
-        self._searcher, self._workers, self._place = searcher, workers, place
+        """`location` is the folder or the URL, which `repr` shows."""
+        self._searcher, self._workers, self._location = searcher, workers, location
         self._current = searcher.follower.current
 
     def search(
@@ -231,7 +253,7 @@ class Reader:
             state = f"{tiers[2].documents:,} documents, {tiers[1].documents:,} in Tier 1"
         except TiersearchError:
             state = "closed or unreadable"
-        return f"<{type(self).__name__} {self._place!r}: {state}>"
+        return f"<{type(self).__name__} {self._location!r}: {state}>"
 
     def __enter__(self) -> Self:
         return self

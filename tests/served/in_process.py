@@ -93,19 +93,19 @@ def request(target, *headers, method="GET", body=b""):
 
 
 @contextmanager
-def working(folder, guard=None, on_loop=True, record=False, **limits):
+def working(folder, guard=None, record=False, **limits):
     limits = Limits(**{"threads": 2, "connections": 100, "upkeep_seconds": 0.02} | limits)
     with (
         closing(ServedIndex(folder, "sample", record, None)) as index,
         socket.create_server(("127.0.0.1", 0)) as listener,
     ):
         metrics = Metrics(PATHS, [[0.0] * len(columns(PATHS))], 0)
-        service = Service(index, metrics, limits, on_loop)
+        service = Service(index, metrics, limits)
         worker = Worker(service, listener)
 
         def run():
             with asyncio.Runner(loop_factory=lambda: worker.loop) as runner:
-                runner.run(work(service, guard or Guard(), listener, limits, worker.stopping))
+                runner.run(work(service, guard or Guard(), listener, worker.stopping))
 
         thread = threading.Thread(target=run)
         thread.start()

@@ -1,16 +1,18 @@
-"""The calls that a connected index makes. Requests are JSON.
+"""Defines the paths and messages of the calls that a client makes to its server.
 
-Each call names, as `after`, the sequence of the newest generation that its client has heard of.
-Hits come back in the store's own encoding, so that a document is the same from either tier.
+Requests are JSON. Each call names, as `after`, the sequence number of the newest generation that
+its client has heard of. Hits come back in the store's own encoding, so that a document is the same
+from either tier.
 """
 
 import ipaddress
 import json
 import re
-from typing import Any
+from typing import Annotated, Any
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
+from engine import limits
 from engine.documents.store import decoder, encode
 from engine.errors import UsageError
 from engine.results import SearchResult
@@ -45,7 +47,14 @@ CopyFields = tuple[str, ...] | None
 
 
 class Version(Struct, frozen=True, array_like=True, gc=False):
-    """A generation, and its place among the others."""
+    """Identifies one generation of an index.
+
+    Attributes:
+        generation: The generation's name.
+        lineage: A name that all generations of the same index share.
+        sequence: A number that grows with each write, so that generations can be ordered.
+        documents: How many documents the generation has.
+    """
 
     generation: str
     lineage: str
@@ -104,10 +113,14 @@ class Origin(Struct, frozen=True):
     fields: CopyFields = None
 
 
+_Query = Annotated[str, Meta(max_length=limits.QUERY_CHARACTERS)]
+_Count = Annotated[int, Meta(gt=0, le=10**9)]
+
+
 class Report(Struct, frozen=True):
     """Queries that a client was asked, each with its count."""
 
-    queries: list[tuple[str, int]]
+    queries: list[tuple[_Query, _Count]]
 
 
 _unpack_result = decoder(tuple[Version, SearchResult, list[Any], str | None])

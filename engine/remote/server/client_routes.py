@@ -1,4 +1,4 @@
-"""The private routes that a connected index calls."""
+"""Answers the private routes under `/client/2`, which a connected index calls."""
 
 import asyncio
 import json
@@ -26,7 +26,7 @@ from engine.remote.server.arguments import from_object, parse_json
 from engine.remote.server.calls import Call, HttpError, as_binary, as_json
 from engine.remote.server.client_copy import ClientCopy, in_chunks
 from engine.remote.server.served_index import version_of
-from engine.remote.server.service import Handler, Route, Service
+from engine.remote.server.service import Handler, Route, Service, in_admin_pool, in_search_pool
 from engine.search.snapshot import LocalSnapshot
 from engine.storage import manifest as manifests
 
@@ -76,58 +76,37 @@ async def find(service: Service, call: Call) -> Response:
     return await service.search(request, answer, generation)
 
 
-async def ids(service: Service, call: Call) -> Response:
+def ids(service: Service, call: Call) -> Response:
     """Reply with the number of a search's matches, and a page of their ids."""
     request, generation = read_search(parse_json(call.body), PAGE_IDS)
-
-    def answer() -> Response:
-        snapshot = service.index.snapshot(generation)
-        return as_binary(encode((version_of(snapshot), service.index.ids(snapshot, request))))
-
-    return await service.search_pool.run(answer)
+    snapshot = service.index.snapshot(generation)
+    return as_binary(encode((version_of(snapshot), service.index.ids(snapshot, request))))
 
 
-async def matches(service: Service, call: Call) -> Response:
+def matches(service: Service, call: Call) -> Response:
     """Reply with the ordinals that match a parsed query, for the client to check its own."""
     given = parse_json(call.body)
     generation, query = str(given.get("generation")), trees.restore(given.get("query"))
-    return await service.search_pool.run(
-        lambda: as_binary(service.index.snapshot(generation).tier2.matches(query).serialize())
-    )
+    return as_binary(service.index.snapshot(generation).tier2.matches(query).serialize())
 
 
-async def correction(service: Service, call: Call) -> Response:
+def correction(service: Service, call: Call) -> Response:
     """Reply with the corrected spelling of a query, if it has one."""
-    request = from_object(parse_json(call.body), 0)
-
-    def answer() -> Response:
-        snapshot = service.index.snapshot()
-        version = msgspec.to_builtins(version_of(snapshot))
-        return as_json(json.dumps((version, service.index.correction(snapshot, request))).encode())
-
-    return await service.search_pool.run(answer)
+    version, text = service.index.correction(from_object(parse_json(call.body), 0))
+    return as_json(json.dumps((msgspec.to_builtins(version), text)).encode())
 
 
-async def document(service: Service, call: Call) -> Response:
+def document(service: Service, call: Call) -> Response:
     """Reply with the document that has an id."""
-    id_ = str(parse_json(call.body).get("id"))
-
-    def answer() -> Response:
-        snapshot = service.index.snapshot()
-        return as_binary(encode((version_of(snapshot), snapshot.tier2.document(id_))))
-
-    return await service.search_pool.run(answer)
+    id_, snapshot = str(parse_json(call.body).get("id")), service.index.snapshot()
+    return as_binary(encode((version_of(snapshot), snapshot.tier2.document(id_))))
 
 
-async def report(service: Service, call: Call) -> Response:
+def report(service: Service, call: Call) -> Response:
     """Record the queries that a client was asked."""
-
-    def answer() -> Response:
-        recorded = service.index.record(_message(call, Report, "report of queries"))
-        service.metrics.add("reported_queries", recorded)
-        return as_json(version_of(service.index.snapshot()))
-
-    return await service.admin_pool.run(answer)
+    recorded = service.index.record(_message(call, Report, "report of queries"))
+    service.metrics.add("reported_queries", recorded)
+    return as_json(version_of(service.index.snapshot()))
 
 
 def release_mismatch(path: str) -> str | None:
@@ -207,9 +186,9 @@ ROUTES = {
     messages.MANIFEST: Route(_unless_behind(manifest), POST),
     messages.FILES: Route(_unless_behind(files), POST),
     messages.FIND: Route(_unless_behind(find), POST),
-    messages.IDS: Route(_unless_behind(ids), POST),
-    messages.MATCHES: Route(_unless_behind(matches), POST),
-    messages.CORRECTION: Route(_unless_behind(correction), POST),
-    messages.DOCUMENT: Route(_unless_behind(document), POST),
-    messages.REPORT: Route(report, POST),
+    messages.IDS: Route(_unless_behind(in_search_pool(ids)), POST),
+    messages.MATCHES: Route(_unless_behind(in_search_pool(matches)), POST),
+    messages.CORRECTION: Route(_unless_behind(in_search_pool(correction)), POST),
+    messages.DOCUMENT: Route(_unless_behind(in_search_pool(document)), POST),
+    messages.REPORT: Route(in_admin_pool(report), POST),
 }

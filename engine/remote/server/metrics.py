@@ -1,4 +1,4 @@
-"""The counters that `/metrics` gives to Prometheus.
+"""Counts requests and searches, and writes the reply of `/metrics` for Prometheus.
 
 Each worker counts in a row of its own, in memory that all of them share and that has no name on
 disk. So counting cannot fail, and a worker that replaces another goes on from its counts.
@@ -93,6 +93,8 @@ class Metrics:
 
 
 class _Families(list[Metric]):
+    """A list of metrics with the method that `generate_latest` calls."""
+
     def collect(self) -> list[Metric]:
         return self
 

@@ -1,4 +1,4 @@
-"""The documented routes, for programs in any language."""
+"""Answers the documented routes, for programs in any language."""
 
 from typing import Any
 from urllib.parse import unquote
@@ -12,7 +12,7 @@ from engine.remote.protocol.messages import PAGE_HITS
 from engine.remote.server.arguments import IGNORED, from_object, from_parameters, parse_json
 from engine.remote.server.calls import Call, HttpError, as_json
 from engine.remote.server.metrics import MEDIA_TYPE
-from engine.remote.server.service import Route, Service
+from engine.remote.server.service import Route, Service, in_admin_pool, in_search_pool
 from engine.search.snapshot import LocalSnapshot
 
 DOCUMENTS = "/documents/"
@@ -48,22 +48,17 @@ async def suggest(service: Service, call: Call) -> Response:
     return as_json({"suggestions": found})
 
 
-async def document(service: Service, call: Call) -> Response:
+def document(service: Service, call: Call) -> Response:
     """Reply with the document whose id ends the path."""
     id_ = unquote(call.path.removeprefix(DOCUMENTS))
-
-    def answer() -> Response:
-        if (found := service.index.document(id_)) is None:
-            raise HttpError(404, f"no document has the id {id_!r:.100}")
-        return _as_json_or_422(found, "this document", "read it from Python")
-
-    return await service.search_pool.run(answer)
+    if (found := service.index.document(id_)) is None:
+        raise HttpError(404, f"no document has the id {id_!r:.100}")
+    return _as_json_or_422(found, "this document", "read it from Python")
 
 
-async def info(service: Service, call: Call) -> Response:
+def info(service: Service, call: Call) -> Response:
     """Reply with the index's description, without the queries of its log."""
-    found = await service.admin_pool.run(lambda: describe(service.index.snapshot()))
-    return as_json(structs.replace(found, commonest_queries=[]))
+    return as_json(structs.replace(describe(service.index.snapshot()), commonest_queries=[]))
 
 
 async def health(service: Service, call: Call) -> Response:
@@ -95,8 +90,8 @@ def _as_json_or_422(value: Any, what: str, remedy: str) -> Response:
 ROUTES = {
     "/search": Route(search, ("GET", "HEAD", "POST")),
     "/suggest": Route(suggest),
-    DOCUMENTS: Route(document),
-    "/info": Route(info),
+    DOCUMENTS: Route(in_search_pool(document)),
+    "/info": Route(in_admin_pool(info)),
     "/health": Route(health),
     "/metrics": Route(metrics),
 }

@@ -27,6 +27,7 @@ from engine.settings import whole_number
 from engine.storage.posix import raise_file_limit
 
 _MOST_WORKERS = _MOST_THREADS = 256
+_ROW_LENGTH = len(columns(PATHS))
 _KILL_AFTER_GRACE_SECONDS = 0.8
 # The loop gives up the interpreter's lock several times in each request. A busy thread keeps it
 # this long each time, and by default for 5 ms.
@@ -65,15 +66,14 @@ def serve(
         )
     raise_file_limit()  # the usual soft limit is below the cap on connections
     open_index = partial(ServedIndex, root.absolute(), verify, record, scheduler)
-    on_loop, width = not scheduler and verify != "always", len(columns(PATHS))
     with closing(open_index()) as index, _listening(host, port) as listener:
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-        run, started = partial(_run, guard, listener, limits, on_loop), partial(announce, url)
+        run, started = partial(_run, guard, listener, limits), partial(announce, url)
         if workers == 1:
-            run(lambda: index, [[0.0] * width], 0, started)
+            run(lambda: index, [[0.0] * _ROW_LENGTH], 0, started)
             return
         index.close()  # it was opened to report a bad folder once, and not by each worker
-        rows: list[Any] = [SPAWNING.RawArray("d", width) for _ in range(workers)]
+        rows: list[Any] = [SPAWNING.RawArray("d", _ROW_LENGTH) for _ in range(workers)]
         stop_seconds = limits.grace_seconds + _KILL_AFTER_GRACE_SECONDS
         supervise(partial(run, open_index, rows), workers, started, listener.close, stop_seconds)
 
@@ -82,7 +82,6 @@ def _run(
     guard: Guard,
     listener: socket.socket,
     limits: Limits,
-    on_loop: bool,
     open_index: Callable[[], ServedIndex],
     rows: Sequence[Row],
     number: int,
@@ -95,7 +94,7 @@ def _run(
         for each in STOP_SIGNALS:
             asyncio.get_running_loop().add_signal_handler(each, stop.set)
         started()
-        await work(service, guard, listener, limits, stop)
+        await work(service, guard, listener, stop)
         index.searcher.flush()  # while a second signal can do no harm
         if any(pool.running for pool in service.pools):
             os._exit(0)  # an orderly exit would wait for those threads
@@ -104,7 +103,7 @@ def _run(
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_ARENA_MAX, 1)  # or glibc keeps freed memory apart for each thread
     with closing(open_index()) as index:
-        service = Service(index, Metrics(PATHS, rows, number), limits, on_loop)
+        service = Service(index, Metrics(PATHS, rows, number), limits)
         uvloop.run(until_signalled())
 
 

@@ -1,27 +1,18 @@
-"""The index as a server holds it: what it answers its clients, with no word of HTTP."""
+"""Answers a server's questions about its index. Nothing here knows of HTTP."""
 
 from concurrent.futures import Future
-from contextlib import ExitStack, closing
-from functools import partial
 from pathlib import Path
 
-from engine import limits
 from engine.documents.store import Document
-from engine.errors import UsageError
 from engine.queries.request import Request
+from engine.reader import open_folder
 from engine.remote.protocol.messages import PAGE_HITS, CopyFields, Report, Status, Version
 from engine.remote.server.client_copy import ClientCopy
 from engine.remote.server.holdings import Holdings
 from engine.results import SearchResult
 from engine.routing.verifier import Verify
-from engine.search.follower import Follower
-from engine.search.recorder import Recorder
 from engine.search.search import search_tier2
-from engine.search.searcher import Searcher
-from engine.search.snapshot import LocalSnapshot, open_snapshot
-from engine.workers.connecting import connect
-
-_MOST_TIMES = 10**9
+from engine.search.snapshot import LocalSnapshot
 
 
 class ServedIndex:
@@ -31,14 +22,10 @@ class ServedIndex:
     """
 
     def __init__(self, root: Path, verify: Verify, record: bool, scheduler: str | None) -> None:
-        with ExitStack() as failing:
-            self._workers = failing.enter_context(closing(connect(scheduler)))
-            self._follower = Follower(
-                root, partial(open_snapshot, verify=verify, workers=self._workers)
-            )
-            failing.pop_all()
-        self._recorder = Recorder(root) if record else None
-        self.searcher = Searcher(self._follower, self._recorder)
+        self.searcher, self._workers = open_folder(root, verify, record, scheduler)
+        self._follower, self._recorder = self.searcher.follower, self.searcher.recorder
+        self.has_brief_searches = not scheduler and verify != "always"
+        """False if even the simplest search waits for a cluster, or is checked against Tier 2."""
         self._holdings = Holdings()
 
     @property
@@ -87,17 +74,16 @@ class ServedIndex:
             self._holdings.hold(snapshot)
         return len(ids), ids[request.offset : request.offset + request.limit]
 
-    def correction(self, snapshot: LocalSnapshot, request: Request) -> str | None:
-        """Return a query's corrected spelling, unless this generation has a match for it."""
-        return None if self.find(snapshot, request).total else snapshot.correct(request)
+    def correction(self, request: Request) -> tuple[Version, str | None]:
+        """Return the newest version, and a query's corrected spelling unless it has a match."""
+        snapshot = self._follower.current()
+        has_match = self.find(snapshot, request).total
+        return version_of(snapshot), None if has_match else snapshot.correct(request)
 
     def record(self, report: Report) -> int:
         """Record a client's queries, if the server records, and return how many searches."""
         if self._recorder is None:
             return 0
-        for text, count in report.queries:
-            if len(text) > limits.QUERY_CHARACTERS or not 0 < count <= _MOST_TIMES:
-                raise UsageError("a reported query is too long, or its count is out of range")
         for text, count in report.queries:
             self._recorder.add(text, count)
         self._recorder.flush()
@@ -114,6 +100,7 @@ class ServedIndex:
         self._workers.close()
 
     def _holding(self, generation: str) -> Holdings:
+        """Return the held generations, after looking for a write if this one is not there."""
         if generation not in self._holdings:
             self.status()  # another worker or replica may have told the client of it
         return self._holdings

@@ -1,4 +1,4 @@
-"""What every route works with: the index, the metrics, and the threads that slow work runs in."""
+"""Holds what every route works with, and decides in which thread a route's work runs."""
 
 import math
 from collections.abc import Awaitable, Callable
@@ -38,9 +38,8 @@ class Limits(NamedTuple):
 class Service:
     """One worker's index, metrics and thread pools."""
 
-    def __init__(self, index: ServedIndex, metrics: Metrics, limits: Limits, on_loop: bool) -> None:
-        """Without `on_loop`, as when a cluster does the searching, every search takes a thread."""
-        self.index, self.metrics, self._on_loop = index, metrics, on_loop
+    def __init__(self, index: ServedIndex, metrics: Metrics, limits: Limits) -> None:
+        self.index, self.metrics, self.limits = index, metrics, limits
         size = limits.queue_size_per_thread
         self.search_pool = ThreadPool(limits.threads, limits.threads * size, limits.queue_seconds)
         self.deep_pool = ThreadPool(1, size, limits.deep_queue_seconds)
@@ -60,7 +59,7 @@ class Service:
 
         The snapshot is of the named `generation`, or else of the newest.
         """
-        if self._on_loop and not generation:
+        if self.index.has_brief_searches and not generation:
             follower = self._follower
             snapshot = follower.at_hand() or await self.admin_pool.run(follower.current)
             if is_cheap(snapshot, request):
@@ -80,6 +79,16 @@ class Service:
 
 
 Handler = Callable[[Service, Call], Awaitable[Response]]
+
+
+def in_search_pool(answer: Callable[[Service, Call], Response]) -> Handler:
+    """Return a handler that calls a blocking function in one of the threads for searches."""
+    return lambda service, call: service.search_pool.run(answer, service, call)
+
+
+def in_admin_pool(answer: Callable[[Service, Call], Response]) -> Handler:
+    """Return a handler that calls a blocking function in a thread that no search can hold up."""
+    return lambda service, call: service.admin_pool.run(answer, service, call)
 
 
 class Route(NamedTuple):

@@ -1,4 +1,4 @@
-"""The routes of the first protocol, for early clients. They read indexes of up to format 2."""
+"""Answers the routes under `/client/1`, for early clients. Those read up to format 2."""
 
 import json
 
@@ -12,7 +12,7 @@ from engine.remote.server.arguments import from_object, parse_json
 from engine.remote.server.calls import Call, HttpError, as_binary, as_json
 from engine.remote.server.client_routes import POST, prepared_copy, read_search, stream_files
 from engine.remote.server.served_index import version_of
-from engine.remote.server.service import Route, Service
+from engine.remote.server.service import Route, Service, in_admin_pool, in_search_pool
 from engine.search.snapshot import LocalSnapshot
 from engine.storage import manifest as manifests
 from engine.storage.manifest import Manifest
@@ -20,21 +20,17 @@ from engine.storage.manifest import Manifest
 _FORMAT = 2
 
 
-async def status(service: Service, call: Call) -> Response:
+def status(service: Service, call: Call) -> Response:
     """Reply with the newest generation's name, and whether the server records."""
-
-    def answer() -> Response:
-        now = service.index.status()
-        _readable(service.index.snapshot().generation.manifest)
-        return as_json({"generation": now.version.generation, "records": now.records})
-
-    return await service.admin_pool.run(answer)
+    now = service.index.status()
+    _as_format_2(service.index.snapshot().generation.manifest)
+    return as_json({"generation": now.version.generation, "records": now.records})
 
 
 async def manifest(service: Service, call: Call) -> Response:
     """Reply with the manifest of a generation's copy."""
     copy = await prepared_copy(service, Wanted(call.parameter("generation")))
-    return as_json(manifests.encode(_readable(copy.manifest)))
+    return as_json(manifests.encode(_as_format_2(copy.manifest)))
 
 
 async def file(service: Service, call: Call) -> Response:
@@ -67,19 +63,13 @@ async def find(service: Service, call: Call) -> Response:
     return await service.search(request, answer, generation)
 
 
-async def correction(service: Service, call: Call) -> Response:
+def correction(service: Service, call: Call) -> Response:
     """Reply with the corrected spelling of a query, if it has one."""
-    request = from_object(parse_json(call.body), 0)
-
-    def answer() -> Response:
-        snapshot = service.index.snapshot()
-        found = version_of(snapshot).generation, service.index.correction(snapshot, request)
-        return as_json(json.dumps(found).encode())
-
-    return await service.search_pool.run(answer)
+    version, text = service.index.correction(from_object(parse_json(call.body), 0))
+    return as_json(json.dumps((version.generation, text)).encode())
 
 
-def _readable(manifest: Manifest) -> Manifest:
+def _as_format_2(manifest: Manifest) -> Manifest:
     """Return the manifest as format 2, or refuse if the index uses anything of a later one."""
     fields = manifest.contents.fields
     if fields.layout > _FORMAT or fields.synonyms:
@@ -89,11 +79,11 @@ def _readable(manifest: Manifest) -> Manifest:
 
 
 ROUTES = {
-    f"{FIRST_ROOT}/status": Route(status),
+    f"{FIRST_ROOT}/status": Route(in_admin_pool(status)),
     f"{FIRST_ROOT}/manifest": Route(manifest),
     f"{FIRST_ROOT}/file": Route(file),
     f"{FIRST_ROOT}/find": Route(find, POST),
-    f"{FIRST_ROOT}/matches": Route(client_routes.matches, POST),
-    f"{FIRST_ROOT}/correction": Route(correction, POST),
-    f"{FIRST_ROOT}/report": Route(client_routes.report, POST),
+    f"{FIRST_ROOT}/matches": Route(in_search_pool(client_routes.matches), POST),
+    f"{FIRST_ROOT}/correction": Route(in_search_pool(correction), POST),
+    f"{FIRST_ROOT}/report": Route(in_admin_pool(client_routes.report), POST),
 }

@@ -1,4 +1,4 @@
-"""One worker: an event loop that serves HTTP on a socket until it is told to stop."""
+"""Runs one worker: an event loop that serves HTTP on a socket until it is told to stop."""
 
 import asyncio
 import logging
@@ -11,7 +11,7 @@ from aiohttp.http import HttpProcessingError
 from engine.remote.server.app import handle
 from engine.remote.server.connections import HEAD_BYTES, REQUEST_BYTES, Connections
 from engine.remote.server.guard import Guard
-from engine.remote.server.service import Limits, Service
+from engine.remote.server.service import Service
 
 _ACCEPT_PAUSE_SECONDS = 1
 
@@ -24,9 +24,10 @@ _http_logger.addFilter(
 
 
 async def work(
-    service: Service, guard: Guard, listener: socket.socket, limits: Limits, stop: asyncio.Event
+    service: Service, guard: Guard, listener: socket.socket, stop: asyncio.Event
 ) -> None:
     """Serve the connections that reach `listener` until `stop` is set, then let them finish."""
+    limits = service.limits
     http = web.Server(
         lambda request: handle(service, guard, connections, request),
         handler_cancellation=True,
