@@ -68,6 +68,12 @@ def local(folder):
         yield index
 
 
+@pytest.fixture
+def prompt_retries(monkeypatch):
+    """However long an outage has lasted, a client soon notices its end."""
+    monkeypatch.setattr("engine.remote.client.refresher._LONGEST_WAIT_SECONDS", 0.2)
+
+
 @pytest.fixture(autouse=True)
 def the_users_cache_is_left_alone(tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path / "user" / name)

@@ -303,10 +303,12 @@ def test_a_worker_that_dies_is_replaced_and_counts_need_no_temporary_folder(
 
 
 ENDLESS = """
-import sys, threading
+import functools, sys, threading
+from engine.remote.server import running
 from engine.remote.server.served_index import ServedIndex
 from tui.cli import main
 
+running.Limits = functools.partial(running.Limits, grace_seconds=0.2)
 ServedIndex.document = lambda *_: print(flush=True) or threading.Event().wait()
 sys.exit(main(sys.argv[1:]))
 """

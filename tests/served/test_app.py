@@ -11,7 +11,9 @@ from tui.app.session import Session
 from tui.figures import size
 
 
-async def test_it_shows_what_is_held_and_spared_and_plays_on_through_an_outage(url, local):
+async def test_it_shows_what_is_held_and_spared_and_plays_on_through_an_outage(
+    url, local, prompt_retries
+):
     near, far = word_of_each_tier(local)
     with relaying(url) as relay:
         connect = partial(TieredIndex.connect, relay.url, refresh=0.05)

@@ -205,6 +205,7 @@ def test_a_worker_that_ran_out_of_descriptors_takes_connections_again(worker, mo
         raise OSError(errno.EMFILE, "Too many open files")
 
     server, accept = worker(), socket.socket.accept
+    monkeypatch.setattr("engine.remote.server.worker._ACCEPT_PAUSE_SECONDS", 0.05)
     monkeypatch.setattr(socket.socket, "accept", no_more)
     assert server.get("/health").reply().status == 200 and "Too many open files" in caplog.text
 

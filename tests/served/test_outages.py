@@ -24,7 +24,7 @@ def assert_same(client, local):
 
 
 def test_killed_during_a_search_it_raises_goes_on_with_tier_1_and_recovers(
-    own_folder, serve, connect, local, relay
+    own_folder, serve, connect, local, relay, prompt_retries
 ):
     near, far = word_of_each_tier(local)
     relay.upstream, process = serve(own_folder, "--record")

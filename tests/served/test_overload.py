@@ -9,6 +9,7 @@ from engine import TieredIndex
 from engine.queries.request import Request
 from engine.remote.protocol import messages
 from engine.remote.server import cost
+from engine.remote.server.connections import Timeouts
 from engine.search.snapshot import open_snapshot
 from engine.storage.generation import Generation
 from tests.served.helping import call, eventually, metric
@@ -68,7 +69,7 @@ def test_a_search_that_waits_too_long_is_refused_and_never_run(worker):
 
 
 def test_searches_whose_callers_left_are_dropped(worker):
-    server = worker(threads=1)
+    server = worker(threads=1, timeouts=Timeouts(half_closed=0.05))
     for caller in filled(server, 1, 9):
         caller.close()
     eventually(
