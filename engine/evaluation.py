@@ -82,15 +82,15 @@ def evaluate(
     current: Callable[[], AnySnapshot],
     judgements: Judgements,
     queries: Mapping[Any, str] | None,
-    model: Request,
+    call: Request,
     progress: Progress,
 ) -> Evaluation:
-    """Search for each judged query with the options of `model`, and score the hits.
+    """Search for each judged query with the options of `call`, and score the hits.
 
     `current` returns the index's newest snapshot. `queries` gives the text for each query's id.
     """
-    model = structs.replace(model.checked(current().fields), fields=(), snippets=False, facets=())
-    if not model.limit:
+    call = structs.replace(call.checked(current().fields), fields=(), snippets=False, facets=())
+    if not call.limit:
         raise UsageError("with a limit of 0 there are no hits to judge; the usual one is 10")
     judged = _graded(judgements)
     texts = _texts(judged, queries)
@@ -98,6 +98,7 @@ def evaluate(
     def each(
         step: str, ask: Callable[[AnySnapshot, str], _Answer], items: Sequence[str]
     ) -> list[_Answer]:
+        """Return `ask` of each item, in batches, and report progress under the name `step`."""
         answers: list[_Answer] = []
         for start in range(0, len(items), _BATCH):
             snapshot = current()
@@ -105,16 +106,16 @@ def evaluate(
             progress(step, len(answers), len(items))
         return answers
 
-    rankings = each("Searching", partial(_ranking, model), list(texts.values()))
+    rankings = each("Searching", partial(_ranking, call), list(texts.values()))
     run = dict(zip(texts, rankings, strict=True))
     unseen = sorted({id_ for key in texts for id_ in judged[key]}.difference(*rankings))
     held = each("Looking up judged ids", _holds, unseen)
     if unknown := [id_ for id_, is_held in zip(unseen, held, strict=True) if not is_held]:
-        logger.warning("judged ids that the index lacks: %s", _some(unknown))
-    scores = [_score(key, text, run[key], judged[key], model.limit) for key, text in texts.items()]
+        logger.warning("judged ids that the index lacks: %s", _summary(unknown))
+    scores = [_score(key, text, run[key], judged[key], call.limit) for key, text in texts.items()]
     return Evaluation(
         queries=len(scores),
-        limit=model.limit,
+        limit=call.limit,
         ndcg=fmean(score.ndcg for score in scores),
         mrr=fmean(score.mrr for score in scores),
         recall=fmean(score.recall for score in scores),
@@ -125,9 +126,9 @@ def evaluate(
     )
 
 
-def _ranking(model: Request, snapshot: AnySnapshot, text: str) -> list[str]:
+def _ranking(call: Request, snapshot: AnySnapshot, text: str) -> list[str]:
     try:
-        return [hit.id for hit in search(snapshot, structs.replace(model, query=text))[0].hits]
+        return [hit.id for hit in search(snapshot, structs.replace(call, query=text))[0].hits]
     except UsageError as error:
         raise UsageError(f"cannot evaluate {text!r:.40}: {error}") from None
 
@@ -137,6 +138,7 @@ def _holds(snapshot: AnySnapshot, id_: str) -> bool:
 
 
 def _score(key: str, text: str, ids: list[str], grades: _Grades, limit: int) -> QueryScore:
+    """Score the `ids` that one query found, best first, against its documents' grades."""
     gains = [grades.get(id_, 0) for id_ in ids]
     ranks = [rank for rank, gain in enumerate(gains, 1) if gain]
     ideal = sorted(filter(None, grades.values()), reverse=True)
@@ -190,9 +192,10 @@ def _texts(judged: dict[str, _Grades], queries: Any) -> dict[str, str]:
             "both must use the same ids"
         )
     if absent:
-        logger.warning("judged queries left out, since they have no text: %s", _some(absent))
+        logger.warning("judged queries left out, since they have no text: %s", _summary(absent))
     return {key: known[key] for key in judged if key in known}
 
 
-def _some(names: list[str]) -> str:
+def _summary(names: list[str]) -> str:
+    """Return the number of names and one example, for a warning."""
     return f"{len(names):,}, such as {names[0]!r:.40}"

@@ -52,7 +52,7 @@ class Reader:
     def __init__(
         self, searcher: Searcher[TantivyTier | Server], workers: Workers, location: str
     ) -> None:
-        """`location` is the folder or the URL, which `repr` shows."""
+        """Read through `searcher`. `location` is the folder or the URL, which `repr` shows."""
         self._searcher, self._workers, self._location = searcher, workers, location
         self._current = searcher.follower.current
 
@@ -157,7 +157,7 @@ class Reader:
         return self._current().lexicon.documents
 
     def __bool__(self) -> bool:
-        """An index is true although it is empty."""
+        """Return True, even if the index is empty."""
         return True
 
     def explain(self, query: str, limit: int = 10, **options: Any) -> Explanation:

@@ -1,4 +1,4 @@
-"""The full check of an index, and its repair."""
+"""Checks an index's files, tiers and clauses for damage, and repairs it on request."""
 
 import logging
 import os

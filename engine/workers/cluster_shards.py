@@ -1,4 +1,7 @@
-"""Searches shards on the workers of a cluster: the caller's side, and then the worker's."""
+"""Searches shards on the workers of a cluster.
+
+`ClusterCaller` runs in the user's process, and the functions after it run on a worker.
+"""
 
 import threading
 import time
@@ -22,10 +25,12 @@ _Question = tuple[list[Shard], _Call]
 
 
 class _Reply(Struct, frozen=True):
+    """What a worker sends back for the calls on one shard."""
+
     answers: list[Any]
     """For each call, its result or the error that it raised."""
     seconds: float
-    """Of processor time."""
+    """The processor time that the calls took."""
 
 
 class ClusterCaller(Caller):
@@ -35,6 +40,7 @@ class ClusterCaller(Caller):
         self._workers = workers
 
     def ask(self, shards: list[Shard], method: Callable[..., Result], *given: Any) -> list[Result]:
+        """Return each shard's result of `method` with the `given` arguments."""
         answers: list[Result] = batching.ask((shards, (method, given)), self._exchange)
         for answer in answers:
             if isinstance(answer, TiersearchError):
@@ -42,6 +48,7 @@ class ClusterCaller(Caller):
         return answers
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Return `function` of each item. Their calls to `ask` share round trips."""
         return batching.map_in_rounds(function, items, self._exchange)
 
     def _exchange(self, questions: list[_Question]) -> list[list[Any]]:

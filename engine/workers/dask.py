@@ -46,12 +46,14 @@ class Cluster(Workers):
         """A lock for each process, since a fork may copy one that is held."""
 
     def map(self, function: Callable[..., Result], calls: Calls) -> list[Result]:
+        """Run each call as a Dask task, and return the results."""
         link = self._connected()
         with _running(link, function, calls, range(len(calls))) as futures:
             return _gather(link, futures)
 
     @contextmanager
     def alongside(self, function: Callable[..., None], calls: Calls, long: bool) -> Iterator[None]:
+        """Run the calls as Dask tasks during the block, and wait for them at its end."""
         link = self._connected()
         with _running(link, function, calls, range(len(calls))) as futures:
             yield
@@ -60,6 +62,7 @@ class Cluster(Workers):
     def read(
         self, function: Callable[..., Result], calls: Calls, shard_numbers: Sequence[int]
     ) -> list[Result]:
+        """Send the calls straight to the workers, and once more if the scheduler was lost."""
         link = self._connected()
         try:
             return _read(link, function, calls, shard_numbers)
@@ -69,12 +72,14 @@ class Cluster(Workers):
         return _read(self._connected(), function, calls, shard_numbers)
 
     def close(self) -> None:
+        """Disconnect, and stop the cluster if this process started it."""
         self._closed = True
         self._link.close()
         if os.getpid() == self._process:
             self._owned.close()
 
     def _connected(self) -> Link:
+        """Return a live link to the scheduler, connecting again if the last one is dead."""
         if not self._link.alive:
             with self._connecting.setdefault(os.getpid(), threading.Lock()):
                 if self._closed:

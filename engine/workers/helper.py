@@ -1,4 +1,4 @@
-"""A child process that runs calls in the order sent, while the parent goes on.
+"""Runs calls in a child process, in the order sent, while the parent goes on.
 
 A thread would wait for the GIL after each document, and `multiprocessing` would run the caller's
 main module again.

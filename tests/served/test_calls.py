@@ -84,7 +84,7 @@ def test_refusals_are_waited_out_with_longer_and_longer_pauses(connect, relay, p
 
 
 @pytest.mark.parametrize("as_date", [False, True])
-def test_retry_after_is_honoured_or_fails_the_call_at_once(connect, relay, pauses, as_date):
+def test_retry_after_is_honoured_or_fails_the_call_at_cached(connect, relay, pauses, as_date):
     client = connect(relay.url, refresh=600, timeout=200)
 
     def refuse(seconds):
@@ -296,7 +296,7 @@ def test_another_processs_download_is_waited_for_while_it_shows_life(url, connec
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="it needs openssl to make a certificate")
-def test_a_private_authority_is_trusted_when_named_and_loaded_once(
+def test_a_private_authority_is_trusted_when_named_and_loaded_cached(
     url, connect, tmp_path, stack, monkeypatch
 ):
     pem, key = tmp_path / "ca.pem", tmp_path / "key.pem"

@@ -217,7 +217,7 @@ def test_each_answer_is_of_one_generation_while_writes_and_retierings_go_on(
     assert not any(client.stats().incomplete for client in clients)
 
 
-def test_a_write_fetches_only_what_changed_and_a_shared_cache_fetches_it_once(
+def test_a_write_fetches_only_what_changed_and_a_shared_cache_fetches_it_cached(
     own_folder, worker, connect, stack
 ):
     relay = stack.enter_context(relaying(worker(own_folder).url))
@@ -265,7 +265,7 @@ def test_an_index_of_format_1_is_served_without_a_write_to_its_folder(tmp_path, 
     assert client.stats().verified and sorted(path.rglob("*")) == before
 
 
-def test_the_servers_recording_holds_each_query_of_both_tiers_once(own_folder, serve, connect):
+def test_the_servers_recording_holds_each_query_of_both_tiers_cached(own_folder, serve, connect):
     url, process = serve(own_folder, "--record")
     client = connect(url)
     near, far = word_of_each_tier(client)

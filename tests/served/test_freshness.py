@@ -139,7 +139,7 @@ def test_a_deleted_document_can_be_read_only_while_its_generation_is_held(
     writer.delete(1)
     new = call(url, messages.STATUS).json["version"][0]
     assert b"red hat" in everything(old) and b"red hat" not in everything(new)
-    monkeypatch.setattr(f"engine.remote.server.holdings.{limit}", 0)
+    monkeypatch.setattr(f"engine.remote.server.held_generations.{limit}", 0)
     eventually(lambda: call(url, messages.MANIFEST, {"generation": old}).status == messages.GONE)
 
 

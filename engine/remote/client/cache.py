@@ -1,7 +1,7 @@
-"""The copy of one server's Tier 1 on this machine.
+"""Stores and updates a client's copy of a server's Tier 1, in a folder on this machine.
 
-It is laid out, locked, published and swept as any index folder is. So a copy appears whole or not
-at all, processes share it, and each keeps the generation that it is reading.
+The folder is laid out, locked, published and swept as any index folder is. So a copy appears whole
+or not at all, processes share it, and each keeps the generation that it is reading.
 """
 
 import hashlib
@@ -48,7 +48,7 @@ class Cache:
         return None
 
     def confirm(self) -> None:
-        """Note, for every process and the next, that the copy is the server's newest just now."""
+        """Record that the copy is up to date now, in a file that other processes also read."""
         self._confirmed = time.time()
         with suppress(OSError):
             (self.root / _CONFIRMED).touch()
@@ -69,7 +69,11 @@ class Cache:
         verify_opens: Callable[[Generation], object],
         thorough: bool,
     ) -> None:
-        """Fetch what the `held` copy lacks of the `newest`, and publish that if it opens."""
+        """Fetch what the `held` copy lacks of the `newest`, and publish that if it opens.
+
+        `verify_opens` must raise if the new copy is unusable. With `thorough`, the files that are
+        already here are checked, and the damaged ones are fetched again.
+        """
         with self._writing():
             now = self.version(thorough)
             if now and now != held and (now == newest or now.sequence > newest.sequence):
@@ -85,7 +89,7 @@ class Cache:
                     (draft.folder / name).parent.mkdir(parents=True, exist_ok=True)
                     link_tree(source, draft.folder / name)
                 sealed = draft.seal(offered, base)
-                # The server's checksums, so that damage here does not earn a fresh one.
+                # Keep the server's checksums, so that a file that was damaged here fails them.
                 sealed = structs.replace(sealed, files=offered.files)
                 verify_opens(Generation(self.root, sealed))
             except BaseException:
@@ -112,6 +116,7 @@ class Cache:
             yield
 
     def _last_progress(self) -> int | None:
+        """Return when a download into this cache last made progress, if there is one."""
         with suppress(OSError):
             return (self.root / _INCOMING).stat().st_mtime_ns
         return None
@@ -119,6 +124,7 @@ class Cache:
     def _reusable(
         self, offered: Manifest, thorough: bool
     ) -> tuple[Manifest | None, dict[str, Path]]:
+        """Return the present copy's manifest, and its files that `offered` also lists."""
         try:
             copy = Generation.published(self.root)
         except StorageError:

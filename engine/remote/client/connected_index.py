@@ -1,4 +1,4 @@
-"""An index whose Tier 1 is a copy in this process, and whose Tier 2 is on a server."""
+"""`ConnectedIndex`, whose Tier 1 is a copy in this process and whose Tier 2 is on a server."""
 
 import os
 import weakref
@@ -53,6 +53,7 @@ class ConnectedIndex(Reader):
         fields: Iterable[str] | None = None,
         ca_file: str | os.PathLike[str] | None = None,
     ) -> None:
+        """Connect to a server. Call `TieredIndex.connect`, which explains the arguments."""
         check_choice("verify mode", verify, get_args(Verify))
         refresh, timeout = _seconds("refresh", refresh), _seconds("timeout", timeout)
         parent, ca_file, fields = _path(cache), _path(ca_file), _fields(fields)
@@ -69,7 +70,7 @@ class ConnectedIndex(Reader):
         searcher.timeout = timeout
         super().__init__(searcher, Workers(), self.url)
         refresher.start(self._searcher.meter)
-        # An index that was sent to a pool is dropped there, not closed.
+        # Stop the thread even without `close`, which nobody calls on a copy in a process pool.
         self._stop_refreshing = weakref.finalize(self, refresher.close)
 
     def __reduce__(self) -> tuple[type[Self], tuple[Any, ...]]:

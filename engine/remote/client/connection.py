@@ -1,4 +1,4 @@
-"""Calls to a server or its replicas: retries them, and turns each refusal into an error."""
+"""Makes calls to a server or its replicas, retries them, and turns each refusal into an error."""
 
 import json
 import threading
@@ -41,7 +41,7 @@ class PreparingError(CallError):
 
 
 class RefusedError(CallError):
-    """A tiersearch answers at the address, but not to this client. Waiting will not help."""
+    """A tiersearch server is at the address, but refuses this client. Waiting will not help."""
 
 
 class NoServerError(CallError):

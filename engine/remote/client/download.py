@@ -17,7 +17,14 @@ from engine import limits
 from engine.errors import StorageError
 from engine.remote.client.connection import Connection, PreparingError, RefusedError, backoff
 from engine.remote.client.transport import CallError
-from engine.remote.protocol.messages import FILES, MANIFEST, ORIGIN, VOCABULARY, CopyFields, Wanted
+from engine.remote.protocol.messages import (
+    FILES,
+    MANIFEST,
+    ORIGIN,
+    VOCABULARY,
+    CopyFields,
+    CopyRequest,
+)
 from engine.storage import manifest as manifests
 from engine.storage.folder import DOCUMENTS, checksum
 from engine.storage.generation import DELETED, RETIRED, ROUTES, SELECTION, SUGGESTIONS
@@ -40,7 +47,7 @@ class Download:
     def __init__(
         self, connection: Connection, generation: str, fields: CopyFields, incoming: Path
     ) -> None:
-        """`incoming` is touched at each step, so that processes which wait can see progress."""
+        """Create `incoming`. Each step touches it, so that waiting processes can see progress."""
         self._connection, self._incoming = connection, incoming
         self._generation, self._fields = generation, fields
         incoming.mkdir(exist_ok=True)
@@ -48,7 +55,7 @@ class Download:
     def manifest(self) -> Manifest:
         """Fetch the copy's manifest, and refuse one that this client cannot safely use."""
         url = self._connection.url
-        message = to_builtins(Wanted(self._generation, self._fields, format=manifests.FORMAT))
+        message = to_builtins(CopyRequest(self._generation, self._fields, format=manifests.FORMAT))
         data = self._once_prepared(partial(self._connection.call, MANIFEST, message, bytes))
         try:
             offered = manifests.decode(Path("the server"), data)
@@ -104,7 +111,8 @@ class Download:
             tries += 1
 
     def _receive(self, files: list[tuple[str, int, int]]) -> None:
-        wanted = Wanted(self._generation, self._fields, tuple(name for name, _, _ in files))
+        """Fetch these files in one call. Each is given by its name, size and checksum."""
+        wanted = CopyRequest(self._generation, self._fields, tuple(name for name, _, _ in files))
         with closing(self._write_files(files)) as writer:
             next(writer)
             self._connection.download(FILES, to_builtins(wanted), writer.send)

@@ -1,4 +1,4 @@
-"""A client's background thread: it updates the copy, checks answers, and reports queries."""
+"""Runs a client's background thread, which updates the copy, checks answers and reports queries."""
 
 import logging
 import math
@@ -195,7 +195,7 @@ class Refresher(ForkAware):
             versions.is_unreachable = True
             raise
         versions.observe(status.version)
-        self.reporter.wanted = status.records
+        self.reporter.is_enabled = status.records
         return status
 
     def _call_status(self) -> Status:
@@ -215,7 +215,7 @@ class Refresher(ForkAware):
         return Counter({tier: each.queries for tier, each in self._meter.read(None).tiers.items()})
 
     def _report_last_searches(self) -> None:
-        """Counts are not worth a long wait, so this call gets a short deadline."""
+        """Send the last counts of searches, with a short deadline so that closing stays quick."""
         shared_deadline.set(monotonic() + min(self.connection.timeout, _CLOSING_SECONDS))
         with suppress(CallError):
             self._call_status()

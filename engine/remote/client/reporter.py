@@ -1,7 +1,8 @@
-"""The queries that a client was asked, on their way to a server that records.
+"""Sends the queries that a client was asked to its server, if that server records queries.
 
-Both tiers' queries travel this way, and the server does not record the misses that it answers. So
-whatever is lost, to a crash or a full buffer, is lost evenly, and the recording keeps its mix.
+The queries of both tiers are sent this way, and the server does not itself record those that it
+answers for a client. So a crash or a full buffer loses queries of both tiers alike, and does not
+bias the recording.
 """
 
 import threading
@@ -30,7 +31,7 @@ class Reporter(ForkAware):
     def __init__(self, connection: Connection, on_full: Callable[[], None]) -> None:
         super().__init__()
         self._connection, self._on_full = connection, on_full
-        self.wanted: bool | None = None
+        self.is_enabled: bool | None = None
         """Whether the server records. None until it has been reached."""
         self._not_before = 0.0
 
@@ -41,7 +42,7 @@ class Reporter(ForkAware):
 
     def add(self, text: str, count: int) -> None:
         """Buffer a query that was searched `count` times, unless the server records none."""
-        if self.wanted is not False:
+        if self.is_enabled is not False:
             self._pending.append((text, count))
             if len(self._pending) == _SEND_AT:
                 self._on_full()
@@ -49,9 +50,9 @@ class Reporter(ForkAware):
     def flush(self) -> None:
         """Send the buffer. A refused batch is kept, but not one that may have arrived."""
         with self._sending:
-            if self.wanted is False:
+            if self.is_enabled is False:
                 self._pending.clear()
-            left = len(self._pending) if self.wanted and monotonic() >= self._not_before else 0
+            left = len(self._pending) if self.is_enabled and monotonic() >= self._not_before else 0
             while left:
                 batch, size = [], 0
                 while left and size < _BATCH_CHARACTERS:

@@ -42,7 +42,10 @@ class ServerTier:
         fields: Fields,
         request_refresh: Callable[[], None],
     ) -> None:
-        """`request_refresh` is called if the server fails, or answers from another generation."""
+        """Make the Tier 2 that goes with the copy which `origin` describes.
+
+        `request_refresh` is called if the server fails, or answers from another generation.
+        """
         self._connection, self._versions = connection, connection.versions
         self.origin, self._request_refresh = origin, request_refresh
         self._held = {name.casefold() for name in origin.fields or ()}
@@ -66,7 +69,7 @@ class ServerTier:
         return self.origin.fields is None and not self._is_copy_behind()
 
     def answer(self, request: Request, *, as_copied: bool = False) -> SearchResult:
-        """Return the server's result: from its newest generation, or `as_copied` the copy's."""
+        """Return the server's result, from its newest generation or, if `as_copied`, the copy's."""
         if as_copied:
             return self._page(request, {"generation": self.origin.generation})
         return _of_one_generation(self._page, request)

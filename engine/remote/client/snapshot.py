@@ -38,7 +38,8 @@ class _BackgroundVerifier(Verifier):
         self._router = snapshot.router
 
     def run(self, route: Route, comparison: Callable[[], Check]) -> Check:
-        if route.doubted:  # the copy itself suggests a fault, so nothing unchecked may leave
+        """Make the comparison now if the answer depends on it, and otherwise queue it."""
+        if route.doubted:  # the copy itself suggests a fault, so the answer must be checked first
             return comparison()
         if self._refresher.failures:
             return Check.NONE

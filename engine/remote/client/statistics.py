@@ -1,4 +1,4 @@
-"""What a connected index adds to `stats()`."""
+"""Defines the result of `stats()` for a connected index."""
 
 from engine.search.meter import Statistics
 

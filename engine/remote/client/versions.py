@@ -1,4 +1,4 @@
-"""The newest generation that a client has heard of. No answer may come from an older one."""
+"""Tracks the newest generation that a client has heard of, so that no answer is of an older one."""
 
 import logging
 import threading

@@ -37,10 +37,14 @@ SEARCHES_HEADER = "Tiersearch-Searches"
 It is a header, since servers of earlier releases ignore those."""
 
 BODY_BYTES = 2**20
+"""The largest body of a request."""
 PAGE_HITS = 1_000
+"""The most hits in one reply."""
 PAGE_IDS = 100_000
+"""The most ids in one reply."""
 
 ORIGIN, VOCABULARY = "origin.json", "vocabulary"
+"""In a copy, the file that holds its `Origin`, and the folder of its term counts."""
 
 CopyFields = tuple[str, ...] | None
 """The fields of each document that a copy holds. None is all."""
@@ -78,7 +82,7 @@ class Status(Struct, frozen=True):
     degraded: str | None
 
 
-class Wanted(Struct, frozen=True):
+class CopyRequest(Struct, frozen=True):
     """A request for a copy's manifest or, with `names`, for those files end to end."""
 
     generation: str
@@ -104,7 +108,7 @@ class ShardTerms(Struct, frozen=True):
 
 
 class Origin(Struct, frozen=True):
-    """What a copy says about the parts of the index that stay on the server."""
+    """Describes the generation that a copy was made from, and its Tier 2 on the server."""
 
     generation: str
     shards: list[ShardTerms]

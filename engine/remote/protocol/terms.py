@@ -1,4 +1,7 @@
-"""A file of terms with a count for each: sorted, in compressed blocks that are read as needed."""
+"""Writes and reads a file of terms with a count for each.
+
+The terms are sorted, and stored in compressed blocks that are unpacked only when needed.
+"""
 
 import zlib
 from bisect import bisect_right

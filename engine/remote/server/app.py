@@ -14,7 +14,7 @@ from engine.remote.server import client_routes, routes, v1
 from engine.remote.server.calls import Call, HttpError, unavailable
 from engine.remote.server.connections import HEAD_BYTES, Connection, Connections
 from engine.remote.server.guard import Guard
-from engine.remote.server.holdings import GoneError
+from engine.remote.server.held_generations import GoneError
 from engine.remote.server.metrics import CALLER_LEFT
 from engine.remote.server.service import Service
 
@@ -74,6 +74,7 @@ async def handle(
 
 
 def _check_head(request: BaseRequest) -> None:
+    """Raise HttpError if the request asks for a tunnel, or its URL and headers are too long."""
     if request.method == "CONNECT":
         raise HttpError(400, "this server is no proxy")
     size = len(request.raw_path)
@@ -103,6 +104,7 @@ async def _read_body(request: BaseRequest) -> bytes:
 
 
 async def _answer(service: Service, guard: Guard, path: str, call: Call) -> Response:
+    """Check that the caller may ask, and return the reply of the route at `path`."""
     if call.method == "OPTIONS" and "Access-Control-Request-Method" in call.headers:
         return guard.preflight(call)
     guard.check(call)
@@ -117,6 +119,7 @@ async def _answer(service: Service, guard: Guard, path: str, call: Call) -> Resp
 
 
 def _failure(path: str, error: BaseException) -> HttpError:
+    """Return the error to send for an exception, and log it if it is the server's fault."""
     if isinstance(error, HttpError):
         return error
     if isinstance(error, UsageError | GoneError):

@@ -1,4 +1,4 @@
-"""The options of a search, from a URL's parameters or from a JSON object.
+"""Reads the options of a search from a URL's parameters or from a JSON object.
 
 They are the fields of `Request`, each read by its type, so a new option needs no change here.
 """
@@ -17,7 +17,7 @@ from engine.queries.request import Request
 from engine.settings import whole_number
 
 IGNORED = "_"
-"""jQuery adds it to a URL, to get past caches."""
+"""The name of a parameter that is ignored. jQuery adds it to a URL, to get past caches."""
 
 _OTHER_NAMES = {"q": "query", "facet": "facets"}
 _TRUTHS = {"true": True, "on": True, "1": True, "false": False, "0": False}  # a tick box sends `on`
@@ -106,6 +106,7 @@ def _read(name: str, text: str | None) -> Any:
 
 
 def _typed(name: str, value: Any) -> Any:
+    """Return a value as its option's type, or raise UsageError."""
     if type(value) in _KINDS[name]:
         return value
     try:

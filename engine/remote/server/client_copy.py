@@ -39,15 +39,15 @@ from engine.storage.residue_file import RESIDUE
 from engine.tiers import segments
 from engine.tiers.shard import Shard
 
-_TIER1 = ("tier1/", ROUTES, RETIRED)
-_BESIDE_IT = (f"{RESIDUE}/", DELETED, SELECTION)
+_TIER1_FILES = ("tier1/", ROUTES, RETIRED)
+_OTHER_FILES = (f"{RESIDUE}/", DELETED, SELECTION)
 _CHUNK = 2**18
 # A write costs a client the bytes of a part or two, and some time for each of the others.
 _SMALLEST_PART, _PART_BYTES, _FEWEST_PARTS, _MOST_PARTS = 512, 2**19, 16, 256
 
 Chunks = Callable[[], Iterable[bytes]]
 _Record = Callable[[int], bytes | memoryview]
-WorkedOut = dict[Hashable, object]
+WorkCache = dict[Hashable, object]
 Value = TypeVar("Value")
 
 logger = logging.getLogger("tiersearch")
@@ -73,18 +73,19 @@ class ClientCopy:
     def __init__(
         self, snapshot: LocalSnapshot, fields: CopyFields, earlier: Mapping[Hashable, object]
     ) -> None:
-        """List and checksum the files. `earlier` has past copies' `worked_out`, to be reused."""
+        """List and checksum the files. `earlier` has past copies' `work_cache`, to be reused."""
         self._generation = generation = snapshot.generation
         self._fields, self._earlier = fields, earlier
-        self.worked_out: WorkedOut = {}
+        self.work_cache: WorkCache = {}
+        """Checksums and other results that the copy of a later generation may reuse."""
         self.files: dict[str, File] = {}
         manifest, deleted = generation.manifest, generation.deleted()
 
         members = BitMap()
-        if not snapshot.fault and self._offer_unchanged(_TIER1):
+        if not snapshot.fault and self._offer_unchanged(_TIER1_FILES):
             for shard in snapshot.tier1.shards:
                 members.update(*map(_ordinals, segments.ordinals(shard.folder)))
-        for prefix in _BESIDE_IT:
+        for prefix in _OTHER_FILES:
             self._offer_unchanged((prefix,))
         if manifest.settings.suggest and not generation.damage(SUGGESTIONS):
             matching = self._matching_suggestions(snapshot, deleted)
@@ -113,7 +114,7 @@ class ClientCopy:
         for name, written in self._generation.manifest.files.items():
             if name.startswith(prefixes):
                 path = self._generation.folder / name
-                if not path.is_file() or written != self._once(
+                if not path.is_file() or written != self._cached(
                     (name, path.stat().st_ino, written), partial(checksum, path)
                 ):
                     logger.warning("%s is damaged; run `tiersearch check --repair`", path)
@@ -133,7 +134,7 @@ class ClientCopy:
                 ordinal = first_match(snapshot.tier2, text, manifest.settings.syntax)
             if ordinal is not None:
                 found[text] = ordinal
-        self.worked_out[key] = found
+        self.work_cache[key] = found
         return list(found)
 
     def _parts(self, store: Store, members: BitMap) -> Iterator[Part]:
@@ -149,7 +150,7 @@ class ClientCopy:
             held = FrozenBitMap(members & BitMap(span))
             sources = partial(_records, record, held), partial(_offsets, record, held, span)
             data, offsets = (
-                self._once((built_in, span, held, fields, source.func), partial(_digest, source))
+                self._cached((built_in, span, held, fields, source.func), partial(_digest, source))
                 for source in sources
             )
             name = data.name[:16] + offsets.name[:16]
@@ -174,14 +175,14 @@ class ClientCopy:
 
     def _term_file(self, key: Hashable, pack: Callable[[], bytes]) -> str:
         """Add the file that `pack` makes, and return its name."""
-        digest, file = self._once(key, lambda: _in_memory(pack()))
+        digest, file = self._cached(key, lambda: _in_memory(pack()))
         name = f"{VOCABULARY}/{digest}.terms"
         self.files[name] = file
         return name
 
-    def _once(self, key: Hashable, work: Callable[[], Value]) -> Value:
+    def _cached(self, key: Hashable, work: Callable[[], Value]) -> Value:
         """Return the result of `work`, or what an earlier copy worked out under the same key."""
-        self.worked_out[key] = value = self._earlier[key] if key in self._earlier else work()
+        self.work_cache[key] = value = self._earlier[key] if key in self._earlier else work()
         return cast(Value, value)
 
 

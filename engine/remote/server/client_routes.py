@@ -18,8 +18,8 @@ from engine.remote.protocol.messages import (
     PAGE_HITS,
     PAGE_IDS,
     PREPARING,
+    CopyRequest,
     Report,
-    Wanted,
     pack_result,
 )
 from engine.remote.server.arguments import from_object, parse_json
@@ -52,7 +52,7 @@ async def manifest(service: Service, call: Call) -> Response:
     Every write stamps an index with the newest format. One that uses nothing of that format is
     offered to an earlier client in the format that it knows.
     """
-    wanted = _message(call, Wanted, "request for a copy")
+    wanted = _message(call, CopyRequest, "request for a copy")
     copy = await prepared_copy(service, wanted)
     if copy.manifest.contents.fields.layout <= wanted.format < copy.manifest.format:
         older = msgspec.structs.replace(copy.manifest, format=wanted.format)
@@ -62,7 +62,7 @@ async def manifest(service: Service, call: Call) -> Response:
 
 async def files(service: Service, call: Call) -> Response:
     """Reply with some files of a copy, end to end."""
-    return await stream_files(service, _message(call, Wanted, "request for files"))
+    return await stream_files(service, _message(call, CopyRequest, "request for files"))
 
 
 async def find(service: Service, call: Call) -> Response:
@@ -125,7 +125,7 @@ def read_search(given: dict[str, Any], most_hits: int) -> tuple[Request, str | N
     return from_object(given, most_hits), str(generation) if generation else None
 
 
-async def prepared_copy(service: Service, wanted: Wanted) -> ClientCopy:
+async def prepared_copy(service: Service, wanted: CopyRequest) -> ClientCopy:
     """Return the wanted copy, or tell the client to ask again while it is being prepared."""
     future = await service.admin_pool.run(
         service.index.client_copy, wanted.generation, wanted.fields
@@ -139,7 +139,7 @@ async def prepared_copy(service: Service, wanted: Wanted) -> ClientCopy:
     return future.result()
 
 
-async def stream_files(service: Service, wanted: Wanted) -> Response:
+async def stream_files(service: Service, wanted: CopyRequest) -> Response:
     """Return a reply that streams files. A name is a key of the copy's list, and never a path."""
     offered = (await prepared_copy(service, wanted)).files
     if not offered.keys() >= set(wanted.names):

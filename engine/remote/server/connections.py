@@ -1,7 +1,7 @@
-"""Limits on a worker's connections: how many may be open, and how long a caller may stall.
+"""Limits how many connections a worker keeps open, and how long a caller may stall.
 
 aiohttp reads and writes the HTTP, but has no such limits. So each of its connections is wrapped
-in a `Connection`, which passes every event on and keeps the time.
+in a `Connection`, which passes every event on and notes when it happened.
 """
 
 import asyncio
@@ -138,7 +138,7 @@ class Connection(asyncio.Protocol):
         self.task, self._since = asyncio.current_task(), monotonic()
 
     def end_request(self) -> None:
-        """Note that the reply is written, so that the next move is the caller's."""
+        """Note that the reply is written, and that the server now waits for the caller."""
         self.task, self.is_answering = None, False
         self._since, self._idle_seconds = monotonic(), self._group.timeouts.idle
         if self._received <= REQUEST_BYTES:

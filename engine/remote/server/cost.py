@@ -1,4 +1,4 @@
-"""Whether a search is sure to be brief, so that it can run on the event loop.
+"""Estimates whether a search is brief enough to run on the event loop.
 
 Handing a search to a thread costs more than most searches do, but every connection waits for one
 that runs on the loop. So whatever cannot be bounded here, a new option included, needs a thread.
@@ -22,25 +22,26 @@ from engine.tiers.plan import (
 )
 from engine.tiers.segments import TITLE_TERMS
 
-# In microseconds, and on the high side.
 _BRIEF = 2_000
+"""The most microseconds that a search on the event loop may take."""
+# The microseconds that one of each takes, estimated on the high side.
 _POSTING, _SKIP, _POSITIONS, _COLUMN_VALUE, _SORTED_MATCH = 0.02, 0.05, 0.2, 0.01, 3
 _HIT, _HIT_BYTE, _TERM_IN_SHARD = 2, 0.005, 10
 
 _LONGEST_TEXT, _MOST_FILTER_VALUES = 100, 32
 
-_WEIGHED = {"query", "syntax", "tier", "limit", "offset", "fields", "filters", "sort", "boost"}
-_WEIGHED |= {"correct", "relax", "multiselect"}
-_others = attrgetter(*(name for name in Request.__struct_fields__ if name not in _WEIGHED))
-_DEFAULTS = _others(Request())
+_ESTIMATED = {"query", "syntax", "tier", "limit", "offset", "fields", "filters", "sort", "boost"}
+_ESTIMATED |= {"correct", "relax", "multiselect"}
+_other_options = attrgetter(*(name for name in Request.__struct_fields__ if name not in _ESTIMATED))
+_DEFAULTS = _other_options(Request())
 _has_deletions = attrgetter("has_deletions")
 
 
 def is_cheap(snapshot: LocalSnapshot, request: Request) -> bool:
     """Return whether a search is sure to be brief. Tier 2's cost bounds Tier 1's."""
-    if len(request.query) > _LONGEST_TEXT or _others(request) != _DEFAULTS:
+    if len(request.query) > _LONGEST_TEXT or _other_options(request) != _DEFAULTS:
         return False
-    if request.filters and sum(map(_values, request.filters.values())) > _MOST_FILTER_VALUES:
+    if request.filters and sum(map(_count_values, request.filters.values())) > _MOST_FILTER_VALUES:
         return False
     request.checked(snapshot.fields)
     if not _plans_quickly(snapshot, request):
@@ -53,12 +54,15 @@ def is_cheap(snapshot: LocalSnapshot, request: Request) -> bool:
     return not enough or snapshot.tier2.count(snapshot.planner.whole_plan(request)) >= enough
 
 
-def _values(given: object) -> int:
+def _count_values(given: object) -> int:
     return len(given) if isinstance(given, list | tuple) else 1
 
 
 def _plans_quickly(snapshot: LocalSnapshot, request: Request) -> bool:
-    """Planning lists a prefix's completions and, after deletes, counts each new term's matches."""
+    """Return whether planning the search is sure to be brief.
+
+    Planning lists a prefix's completions and, after deletes, counts each new term's matches.
+    """
     lexicon = snapshot.lexicon
     if "*" in request.query:
         return False
@@ -73,8 +77,10 @@ def _plans_quickly(snapshot: LocalSnapshot, request: Request) -> bool:
 
 
 def _microseconds(snapshot: LocalSnapshot, request: Request, plan: Plan) -> float:
+    """Estimate the time to find, filter and sort the matches, and to read the page's hits."""
     size, matches = snapshot.generation.manifest.contents.size, max_matches(plan)
-    cost = _finding(plan, snapshot) + len(request.filters or ()) * size.documents * _COLUMN_VALUE
+    cost = _matching_time(plan, snapshot)
+    cost += len(request.filters or ()) * size.documents * _COLUMN_VALUE
     if request.sort:
         cost += matches * _SORTED_MATCH * len(request.sorts)
     cost += min(request.offset + request.limit, matches) * _HIT * size.shards
@@ -82,7 +88,8 @@ def _microseconds(snapshot: LocalSnapshot, request: Request, plan: Plan) -> floa
     return cost + min(request.limit, matches) * hit
 
 
-def _finding(plan: Plan, snapshot: LocalSnapshot) -> float:
+def _matching_time(plan: Plan, snapshot: LocalSnapshot) -> float:
+    """Estimate the time to find a plan's matches. It is infinite if it cannot be bounded."""
     opening, lexicon = _TERM_IN_SHARD * len(snapshot.tier2.shards), snapshot.lexicon
     if type(plan) is TitleFirst:
         plan = plan.plan

@@ -1,4 +1,7 @@
-"""Access control: programs need the token or must be local, and web pages an allowed origin."""
+"""Decides who may call the server.
+
+A program needs the token or, if there is none, must be local. A web page needs an allowed origin.
+"""
 
 import hmac
 import re

@@ -8,7 +8,7 @@ from engine.queries.request import Request
 from engine.reader import open_folder
 from engine.remote.protocol.messages import PAGE_HITS, CopyFields, Report, Status, Version
 from engine.remote.server.client_copy import ClientCopy
-from engine.remote.server.holdings import Holdings
+from engine.remote.server.held_generations import HeldGenerations
 from engine.results import SearchResult
 from engine.routing.verifier import Verify
 from engine.search.search import search_tier2
@@ -26,7 +26,7 @@ class ServedIndex:
         self._follower, self._recorder = self.searcher.follower, self.searcher.recorder
         self.has_brief_searches = not scheduler and verify != "always"
         """False if even the simplest search waits for a cluster, or is checked against Tier 2."""
-        self._holdings = Holdings()
+        self._generations = HeldGenerations()
 
     @property
     def degraded(self) -> str | None:
@@ -44,7 +44,7 @@ class ServedIndex:
     def status(self) -> Status:
         """Look for a write, and return the newest version, which is then held for clients."""
         snapshot = self._follower.confirmed()
-        self._holdings.hold(snapshot)
+        self._generations.hold(snapshot)
         return Status(version_of(snapshot), self._recorder is not None, self.degraded)
 
     def snapshot(self, generation: str | None = None) -> LocalSnapshot:
@@ -64,14 +64,14 @@ class ServedIndex:
     def find(self, snapshot: LocalSnapshot, request: Request) -> SearchResult:
         """Return Tier 2's result for a client's search."""
         if request.limit >= PAGE_HITS:  # it may be the first piece of a longer page
-            self._holdings.hold(snapshot)
+            self._generations.hold(snapshot)
         return search_tier2(snapshot, request.checked(snapshot.fields))
 
     def ids(self, snapshot: LocalSnapshot, request: Request) -> tuple[int, list[str]]:
         """Return the number of matches, and a page of their ids."""
         ids = snapshot.tier2.ids(request.checked(snapshot.fields))
         if len(ids) > request.limit:
-            self._holdings.hold(snapshot)
+            self._generations.hold(snapshot)
         return len(ids), ids[request.offset : request.offset + request.limit]
 
     def correction(self, request: Request) -> tuple[Version, str | None]:
@@ -92,18 +92,18 @@ class ServedIndex:
     def maintain(self) -> None:
         """Write the recording and let go of old generations, even while no request comes."""
         self.searcher.flush()
-        self._holdings.expire(self._follower.current())
+        self._generations.expire(self._follower.current())
 
     def close(self) -> None:
         """Write the recording, and release the index."""
         self.searcher.close()
         self._workers.close()
 
-    def _holding(self, generation: str) -> Holdings:
+    def _holding(self, generation: str) -> HeldGenerations:
         """Return the held generations, after looking for a write if this one is not there."""
-        if generation not in self._holdings:
+        if generation not in self._generations:
             self.status()  # another worker or replica may have told the client of it
-        return self._holdings
+        return self._generations
 
 
 def version_of(snapshot: LocalSnapshot) -> Version:

@@ -1,4 +1,4 @@
-"""Threads for what may take long, behind a queue that is bounded in length and in time."""
+"""Runs slow work in threads, behind a queue that is bounded in length and in waiting time."""
 
 import asyncio
 from collections.abc import Callable

@@ -6,7 +6,7 @@ from aiohttp.web import Response
 from msgspec import structs
 
 from engine.documents.store import encode
-from engine.remote.protocol.messages import FIRST_ROOT, PAGE_HITS, PAGE_IDS, Wanted
+from engine.remote.protocol.messages import FIRST_ROOT, PAGE_HITS, PAGE_IDS, CopyRequest
 from engine.remote.server import client_routes
 from engine.remote.server.arguments import from_object, parse_json
 from engine.remote.server.calls import Call, HttpError, as_binary, as_json
@@ -29,14 +29,14 @@ def status(service: Service, call: Call) -> Response:
 
 async def manifest(service: Service, call: Call) -> Response:
     """Reply with the manifest of a generation's copy."""
-    copy = await prepared_copy(service, Wanted(call.parameter("generation")))
+    copy = await prepared_copy(service, CopyRequest(call.parameter("generation")))
     return as_json(manifests.encode(_as_format_2(copy.manifest)))
 
 
 async def file(service: Service, call: Call) -> Response:
     """Reply with one file of a copy."""
     return await stream_files(
-        service, Wanted(call.parameter("generation"), None, (call.parameter("name"),))
+        service, CopyRequest(call.parameter("generation"), None, (call.parameter("name"),))
     )
 
 

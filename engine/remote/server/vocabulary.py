@@ -25,7 +25,8 @@ def held_terms(shard: Path, segment: str) -> bytes:
 def deleted_terms(shard: Path, segment: str, ids: list[str]) -> bytes:
     """Return a file that counts the segment's deleted documents with each term.
 
-    They have these `ids`, which a live document that replaced one may have too.
+    `ids` are those of the deleted documents. A live one that replaced them may have the same id, so
+    the live ones' terms are subtracted.
     """
     counts: Counter[str] = Counter()
     with tantivy_failures(f"read {shard}"):

@@ -1,4 +1,4 @@
-"""The few generations that a server keeps open for its clients, and the copies made of them.
+"""Keeps a few recent generations open for clients, with the copies that were made of them.
 
 So a client that is a write or two behind can finish a download or a long page, or have an answer
 checked. Until a generation is let go, such a client can still read what a later write deleted.
@@ -11,11 +11,11 @@ from time import monotonic
 
 from engine.errors import TiersearchError
 from engine.remote.protocol.messages import CopyFields
-from engine.remote.server.client_copy import ClientCopy, WorkedOut
+from engine.remote.server.client_copy import ClientCopy, WorkCache
 from engine.search.snapshot import LocalSnapshot
 
 IDLE_SECONDS, LONGEST_SECONDS = 30, 600
-"""An old generation goes so long after its last use, or at the latest after it was the newest."""
+"""An old generation is closed when it has been idle, or has been old, for this long."""
 _MOST_GENERATIONS, _MOST_COPIES = 4, 8
 
 
@@ -27,6 +27,8 @@ class GoneError(TiersearchError):
 
 
 class _Held:
+    """One open generation, its copies, and when it was last used and last the newest."""
+
     def __init__(self, snapshot: LocalSnapshot) -> None:
         self.snapshot = snapshot
         self.used = self.was_newest = monotonic()
@@ -37,12 +39,12 @@ class _Held:
         return not all(copy.done() for copy in self.copies.values()), self.used
 
 
-class Holdings:
+class HeldGenerations:
     """The open generations by name, each with the copies that clients have asked for."""
 
     def __init__(self) -> None:
         self._held: dict[str, _Held] = {}
-        self._worked_out: dict[CopyFields, WorkedOut] = {}
+        self._work_caches: dict[CopyFields, WorkCache] = {}
         self._lock, self._preparing = threading.Lock(), threading.Lock()
 
     def __contains__(self, generation: str) -> bool:
@@ -95,13 +97,14 @@ class Holdings:
         return held
 
     def _prepare(self, held: _Held, fields: CopyFields, future: Future[ClientCopy]) -> None:
+        """Make a copy, reusing the work of earlier ones, and put it or its error in `future`."""
         try:
             with self._preparing:
-                copy = ClientCopy(held.snapshot, fields, ChainMap(*self._worked_out.values()))
-                self._worked_out.pop(fields, None)
-                self._worked_out[fields] = copy.worked_out
-                if len(self._worked_out) > _MOST_COPIES:
-                    del self._worked_out[next(iter(self._worked_out))]
+                copy = ClientCopy(held.snapshot, fields, ChainMap(*self._work_caches.values()))
+                self._work_caches.pop(fields, None)
+                self._work_caches[fields] = copy.work_cache
+                if len(self._work_caches) > _MOST_COPIES:
+                    del self._work_caches[next(iter(self._work_caches))]
             if not held.snapshot.generation.folder.is_dir():
                 raise GoneError
         except BaseException as error:  # a Tantivy panic is no Exception
