@@ -62,5 +62,5 @@ def pair_term(neighbours: tuple[str, str]) -> str:
 
 
 def _short_hash(letters: bytes) -> str:
-    """36 bits are enough, since a key only lifts documents that match the query anyway."""
+    """Return a hash of 36 bits, which is enough: a key only lifts documents that match anyway."""
     return b64encode(blake2b(letters, digest_size=6).digest())[:6].decode()

@@ -18,7 +18,7 @@ from engine.errors import UsageError
 TextFields = Iterable[str] | Mapping[str, float]
 
 TITLE_WEIGHT = 3
-"""Unless the builder weighs the fields."""
+"""The most times that a title counts, unless the caller gives the fields weights."""
 
 
 def declare(

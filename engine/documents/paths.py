@@ -41,6 +41,7 @@ def replaced(document: Mapping[str, Any], name: str, value: Any) -> dict[str, An
 
 
 def _within(value: Any, name: str) -> Any:
+    """Return the field `name` of a mapping or of a list's items, or `ABSENT`."""
     if isinstance(value, Mapping):
         if (key := _key(value, name)) is not ABSENT:
             return value[key]
@@ -65,6 +66,7 @@ def _steps(mapping: Mapping[str, Any], name: str) -> list[tuple[str, str]]:
 
 
 def _key(mapping: Mapping[str, Any], name: str) -> Any:
+    """Return the key that is `name`, in the same case or else in any, or `ABSENT`."""
     if name in mapping:
         return name
     name = name.casefold()

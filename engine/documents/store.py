@@ -42,7 +42,8 @@ def new_part_name() -> str:
     return os.urandom(6).hex()
 
 
-def _plain(value: Any) -> Any:
+def _storable(value: Any) -> Any:
+    """Convert a value that MessagePack lacks a type for, or raise `TypeError`."""
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, datetime):
@@ -55,6 +56,7 @@ def _plain(value: Any) -> Any:
 
 
 def _with_long_integers(value: Any) -> Any:
+    """Return a copy in which each integer of over 64 bits is a MessagePack extension."""
     if isinstance(value, Mapping):
         return {name: _with_long_integers(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -73,22 +75,24 @@ def decoder(kind: Any) -> Callable[[bytes | memoryview], Any]:
     return msgpack.Decoder(kind, ext_hook=_long_integer).decode
 
 
-_pack = msgpack.Encoder(enc_hook=_plain).encode
+_pack = msgpack.Encoder(enc_hook=_storable).encode
 decode = decoder(Any)
 _unpack_id = msgpack.Decoder(_Id).decode
 _projection = lru_cache(maxsize=256)(Projection)
-_unpack_raw = msgpack.Decoder(tuple[str, dict[Any, Raw]], ext_hook=_long_integer).decode
+_unpack_raw = decoder(tuple[str, dict[Any, Raw]])
 
 
 @lru_cache(maxsize=256)
 def _unpacker(fields: tuple[str, ...]) -> Callable[[memoryview], Any]:
+    """Return a function that decodes only these top-level fields of a record."""
     if not fields:
         return lambda record: (_unpack_id(record).id, {})
     shape = TypedDict("shape", dict.fromkeys(fields, Any))  # type: ignore[misc]
-    return msgpack.Decoder(tuple[str, shape], ext_hook=_long_integer).decode
+    return decoder(tuple[str, shape])
 
 
 def _projected(record: memoryview, fields: tuple[str, ...]) -> tuple[str, Document]:
+    """Decode some fields of a record, more slowly, where they may be nested or in any case."""
     id_, raw = _unpack_raw(record)
     projection = _projection(fields)
     return id_, projection.of({name: decode(raw[name]) for name in raw if name in projection})

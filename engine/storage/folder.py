@@ -69,7 +69,7 @@ class Draft:
             name = path.relative_to(self.folder).as_posix()
             if path.is_dir():
                 sync(path)
-            elif base and name in base.files and _same(path, self.root / base.generation / name):
+            elif base and name in base.files and self._is_linked(name, base):
                 # Carried over, not measured again: damage must not earn a fresh checksum.
                 files[name] = base.files[name]
             elif path.suffix != ".lock":
@@ -97,6 +97,11 @@ class Draft:
                 path.unlink()  # it may be a link to a published file
                 path.write_bytes(data)
 
+    def _is_linked(self, name: str, base: Manifest) -> bool:
+        """Tell whether a file is a hard link to the published generation's file of that name."""
+        published = self.root / base.generation / name
+        return published.exists() and published.samefile(self.folder / name)
+
     def _is_carried_over(self, name: str) -> bool:
         """Tell whether a file is a copy of the published generation's file of that name."""
         if name in self._kept or any(name.startswith(f"{kept}/") for kept in self._kept):
@@ -108,7 +113,7 @@ class Draft:
 @contextmanager
 def writing(root: Path, timeout: float) -> Iterator[None]:
     """Hold the write lock of an existing index, waiting up to `timeout` seconds for it."""
-    with _failures(root), _locked(root, timeout), _finally(lambda: sweep(root)):
+    with _as_storage_errors(root), _locked(root, timeout), _finally(lambda: sweep(root)):
         sweep(root)
         yield
 
@@ -116,7 +121,7 @@ def writing(root: Path, timeout: float) -> Iterator[None]:
 @contextmanager
 def creating(root: Path, force: bool, timeout: float) -> Iterator[Path]:
     """Yield the folder to build in. A new index appears at `root` whole, or not at all."""
-    with _failures(root):
+    with _as_storage_errors(root):
         vacant = _is_vacant(root)
     if not vacant:
         if not _is_index(root):
@@ -132,10 +137,10 @@ def creating(root: Path, force: bool, timeout: float) -> Iterator[Path]:
     # mount point, whose parent is on another device and perhaps read-only.
     inside = root.exists()
     staging = root / _STAGING if inside else root.with_name(f".{root.name}{_STAGING}")
-    with _failures(root):
+    with _as_storage_errors(root):
         _make_folder(staging.parent)
         staging.mkdir(exist_ok=True)
-        with _locked(staging, 0), _finally(lambda: _clear_away(staging, root)):
+        with _locked(staging, 0), _finally(lambda: _remove_staging(staging, root)):
             (staging / manifests.NAME).unlink(missing_ok=True)
             _remove_generations(staging, keep=None)  # left by a build that was killed
             yield staging
@@ -195,6 +200,7 @@ def _is_vacant(root: Path) -> bool:
 
 
 def _make_folder(path: Path) -> None:
+    """Create a folder and its missing parents, durably."""
     if not path.exists():
         _make_folder(path.parent)
         path.mkdir(exist_ok=True)
@@ -210,7 +216,7 @@ def _move_up(staging: Path) -> None:
         sync(root, barrier=True)
 
 
-def _clear_away(staging: Path, root: Path) -> None:
+def _remove_staging(staging: Path, root: Path) -> None:
     """Remove the staging folder, and any generation that was moved up with no manifest."""
     with suppress(OSError):
         if staging.parent == root and _is_vacant(root):
@@ -227,7 +233,8 @@ def _remove_generations(root: Path, keep: str | None) -> None:
 
 @contextmanager
 def _locked(root: Path, timeout: float) -> Iterator[None]:
-    deadline, told = time.monotonic() + timeout, False
+    """Hold the write lock in `root`. Raise `BusyError` if it is not free within `timeout`."""
+    deadline, has_logged = time.monotonic() + timeout, False
     with ExitStack() as held:
         while True:
             try:
@@ -238,9 +245,9 @@ def _locked(root: Path, timeout: float) -> Iterator[None]:
                     raise BusyError(
                         f"another writer is at work in {root}; try again when it has finished"
                     ) from None
-                if not told:
+                if not has_logged:
                     logging.getLogger("tiersearch").info("waiting for another writer in %s", root)
-                told = True
+                has_logged = True
                 time.sleep(0.01)
         yield
 
@@ -257,7 +264,7 @@ def _finally(clean_up: Callable[[], None]) -> Iterator[None]:
 
 
 @contextmanager
-def _failures(root: Path) -> Iterator[None]:
+def _as_storage_errors(root: Path) -> Iterator[None]:
     """Turn an `OSError` in the block into a `StorageError` that names `root`."""
     try:
         yield
@@ -266,7 +273,3 @@ def _failures(root: Path) -> Iterator[None]:
             raise
         remedy = "; use a folder you may write" * (error.errno in (errno.EROFS, errno.EACCES))
         raise StorageError(f"cannot write {root}: {error}{remedy}") from error
-
-
-def _same(path: Path, other: Path) -> bool:
-    return other.exists() and path.samefile(other)

@@ -44,7 +44,7 @@ class Contents(Struct, frozen=True):
     parts: tuple[Part, ...]
     size: TierSize
     tokens: int
-    """Of the live documents."""
+    """The number of tokens in the live documents."""
     next_id: int
     """For documents that bring no id. It never goes back, so no id is used twice."""
     replaced: int

@@ -18,10 +18,12 @@ from pathlib import Path
 _FILE_LIMITS = 2**20, 10_240
 """The limits on open files to try. macOS refuses an infinite one, and may refuse over 10,240."""
 
-_own: set[int] = set()
+_lock_descriptors: set[int] = set()
 """The descriptors behind this process's exclusive locks."""
-_foreign: list[Path] = []
-_no_fork = threading.RLock()
+_library_lock_files: list[Path] = []
+"""The files that a library in this process may have locked."""
+_fork_guard = threading.RLock()
+"""A fork waits for this, so that no child inherits a descriptor that is not yet in the set."""
 
 
 @contextmanager
@@ -31,16 +33,16 @@ def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
     Without `wait`, raise `BlockingIOError` if someone else holds it.
     """
     process = os.getpid()
-    with _no_fork:
+    with _fork_guard:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o666)
-        _own.add(descriptor)
+        _lock_descriptors.add(descriptor)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
         yield
     finally:
         if os.getpid() == process:
-            with _no_fork:
-                _own.remove(descriptor)
+            with _fork_guard:
+                _lock_descriptors.remove(descriptor)
                 with suppress(OSError):  # for a fork made in C, which runs no hook
                     fcntl.flock(descriptor, fcntl.LOCK_UN)
                 os.close(descriptor)
@@ -61,12 +63,12 @@ def share(path: Path, holder: object) -> Callable[[], object]:
 def kept_from_children(lock_files: Iterable[Path]) -> Iterator[None]:
     """Within the block, make a forked child close these files, which a library is about to lock."""
     paths = list(lock_files)
-    _foreign.extend(paths)
+    _library_lock_files.extend(paths)
     try:
         yield
     finally:
         for path in paths:
-            _foreign.remove(path)
+            _library_lock_files.remove(path)
 
 
 def sync(path: Path, *, barrier: bool = False) -> None:
@@ -103,12 +105,13 @@ def raise_file_limit() -> None:
     )
 
 
-def _let_go_in_child() -> None:
-    _no_fork.release()
-    while _own:
-        os.close(_own.pop())
+def _drop_locks_in_child() -> None:
+    """Close a forked child's copies of the descriptors behind its parent's exclusive locks."""
+    _fork_guard.release()
+    while _lock_descriptors:
+        os.close(_lock_descriptors.pop())
     files = []
-    for path in _foreign:
+    for path in _library_lock_files:
         with suppress(OSError):
             files.append(path.stat())
     for entry in Path("/dev/fd").iterdir() if files else ():
@@ -121,5 +124,7 @@ def _let_go_in_child() -> None:
 
 
 os.register_at_fork(
-    before=_no_fork.acquire, after_in_parent=_no_fork.release, after_in_child=_let_go_in_child
+    before=_fork_guard.acquire,
+    after_in_parent=_fork_guard.release,
+    after_in_child=_drop_locks_in_child,
 )

@@ -1,4 +1,4 @@
-"""The residue: for some terms, who holds them outside Tier 1, and their best score there.
+"""Reads and writes the residue: some terms' documents outside Tier 1, and their best scores.
 
 It is stored in layers. The first names every kept term, and each later one adds documents to some.
 A layer is a hash table in a pair of record files. Its first `Part.count` records are the buckets,
@@ -31,7 +31,7 @@ _TERMS_PER_BUCKET = 4
 # Selection reckons a bitmap's bytes by this too, in `tiering.residue.stored_bytes`.
 _MOST_INLINE = 16
 # The CRC-32 of any bytes that end with their own CRC-32.
-_SEALED = 0x2144DF1C
+_CRC_OF_INTACT_RECORD = 0x2144DF1C
 
 LEVELS = 127
 """A score is stored in this many steps, rounded up."""
@@ -56,7 +56,7 @@ class Kept(Struct, gc=False):
 
 
 class Residue:
-    """Reads all the layers as one."""
+    """Looks up terms in a residue, whose layers it reads as one."""
 
     def __init__(self, folder: Path, layers: Sequence[Part]) -> None:
         opened = [Layer(folder, part) for part in layers]
@@ -83,7 +83,7 @@ class Residue:
 
 
 class Layer:
-    """Reads one layer."""
+    """Looks up terms in one layer of a residue. Damage raises `StorageError`."""
 
     def __init__(self, folder: Path, part: Part) -> None:
         self._stem, self._buckets = folder / part.name, part.count
@@ -129,7 +129,7 @@ class Layer:
     def _record(self, row: int) -> memoryview:
         """Return a record without its checksum, or raise `StorageError` if that is wrong."""
         record = self._data[self._offsets[row] : self._offsets[row + 1]]
-        if len(record) <= 4 or crc32(record, self._seed ^ row) != _SEALED:
+        if len(record) <= 4 or crc32(record, self._seed ^ row) != _CRC_OF_INTACT_RECORD:
             raise self._damaged()
         return record[:-4]
 

@@ -1,1 +1,1 @@
-"""Writes. Only this package needs numpy and Numba, so searching never imports it."""
+"""Builds and changes an index. Only these modules need numpy and Numba, which no search imports."""

@@ -34,6 +34,8 @@ class Corpus(Struct, frozen=True):
 
     spool: Spool
     shards: list[BitMap]
+    live: BitMap
+    """The ordinals of all the shards."""
     measure: Measure
 
     @classmethod
@@ -41,13 +43,9 @@ class Corpus(Struct, frozen=True):
         cls, spool: Spool, shards: int, workers: Workers, live: BitMap | None = None
     ) -> "Corpus":
         """Divide the `live` ordinals among shards. By default, each id's latest is live."""
-        found = workers.map(_live_in, [(spool, shard, shards, live) for shard in range(shards)])
-        return cls(spool, [owned for owned, _ in found], sum((m for _, m in found), Measure()))
-
-    @property
-    def live(self) -> BitMap:
-        """The ordinals of all the shards."""
-        return BitMap().union(*self.shards)
+        owned = workers.map(_live_in, [(spool, shard, shards, live) for shard in range(shards)])
+        live = BitMap().union(*owned)
+        return cls(spool, owned, live, spool.measure(live))
 
     @contextmanager
     def caching_postings(self, workers: Workers) -> Iterator[None]:
@@ -134,10 +132,9 @@ def postings_of(
     return ScannedPostings(found, len(ordinals), stored if unit == "bytes" else None, sizes=sizes)
 
 
-def _live_in(spool: Spool, shard: int, shards: int, live: BitMap | None) -> tuple[BitMap, Measure]:
-    """Return the live ordinals of one shard, and their size."""
-    owned = spool.latest(shard, shards) if live is None else spool.owned(shard, shards, live)
-    return owned, spool.measure(owned)
+def _live_in(spool: Spool, shard: int, shards: int, live: BitMap | None) -> BitMap:
+    """Return the live ordinals of one shard."""
+    return spool.latest(shard, shards) if live is None else spool.owned(shard, shards, live)
 
 
 def _owned(source: _Source) -> BitMap:

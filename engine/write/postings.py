@@ -18,7 +18,7 @@ from tiering.ragged import Ragged, spans
 _CHUNK_BYTES = 2**25
 _LEAST_ROOM = _PIECE = 2**10
 # A term is common if this share of the first chunk's texts hold it, and this many more.
-_COMMON, _FEW = 0.002, 100
+_COMMON_SHARE, _COMMON_MARGIN = 0.002, 100
 _FNV_BASIS, _FNV_PRIME = 2166136261, 16777619
 _SPACE, _NEWLINE = 32, 10
 
@@ -40,7 +40,8 @@ class MatchSets(Mapping[str, BitMap]):
         for chunk in _chunks(texts):
             pairs = table.scan(_joined(chunk), first, others)[:2]
             if not first:  # the first chunk stands for all
-                common = np.flatnonzero(np.bincount(pairs[0]) > len(chunk) * _COMMON + _FEW)
+                least = len(chunk) * _COMMON_SHARE + _COMMON_MARGIN
+                common = np.flatnonzero(np.bincount(pairs[0]) > least)
                 bitmaps = {term: BitMap() for term in common.tolist()}
             has_bitmap = np.zeros(len(table), bool)
             has_bitmap[list(bitmaps)] = True
@@ -134,7 +135,7 @@ class _TermTable:
     def __init__(self, terms: Sequence[str]) -> None:
         self._words = _joined([term.encode() for term in terms])
         self._starts = np.concatenate([[0], np.flatnonzero(self._words == _NEWLINE) + 1])
-        self._holder = np.empty(0, np.int64)
+        self._last_found = np.empty(0, np.int64)
         self._count = len(terms)
         self._enlarge(0)
 
@@ -147,7 +148,7 @@ class _TermTable:
         found = np.empty((3, len(text) // 2 + 1), np.int32)
         state = np.array([0, 0, document, self._count])
         while needed := _scan(
-            text, state, grow, self._slots, self._words, self._starts, self._holder, found
+            text, state, grow, self._slots, self._words, self._starts, self._last_found, found
         ):
             self._count = int(state[3])
             self._enlarge(needed)
@@ -166,7 +167,7 @@ class _TermTable:
         used = int(self._starts[self._count])
         self._words = _padded(self._words[:used], 2 * used + letters + 8 * _LEAST_ROOM, 0)
         self._starts = _padded(self._starts[: self._count + 1], room + 1, 0)
-        self._holder = _padded(self._holder[: self._count], room, -1)
+        self._last_found = _padded(self._last_found[: self._count], room, -1)
         self._slots = np.full(2 ** (2 * room).bit_length(), -1, np.int32)
         _fill(self._slots, self._words, self._starts[: self._count + 1])
 
@@ -176,6 +177,7 @@ def _padded(values: Ints, length: int, filler: int) -> Ints:
 
 
 def _chunks(texts: Iterable[str]) -> Iterator[list[bytes]]:
+    """Yield the texts, encoded, in runs of about `_CHUNK_BYTES`."""
     chunk, size = [], 0
     for text in texts:
         chunk.append(text.encode())
@@ -219,13 +221,13 @@ def _scan(
     slots: Ints,
     words: Ints,
     starts: Ints,
-    holder: Ints,
+    last_found: Ints,
     found: Ints,
 ) -> int:
     """Do the work of `_TermTable.scan`, from `state` on, which is updated in place.
 
     Return 0 at the end of the text, or the length of a new term that the table has no room for.
-    `holder` is where in `found` each term was last put.
+    `last_found` is where in `found` each term was last put.
     """
     start, size, document, terms = state[0], state[1], state[2], state[3]
     mask, code, needed = len(slots) - 1, _FNV_BASIS, 0
@@ -246,7 +248,7 @@ def _scan(
             code += 1
         if length and term < 0 and grow:
             end = starts[terms] + length
-            if terms == len(holder) or end >= len(words):
+            if terms == len(last_found) or end >= len(words):
                 needed = length
                 break
             for letter in range(length):
@@ -255,11 +257,11 @@ def _scan(
             slots[code & mask] = term = terms
             terms += 1
         if term >= 0:
-            last = holder[term]
+            last = last_found[term]
             if 0 <= last < size and found[0, last] == term and found[1, last] == document:
                 found[2, last] += 1
             else:
-                holder[term] = size
+                last_found[term] = size
                 found[0, size], found[1, size], found[2, size] = term, document, 1
                 size += 1
         start, code = at + 1, _FNV_BASIS
@@ -271,6 +273,7 @@ def _scan(
 
 @kernel
 def _group(terms: Ints, documents: Ints, cursors: Ints, grouped: Ints) -> None:
+    """Put each document into its term's row of `grouped`. `cursors` starts at each row's start."""
     for pair in range(len(terms)):
         grouped[cursors[terms[pair]]] = documents[pair]
         cursors[terms[pair]] += 1

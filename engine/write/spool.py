@@ -8,7 +8,7 @@ from array import array
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing, nullcontext
-from itertools import chain
+from itertools import accumulate, chain
 from pathlib import Path
 from struct import Struct as Layout
 from typing import Any
@@ -39,18 +39,13 @@ _unpack = msgpack.Decoder(Entry).decode
 class Measure(Struct, frozen=True):
     """The size of some documents: their number, their tokens, and their bytes in the store."""
 
-    documents: int = 0
-    tokens: int = 0
-    bytes: int = 0
+    documents: int
+    tokens: int
+    bytes: int
 
     def size(self, unit: BudgetUnit) -> int:
         """Return the size in a budget's unit."""
         return self.bytes if unit == "bytes" else self.documents
-
-    def __add__(self, other: "Measure") -> "Measure":
-        return Measure(
-            self.documents + other.documents, self.tokens + other.tokens, self.bytes + other.bytes
-        )
 
 
 def owner(id_: str, shards: int) -> int:
@@ -147,11 +142,9 @@ class Spool(Struct, frozen=True):
         return np.concatenate(found)
 
     def _parts_with_starts(self) -> Iterator[tuple[Part, int]]:
-        """Yield each part with the ordinal of its first document."""
-        start = self.first
-        for part in self.parts:
-            yield part, start
-            start += part.count
+        """Pair each part with the ordinal of its first document."""
+        starts = accumulate((part.count for part in self.parts), initial=self.first)
+        return zip(self.parts, starts, strict=False)
 
 
 def pick(ordinals: BitMap, positions: BitMap) -> BitMap:

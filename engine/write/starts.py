@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from engine.analysis.versions import GAP
 
 _BITS = 21
-"""Of a character. A text's number and two characters fit in one integer, which sorts fast."""
+"""The bits of a character. A text's number and two characters fit in one integer, to sort fast."""
 _CHARACTER = 2**_BITS - 1
 _SPACE, _ZERO = ord(" "), ord("0")
 
@@ -23,8 +23,8 @@ def starts_of(texts: Sequence[str]) -> list[str]:
     `segments.is_start` defines a start.
     """
     chars = np.frombuffer(" ".join(["", *texts, ""]).encode("utf-32-le"), "<u4")
-    ink = chars > _SPACE
-    at = np.flatnonzero(ink[1:] > ink[:-1]) + 1
+    in_term = chars > _SPACE
+    at = np.flatnonzero(in_term[1:] > in_term[:-1]) + 1
     at = at[chars[at] != ord(GAP)]
     ends = np.cumsum([0, *(len(text) + 1 for text in texts)])
     numbers = np.arange(len(texts) + 1) << 2 * _BITS

@@ -174,6 +174,7 @@ def _differences(
 
 
 def _ordinals_of(tier: list[Shard], ids: Iterable[str]) -> BitMap:
+    """Return the ordinals of a tier's documents that have these ids."""
     ordinals = BitMap()
     for shard, owned in zip(tier, _by_owner(ids, len(tier)), strict=True):
         remaining = iter(owned)
@@ -183,6 +184,7 @@ def _ordinals_of(tier: list[Shard], ids: Iterable[str]) -> BitMap:
 
 
 def _removal(base: LocalSnapshot, tier: list[Shard], ids: Iterable[str]) -> _Removal:
+    """Return what deleting `ids` removes from a tier."""
     ordinals, store = _ordinals_of(tier, ids), base.store
     size = sum(len(store.record(ordinal)) for ordinal in ordinals)
     return _Removal(store.ids(ordinals), ordinals, size)

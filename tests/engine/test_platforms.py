@@ -76,7 +76,7 @@ def test_a_failed_or_killed_build_leaves_a_mount_point_fit_for_the_next(mount, m
         with monkeypatch.context() as patch, pytest.raises(StorageError, match="Input/output"):
             patch.setattr(Path, "rename", all_but_the_manifest)
             if killed:
-                patch.setattr("engine.storage.folder._clear_away", lambda *arguments: None)
+                patch.setattr("engine.storage.folder._remove_staging", lambda *arguments: None)
             TieredIndex.build(mount, DOCUMENTS)
         assert len(list(mount.iterdir())) == (3 if killed else 1)
     TieredIndex.build(mount, DOCUMENTS).close()

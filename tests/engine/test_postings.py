@@ -13,7 +13,7 @@ from tiering import Postings
 def test_a_scan_finds_the_postings_that_splitting_does(seed, monkeypatch):
     monkeypatch.setattr(postings, "_CHUNK_BYTES", 300)
     monkeypatch.setattr(postings, "_LEAST_ROOM", 1)
-    monkeypatch.setattr(postings, "_FEW", seed % 2)
+    monkeypatch.setattr(postings, "_COMMON_MARGIN", seed % 2)
     monkeypatch.setattr(postings, "_PIECE", 7)
     chance = Random(seed)
     words = [f"é{n}" * chance.choice([1, 1, 30]) for n in range(150)]
