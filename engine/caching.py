@@ -22,25 +22,23 @@ Value = TypeVar("Value")
 class Cache(dict[Key, Value]):
     """A dict that holds about `capacity` bytes at most. Add entries with `keep`."""
 
-    __slots__ = ("_batches", "_capacity", "_used")
+    __slots__ = ("_batch_bytes", "_batches", "_room")
 
     def __init__(self, capacity: int) -> None:
-        self._capacity = capacity
+        self._batch_bytes = self._room = capacity // _BATCHES  # the room is the newest batch's
         self._batches: list[int] = []  # the number of entries in each full batch, oldest first
-        self._used = 0  # the bytes of the newest batch
 
     def keep(self, key: Key, value: Value, size: int = 0) -> Value:
         """Store `value` under `key`, and return it.
 
         `size` estimates the bytes of the key and the value, beyond the headers of two small
-        objects. An entry that would take over a sixteenth of the cache is not stored.
+        objects. An entry that would take over an eighth of the cache is not stored.
         """
-        if size * 16 <= self._capacity:
-            self._used += size + _ENTRY_BYTES
-            if self._used * _BATCHES > self._capacity:
-                self._used = size + _ENTRY_BYTES
-                self._start_batch()
-            self[key] = value
+        if (room := self._room - size - _ENTRY_BYTES) < 0:
+            if (room := self._batch_bytes - size - _ENTRY_BYTES) < 0:
+                return value
+            self._start_batch()
+        self._room, self[key] = room, value
         return value
 
     def _start_batch(self) -> None:

@@ -125,20 +125,22 @@ class _NearMatches:
         if self._lacking or not ordinals:
             return {ordinal: self._lacking[ordinal] for ordinal in ordinals}
         words = self._near.words
-        unsure = [word for word in words if word.plan is not NOTHING]
-        if len(unsure) == 1 and not self._near.has_quotes:
-            return {each: [w.typed for w in words if w not in unsure] for each in ordinals}
+        unknown = [word.typed for word in words if word.plan is NOTHING]
+        if len(words) - len(unknown) == 1 and not self._near.has_quotes:
+            return {ordinal: unknown.copy() for ordinal in ordinals}
         lacking: dict[int, list[str]] = {ordinal: [] for ordinal in ordinals}
         among = self._tier.among(ordinals)
         for start in range(0, len(words), _FLAGS):  # each word that is held sets a bit of the score
-            bits = [(1 << at, word) for at, word in enumerate(words[start : start + _FLAGS])]
+            bits = {1 << at: word for at, word in enumerate(words[start : start + _FLAGS])}
             plan: Plan = among
-            for bit, word in bits:
-                plan = WithOptional(plan, (ConstScore(word.plan, bit),)) if word in unsure else plan
-            held = self._tier.scores(plan, len(ordinals))
-            for ordinal, found in lacking.items():
-                score = int(held[ordinal])
-                found += [word.typed for bit, word in bits if not score & bit]
+            for bit, word in bits.items():
+                if word.plan is not NOTHING:
+                    plan = WithOptional(plan, (ConstScore(word.plan, bit),))
+            names: dict[float, list[str]] = {}
+            for ordinal, score in self._tier.scores(plan, len(ordinals)).items():
+                if score not in names:
+                    names[score] = [word.typed for bit, word in bits.items() if bit & ~int(score)]
+                lacking[ordinal] += names[score]
         return lacking
 
     def rearranged(self, missing: dict[int, list[str]]) -> list[int]:

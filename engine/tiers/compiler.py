@@ -31,7 +31,7 @@ from engine.tiers.segments import ID, STARTS, TEXT, TITLE, TITLE_TERMS
 
 _MUST, _SHOULD, _MUST_NOT = Occur.Must, Occur.Should, Occur.MustNot
 _term, _boosted, _boolean = Query.term_query, Query.boost_query, Query.boolean_query
-_fixed = Query.const_score_query
+_fixed, _EMPTY = Query.const_score_query, Query.empty_query()
 # A set of terms is first compiled to an automaton, which costs as much as this many lookups.
 _FEW_VALUES = 120
 _LEAF_BYTES = 200
@@ -47,17 +47,27 @@ class Compiler(Cache[Plan, Query]):
 
     def __missing__(self, plan: Plan) -> Query:
         """Compile a plan. The usual kinds come first, since `match` is slow to tell them apart."""
-        if isinstance(plan, ConstScore):
-            query = _fixed(self[plan.plan], plan.score)
-            return self.keep(plan, query, _LEAF_BYTES) if type(plan) is Bonus else query
+        if type(plan) is Bonus:
+            return self.keep(plan, self._bonus(plan), _LEAF_BYTES)
+        if type(plan) is ConstScore:
+            return _fixed(self[plan.plan], plan.score)
+        if isinstance(plan, WithOptional):
+            clauses = [(_MUST, self[plan.plan])]
+            for each in plan.optional:
+                if (query := self[each]) is not _EMPTY:
+                    clauses.append((_SHOULD, query))
+            query = _boolean(clauses)
+            if type(plan) is WithBonuses:
+                self.keep(plan, query, _LEAF_BYTES * (plan.words + len(clauses)))
+            return query
+        if type(plan) is AnyOf:
+            return _in_pairs(_SHOULD, list(map(self.__getitem__, plan.options)))
         if type(plan) is OneOf and len(plan.values) <= _FEW_VALUES:
             schema, column, values = self._schema, plan.column, plan.values
             any_ = [(_SHOULD, _term(schema, column, value, "basic")) for value in values]
             query = _fixed(any_[0][1] if len(any_) == 1 else _boolean(any_), 0.0)
             size = _LEAF_BYTES * len(values) + 2 * sum(map(len, values))
             return query if column == ID else self.keep(plan, query, size)
-        if type(plan) is InTitle and not plan.is_prefix:
-            return _term(self._schema, TITLE_TERMS, plan.term, "basic")
         if type(plan) is Term:
             query = _term(self._schema, TEXT, plan.text, "freq")
             boost = plan.weight.boosts[self._shard_number]
@@ -66,16 +76,22 @@ class Compiler(Cache[Plan, Query]):
             return self.keep(plan, self._words(plan.terms), _LEAF_BYTES * len(plan.terms))
         if type(plan) is TitleFirst:
             return self._title_first(plan)
-        if isinstance(plan, WithOptional):
-            optional = [(_SHOULD, self[each]) for each in plan.optional]
-            query = _boolean([(_MUST, self[plan.plan]), *optional])
-            if type(plan) is WithBonuses:
-                self.keep(plan, query, _LEAF_BYTES * (plan.words + len(plan.optional)))
-            return query
         query = self._compile(plan)
         if type(plan) in (BestOf, WidePrefix) or (type(plan) is AllOf and _is_of_words(plan)):
             self.keep(plan, query, _LEAF_BYTES * sum(1 for _ in leaves(plan)))
         return query
+
+    def _bonus(self, bonus: Bonus) -> Query:
+        plan = bonus.plan
+        if type(plan) is Phrase:
+            query = Query.phrase_query(self._schema, TEXT, list(plan.terms))
+        elif type(plan) is not InTitle or plan.is_prefix:
+            query = self[plan]
+        elif self._searcher.doc_freq(TITLE_TERMS, plan.term):
+            query = _term(self._schema, TITLE_TERMS, plan.term, "basic")
+        else:  # as it is for most pairs of words
+            return _EMPTY
+        return _fixed(query, bonus.score)
 
     def _title_first(self, plan: TitleFirst) -> Query:
         query = self[plan.plan]
@@ -114,8 +130,10 @@ class Compiler(Cache[Plan, Query]):
                 query = _in_pairs(_MUST, [self[each] for each in required])
                 without = [(_MUST_NOT, self[each]) for each in excluded]
                 return _boolean([(_MUST, query), *without]) if without else query
-            case AnyOf(options) | Or(options):
+            case Or(options):
                 return _in_pairs(_SHOULD, [self[each] for each in options])
+            case InTitle(term, is_prefix=False):
+                return _term(schema, TITLE_TERMS, term, "basic")
             case InTitle(start):
                 return Query.fuzzy_term_query(schema, TITLE_TERMS, start, distance=0, prefix=True)
             case WeightedPhrase(terms, weight):
@@ -152,7 +170,7 @@ class Compiler(Cache[Plan, Query]):
             case AtLeast(conditions, count):
                 return _boolean([(_SHOULD, self[each]) for each in conditions], count)
             case _:
-                return Query.empty_query()
+                return _EMPTY
 
 
 def _is_of_words(plan: Plan) -> bool:
@@ -174,7 +192,7 @@ def _in_pairs(occur: Occur, queries: list[Query]) -> Query:
         half = len(queries) // 2
         queries = [_in_pairs(occur, queries[:half]), _in_pairs(occur, queries[half:])]
     elif not queries:
-        return Query.empty_query()
+        return _EMPTY
     query = queries[0]
     for other in queries[1:]:
         query = _boolean([(occur, query), (occur, other)])

@@ -5,7 +5,7 @@ docs/relevance.md has the formula and a worked example.
 """
 
 from collections import Counter
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from operator import attrgetter
 
 from msgspec import Struct
@@ -58,6 +58,8 @@ class WeighedWord(Struct, eq=False, gc=False):
     """What may stand after the word before it: its first piece, or a completion."""
     start: str
     """The start of an unfinished word, or empty."""
+    pair_needs: tuple[Node, ...]
+    """Its node if a document must hold the whole word to earn a pair's bonus, or else nothing."""
     in_title: Bonus | None
     as_typed: Bonus | None
     """For the form that was typed, if it is the query's only word."""
@@ -87,10 +89,13 @@ class Scorer:
 
     def scoring(self, parsed: Parsed) -> Scoring:
         """Return the scoring of a parsed query."""
-        asked = [word for word in parsed.words if word.node not in parsed.query.excluded]
-        typed = [part for word in asked for part in word.parts or (word,)]
         distinct: dict[Node, WeighedWord] = {}
-        sequence = [distinct.setdefault(word.node, self._words[word]) for word in typed]
+        sequence = [
+            distinct.setdefault(part.node, self._words[part])
+            for word in parsed.words
+            if word.node not in parsed.query.excluded
+            for part in word.parts or (word,)
+        ]
         words = list(distinct.values())
         telling = [word for word in words if not word.is_small] or words
         rarest = sorted(telling, key=_idf, reverse=True)[:MOST_WORDS]
@@ -130,14 +135,13 @@ class Scorer:
         mean = (one.idf * (one in scored) + two.idf * (two in scored)) / 2
         if not (mean and two.first_terms):
             return
-        neighbours = [(left, term) for term in two.first_terms]
-        needs = tuple([w.node for w in (one, two) if len(w.pieces) == 1 and not w.start])
-        is_telling = one in scored and two in scored
+        neighbours = list(product([left], two.first_terms))
+        needs, is_telling = one.pair_needs + two.pair_needs, one in scored and two in scored
         if is_telling:
             in_text = _any_of(list(map(Phrase, neighbours)))
             scoring.bonuses.append(bonus(in_text, PAIR_IN_TEXT * mean, needs))
         if self._has_titles:
-            options: list[Plan] = [InTitle(pair_term(each)) for each in neighbours]
+            options: list[Plan] = list(map(InTitle, map(pair_term, neighbours)))
             if two.start:
                 options.append(InTitle(pair_term((left, two.start)), is_prefix=True))
             bonuses = scoring.bonuses if is_telling else scoring.for_full_matches
@@ -157,9 +161,9 @@ class Scorer:
             in_title = bonus(_any_of(options), WORD_IN_TITLE * idf, (node,))
         if self._has_forms and word.typed.isalpha():
             as_typed = self._as_typed(word, idf)
-        return WeighedWord(
-            word.typed, node, plan, idf, is_small, pieces, first_terms, start, in_title, as_typed
-        )
+        needs = (node,) if len(pieces) == 1 and not start else ()
+        pairing = pieces, first_terms, start, needs
+        return WeighedWord(word.typed, node, plan, idf, is_small, *pairing, in_title, as_typed)
 
     def _as_typed(self, word: Word, idf: float) -> Bonus | None:
         form = word.typed.lower() if word.typed.isascii() else unaccent(word.typed)

@@ -124,13 +124,13 @@ def _edits(model: LanguageModel, typed: str, most: int) -> Iterator[_Change]:
     """Yield the words within `most` edits that have the same first letter, and any within one."""
     if not (word := _editable(typed)):
         return
-    size = len(word)
-    starting = [model.words.starting_like(word, n) for n in range(size - most, size + most + 1)]
-    ending = [model.words.ending_like(word, n) for n in range(size - 1, size + 2)]
-    if size < 4:  # a swap of the first two letters changes the last two as well
-        ending.append(model.words.starting_like(word[1], size))
-    near = {each: edits for words in starting for each, edits, _ in _within(most, word, words)}
-    near |= {each: edits for words in ending for each, edits, _ in _within(1, word, words)}
+    words, near = model.words, {}
+    for length in range(len(word) - most, len(word) + most + 1):
+        for each, edits, _ in _within(most, word, words.starting_like(word, length)):
+            near[each] = edits
+    # The first letter may have been added, swapped, dropped or changed.
+    others = [each for each in (word[1:], word[1::-1] + word[2:]) if each in words]
+    near |= dict.fromkeys(others + words.ending_with(word) + words.ending_with(word[1:]), 1)
     if model.has_only_stems:
         near |= dict.fromkeys(filter(model.count, _one_edit_away(word)), 1)
     near.pop(word, None)

@@ -66,7 +66,7 @@ class LanguageModel:
         """Return whether a live document has a word, and not only as the stem of another."""
         if word.isascii() and word.isalpha() and not self.has_only_stems:
             word = word.lower()
-            return word in self.words.ending_like(word, len(word)) and self.count(word) > 0
+            return word in self.words and self.count(word) > 0
         return self.count(word) > 0
 
     def surprise(self, word: str) -> float:

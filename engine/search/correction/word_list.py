@@ -16,7 +16,7 @@ from msgspec import DecodeError, Raw, msgpack
 from tantivy import Occur, Query
 
 from engine.analysis.analyzer import WRITTEN, Analyzer
-from engine.caching import MB, Cache
+from engine.caching import MB, Memo
 from engine.documents.records import mapped
 from engine.errors import StorageError, tantivy_failures
 from engine.tiers import segments
@@ -40,22 +40,28 @@ class WordList:
             _read(shard, each, analyzer) for shard in shards for each in segments.listed(shard)
         ]
         self._files = [_decoded(data, dict[str, Raw]) for data in [*files, _encoded(others)]]
-        self._buckets: Cache[str, tuple[str, ...]] = Cache(5 * MB)
+        self._starting = Memo(self._bucket, 5 * MB, lambda _, words: 65 * len(words))
+        self._ending = Memo(self._spaced_bucket, 2 * MB, lambda _, text: len(text))
+
+    def __contains__(self, word: str) -> bool:
+        return f" {word} " in self._ending[f"{len(word)}{word[-2:]}"]
 
     def starting_like(self, word: str, length: int) -> tuple[str, ...]:
         """Return the words of a length that have the first letter of `word`."""
-        return self._bucket(f"{word[0]}{length}")
+        return self._starting[f"{word[0]}{length}"]
 
-    def ending_like(self, word: str, length: int) -> tuple[str, ...]:
-        """Return the words of a length that have the last two letters of `word`."""
-        return self._bucket(f"{length}{word[-2:]}")
+    def ending_with(self, tail: str) -> list[str]:
+        """Return the words that are one letter followed by `tail`, and have three or more."""
+        heads = self._ending[f"{len(tail) + 1}{tail[-2:]}"].split(f"{tail} ")[:-1]
+        return [head[-1] + tail for head in heads]
 
     def _bucket(self, key: str) -> tuple[str, ...]:
-        if (words := self._buckets.get(key)) is None:
-            found = [_decoded(file[key], list[str]) for file in self._files if key in file]
-            words = tuple(chain(*found))  # which the garbage collector stops scanning
-            self._buckets.keep(key, words, 70 * len(words))
-        return words
+        found = [_decoded(file[key], list[str]) for file in self._files if key in file]
+        return tuple(chain(*found))  # which the garbage collector stops scanning
+
+    def _spaced_bucket(self, key: str) -> str:
+        """Return a bucket as one text, which is smaller than its words and quicker to search."""
+        return f" {' '.join(self._bucket(key))} "
 
 
 def write_word_lists(shard: Path, analyzer: Analyzer) -> None:
