@@ -14,13 +14,10 @@ from engine.tiers.near_query import NearQuery
 from engine.tiers.page import Page, merge
 from engine.tiers.plan import ConstScore, Plan, WithOptional, max_score
 from engine.tiers.preferring import preference_groups
-from engine.tiers.scoring import WeighedWord
 from engine.tiers.tantivy_tier import TantivyTier
 
 _FLAGS = 24
 """How many words `missing` tests at once. Each takes one bit of a 32-bit float's exact range."""
-_GUESS = 1.0
-"""The last score on a page is first guessed to be this many times the rarest word's weight."""
 
 
 class Unproved(Exception):
@@ -89,16 +86,16 @@ class _NearMatches:
         Tantivy scores every match of a disjunction, so the common words are first made optional,
         as in MaxScore. That is exact if no document with those alone could reach the page.
         """
-        near = self._near
-        words = list(near.scored)
+        near, query = self._near, self._query
         if self._boost or near.has_quotes:
-            return self._top(len(words), wanted)
+            return self._top(near.plan(query), wanted)
         if near.is_of_two_words:
             return self._word_by_word(wanted)
-        leading = self._leading(_GUESS * max_score(near.scored[words[0]]) if wanted else math.inf)
-        page = self._top(leading, wanted)
+        # The page's last score is first guessed to be the most that the rarest word can score.
+        leading = self._leading(max_score(next(iter(near.scored.values()))) if wanted else math.inf)
+        page = self._top(near.plan(query, leading), wanted)
         if (needed := self._needed(page, wanted)) > leading:
-            page = self._top(needed, wanted)
+            page = self._top(near.plan(query, needed), wanted)
         return page
 
     def proved(self, wanted: int, router: Router) -> Page:
@@ -159,7 +156,7 @@ class _NearMatches:
         """Search for each of two words alone, which also tells the word that a match lacks."""
         pages = []
         for word in self._near.scored:
-            pages.append(page := self._top(word, wanted))
+            pages.append(page := self._top(self._near.plan_of_word(self._query, word), wanted))
             [other] = [each.typed for each in self._near.words if each is not word]
             self._lacking |= {ordinal: [other] for ordinal in page.ordinals}
             if len(pages) == 2:
@@ -187,12 +184,9 @@ class _NearMatches:
                 return leading
         return len(bounds)
 
-    def _top(self, leading: int | WeighedWord, wanted: int) -> Page:
-        """Return the best near matches that hold one of the `leading` rarest words.
-
-        If `leading` is a word and not a number, they must hold that word.
-        """
-        full, plan = self._full, self._near.plan(self._query, leading)
+    def _top(self, plan: Plan, wanted: int) -> Page:
+        """Return the `wanted` best matches of a plan, without the full matches."""
+        full = self._full
         page = self._tier.top(plan, wanted and wanted + len(full), self._boost)
         keys, ordinals = page.keys, page.ordinals
         if full:

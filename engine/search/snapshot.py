@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from importlib import import_module
 from itertools import count
 from typing import Generic, TypeVar
 
@@ -122,6 +123,8 @@ def open_snapshot(
     """Open a generation that holds both tiers."""
     caller = ClusterCaller(workers) if workers and workers.remote else Caller()
     store = generation.store
+    if generation.manifest.contents.fields.language:  # as a search box's index has
+        import_module("rapidfuzz")  # or the first search that needs correction would stall
     try:
         shards = list(map(Shard, generation.shard_folders(2), count()))
     except StorageError as error:

@@ -59,7 +59,7 @@ class NearQuery:
         """Whether the text requires two words and no more, so that a near match holds just one."""
         self.commonest = max([0, *(w.plan.count for w in self.scored if type(w.plan) is Term)])
         """A number of the corpus's documents that hold a word, at least."""
-        self.bounds = self._bounds()
+        self.bounds = self._bounds() if self.is_possible else []
         """For each number of the rarest words: how many documents may hold one of them, and a
         score that no document exceeds if it lacks them all."""
 
@@ -67,16 +67,31 @@ class NearQuery:
         """Return the required parts of this query, with any filters, that are not loose words."""
         return self._kept if query is self._text else self._conditions(query)
 
-    def plan(self, query: And, leading: int | WeighedWord | None = None) -> Plan:
+    def plan(self, query: And, leading: int | None = None) -> Plan:
         """Return the plan for this query with any filters.
 
         A match must hold one of the `leading` rarest words, or else any word. The scores are
-        added up in the same order either way. If `leading` is a word, a match must hold that, and
-        is scored as if it held no other.
+        added up in the same order either way.
         """
         leading = leading or len(self.scored)
-        if (words := self._plans.get(leading)) is None:
-            words = self._plans[leading] = self._words(leading)
+        if leading not in self._plans:
+            plan, *others = (list(self.scored.values()) or [NOTHING]) + self.pieces
+            for at, other in enumerate(others, 1):
+                plan = AnyOf((plan, other)) if at < leading else WithOptional(plan, (other,))
+            self._plans[leading] = WithBonuses(plan, tuple(self.bonuses), 1 + len(others))
+        return self._with_conditions(self._plans[leading], query)
+
+    def plan_of_word(self, query: And, word: WeighedWord) -> Plan:
+        """Return the plan for the matches that hold one word, scored as if they held no other."""
+        if word not in self._plans:
+            plan = self.scored[word]
+            for piece in self.pieces:
+                plan = WithOptional(plan, (piece,))
+            bonuses = tuple(each for each in self.bonuses if {word.node}.issuperset(each.needs))
+            self._plans[word] = WithBonuses(plan, bonuses, 1 + len(self.pieces))
+        return self._with_conditions(self._plans[word], query)
+
+    def _with_conditions(self, words: Plan, query: And) -> Plan:
         conditions = tuple(map(self._weigher.plan, self.conditions(query)))
         if self.has_quotes:
             return WithOptional(AllOf(conditions, query.excluded), (words,))
@@ -97,15 +112,6 @@ class NearQuery:
                 lost[min(map(ranks.__getitem__, each.needs))] += each.score
         counts = accumulate(map(max_matches, self.scored.values()))
         return [(count, score - gone) for count, gone in zip(counts, accumulate(lost), strict=True)]
-
-    def _words(self, leading: int | WeighedWord) -> Plan:
-        (plan, *others), bonuses = list(self.scored.values()) or [NOTHING], self.bonuses
-        if isinstance(leading, WeighedWord):
-            bonuses = [each for each in bonuses if {leading.node}.issuperset(each.needs)]
-            plan, others, leading = self.scored[leading], [], 1
-        for at, other in enumerate(others + self.pieces, 1):
-            plan = AnyOf((plan, other)) if at < leading else WithOptional(plan, (other,))
-        return WithBonuses(plan, tuple(bonuses), 1 + len(others) + len(self.pieces))
 
     def _pieces(self, fields: Fields) -> list[Plan]:
         pieces = [piece for word in self.words if word.pieces[1:] for piece in word.pieces]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from weakref import proxy
 
@@ -143,13 +143,14 @@ def restore_typed_words(hits: list[Hit], typed: str, corrected: str) -> None:
 
     The parts of a word that was split keep their own names, since a hit may hold some of them.
     """
-    from rapidfuzz import fuzz, process  # late, as most searches do not need it
+    import rapidfuzz  # late, as most searches do not need it
 
     old, new = typed.split(), corrected.split()
     gone = [word for word in old if word not in new]
     split = "".join(gone).casefold()
     parts = {word for pair in pairwise(new) if "".join(pair).casefold() in split for word in pair}
     named = {word for hit in hits for word in hit.missing}.intersection(new).difference(old, parts)
-    was = {word: (process.extractOne(word, gone, scorer=fuzz.ratio) or [word])[0] for word in named}
+    likeness = rapidfuzz.distance.Indel.normalized_similarity
+    was = {word: max(gone, key=partial(likeness, word), default=word) for word in named}
     for hit in hits if was else ():
         hit.missing = list(dict.fromkeys(was.get(word, word) for word in hit.missing))

@@ -28,8 +28,8 @@ def _cheapest(typed: str, meant: str, before: str, edits: int) -> float:
     """Try each kind of slip at the first difference. `before` is the letter before both texts."""
     import rapidfuzz  # late, as most searches do not need it
 
-    while typed[:1] == meant[:1]:
-        before, typed, meant = typed[0], typed[1:], meant[1:]
+    if same := rapidfuzz.distance.Prefix.similarity(typed, meant):
+        before, typed, meant = typed[same - 1], typed[same:], meant[same:]
     ways = []
     if typed:
         cost = _VOWEL_ADDED if typed[0] in _VOWELS else _ADDED
