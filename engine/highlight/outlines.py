@@ -12,7 +12,7 @@ from engine.analysis.v2.words import SIGNS, SIMPLE, Table
 SPACE = b" "
 SOFT = b"-"
 """A character that may lie inside a term's letters and leave no trace: a sign, or an accent."""
-WILD = b"*"
+WILD = ord("*")
 """One that folds to several, such as ß, or joins its neighbours, so that any term may be there."""
 
 _LETTERS, _OTHERS, _UNSPACED = range(128, 176), range(176, 192), range(192, 256)
@@ -31,7 +31,7 @@ def _outline(char: str) -> str:
     if not folded or (folded in SIGNS and len(folded) == 1 and folded not in "+#"):
         return SOFT.decode()
     if len(folded) > 1 or "\u1100" <= folded <= "\u11ff":
-        return WILD.decode()
+        return chr(WILD)
     if folded.isascii():
         return folded
     if UNSPACED.match(folded):
@@ -47,7 +47,8 @@ def _kind(code: int) -> int:
 
 _OUTLINES = Table(_outline)
 _ASCII = "".join(_OUTLINES[code] for code in range(128)).encode() * 2
-_BREAKS = bytes(32 if code in _UNSPACED else code for code in range(256))
+BREAKS = frozenset([*SPACE, *_UNSPACED])
+"""The bytes at which a text can be cut for analysis: a space, or a letter of a script without."""
 KINDS = bytes(map(_kind, range(256)))
 """By byte: 1 for a letter, 2 for a digit, or else 0. No term starts or ends amid one kind."""
 
@@ -65,8 +66,3 @@ def outline_of(text: str) -> bytes:
         outline[at] = ord(_OUTLINES[ord(text[at])])
     outline[at + 1 :] = text[at + 1 :].translate(_OUTLINES).encode("latin-1")
     return bytes(outline)
-
-
-def breaks_in(outline: bytes) -> bytes:
-    """Return an outline in which each letter of a script without spaces is a space too."""
-    return outline.translate(_BREAKS)

@@ -1,14 +1,16 @@
 """Chooses the passage of a document to show for a query, and the spans to highlight in it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import zip_longest
 from typing import Any
 
 from engine.analysis.analyzer import Analyzer
+from engine.analysis.markup import may_hold_markup
 from engine.caching import MB, Memo
 from engine.documents.entries import texts_in
 from engine.documents.fields import Fields
-from engine.highlight.finding import Finder, Part, Place, patterns_for
+from engine.highlight.finding import Finder, Part, Place, Spans, find, patterns_for
+from engine.highlight.outlines import outline_of
 from engine.queries.tree import And, Node, Or, Phrase, Prefix
 from engine.results import Snippet
 
@@ -18,8 +20,7 @@ WINDOW = WIDTH - LEAD
 # What is not ASCII is encoded as a question mark, and may be a letter.
 _WORDS = bytes(c if chr(c).isalnum() or chr(c) == "?" else 32 for c in range(256)).lower()
 
-_Spans = list[tuple[int, int]]
-_Passage = tuple[str, _Spans, int, int]
+_Passage = tuple[str, Spans, int, int]
 """Its text and marks, unless it is no better than one before; how many parts it holds; and a bit
 for each part seen anywhere in the text."""
 
@@ -28,30 +29,21 @@ class Highlighter:
     """Highlights one parsed query in any number of texts or documents."""
 
     def __init__(self, query: Node, fields: Fields) -> None:
-        self._fields = fields
-        self._analyzer = fields.analyzer
+        self._fields, self._analyzer = fields, fields.analyzer
         self._parts = parts_of(query, self._analyzer)
-        self._can_skim = all(part and part[0].plain for part in self._parts)
+        self._words = [part[0].plain if part else b"" for part in self._parts]
 
-    def spans(self, text: str) -> _Spans:
+    def spans(self, text: str) -> Spans:
         """Return the (start, end) of each match in `text`, in order and with overlaps merged."""
         return self._marks(text)[0]
 
-    def snippet(self, document: Mapping[str, Any]) -> Snippet | None:
+    def snippet(self, document: Mapping[str, Any], skim: bool = True) -> Snippet | None:
         """Return the first passage of a searched field with the most different parts of the query.
 
         Long texts are first skimmed for words that are written exactly as their terms. If that
         finds every part, other spellings do not affect which passage is chosen.
         """
-        if self._can_skim:
-            best, seen = self._best(document, skim=True)
-            if seen.bit_count() == len(self._parts):
-                return best
-        return self._best(document, skim=False)[0]
-
-    def _best(self, document: Mapping[str, Any], skim: bool) -> tuple[Snippet | None, int]:
-        """Return the best snippet, and a bit for each part that was seen in any field."""
-        best, most, seen = None, -1, 0
+        best, most, seen, has_skimmed = None, -1, 0, False
         for name, value, _ in self._fields.searched(document):
             for text in (value,) if type(value) is str else texts_in(value):
                 if not text or text.isspace():
@@ -60,30 +52,27 @@ class Highlighter:
                     spans, present = self._marks(text)
                     held = present.bit_count()
                 else:
-                    text, spans, held, present = (self._skimmed if skim else self._read)(text, most)
-                seen |= present
+                    has_skimmed = skim and all(self._words)
+                    text, spans, held, present = self._passage(text, most, has_skimmed)
+                if held == len(self._parts):
+                    return Snippet(name, text, spans)
                 if held > most:
                     best, most = Snippet(name, text, spans), held
-                    if most == len(self._parts):
-                        return best, seen
-        return best, seen
+                seen |= present
+        if has_skimmed and seen.bit_count() < len(self._parts):
+            return self.snippet(document, skim=False)
+        return best
 
-    def _read(self, text: str, to_beat: int) -> _Passage:
+    def _passage(self, text: str, to_beat: int, skim: bool) -> _Passage:
         """Return the best passage of a long text, if it holds more than `to_beat` parts."""
-        finder = Finder(self._analyzer, text)
-        held, present, (start, _, at) = _window(finder, self._parts, to_beat)
+        reader = _Skim(self._words, text) if skim else Finder(self._analyzer, self._parts, text)
+        held, present, (start, _, at) = _window(reader, len(self._parts), to_beat)
         if held <= to_beat:
             return "", [], held, present
         start, end = bounds(text, start)
-        spans = _merged(finder.find(self._parts, max(at - WIDTH, 0), at + 2 * WIDTH)[0])
-        return text[start:end], _within(spans, start, end), held, present
-
-    def _skimmed(self, text: str, to_beat: int) -> _Passage:
-        """Do as `_read` does, but analyse only the passage that a skim suggests."""
-        held, present, (start, _, _) = _window(_Skim(text), self._parts, to_beat)
-        if held <= to_beat:
-            return "", [], held, present
-        start, end = bounds(text, start)
+        if isinstance(reader, Finder):
+            spans = _merged(reader.spans(max(at - WIDTH, 0), at + 2 * WIDTH)[0])
+            return text[start:end], _within(spans, start, end), held, present
         # Whole words read the same without the rest of the text, unless a tag is open.
         left = text.rfind(" ", 0, start) + 1
         right = text.find(" ", end + LEAD) % (len(text) + 1)  # past any pair that the end cuts
@@ -92,40 +81,46 @@ class Highlighter:
             if marked.bit_count() >= held:
                 inside = _within(spans, start - left, end - left)
                 return text[start:end], inside, held, present | marked
-        return self._read(text, to_beat)
+        return self._passage(text, to_beat, skim=False)
 
-    def _marks(self, text: str) -> tuple[_Spans, int]:
+    def _marks(self, text: str) -> tuple[Spans, int]:
         """Return the spans to highlight in `text`, and a bit for each part found."""
-        places, held = Finder(self._analyzer, text).find(self._parts)
-        return _merged(places), held
+        if may_hold_markup(text):
+            spans, held = Finder(self._analyzer, self._parts, text).spans()
+        else:
+            text += " "
+            spans, held = find(self._parts, text, outline_of(text))
+        return _merged(spans) if len(spans) > 1 else spans, held
 
 
 class _Skim:
     """A quick stand-in for `Finder`, which finds only words written exactly as their terms."""
 
-    def __init__(self, text: str) -> None:
-        self._words = (b" %b " % text.encode("ascii", "replace")).translate(_WORDS)
-        self.floor = 0
+    def __init__(self, words: list[bytes], text: str) -> None:
+        self._words = words
+        self._text = (b" %b " % text.encode("ascii", "replace")).translate(_WORDS)
 
-    def places(self, part: Part) -> Iterator[Place]:
-        at, word = -1, part[0].plain
-        while (at := self._words.find(word, max(at + 1, self.floor))) >= 0:
-            yield at, at + len(word) - 2, at
+    def next_place(self, number: int, offset: int) -> Place | None:
+        word = self._words[number]
+        at = self._text.find(word, offset)
+        return None if at < 0 else (at, at + len(word) - 2, at)
 
 
-def _window(finder: Finder | _Skim, parts: list[Part], to_beat: int) -> tuple[int, int, Place]:
+def _window(reader: Finder | _Skim, parts: int, to_beat: int) -> tuple[int, int, Place]:
     """Find the first window with the most parts, if that is more than `to_beat`.
 
     Return that number, a bit for each part found anywhere, and the window's first place. Only each
     part's next place is known. A better window must start near enough to that many of them, so most
     places of a common word are skipped.
     """
-    searches = [finder.places(part) for part in parts]
-    heads = [(place, n) for n, search in enumerate(searches) if (place := next(search, None))]
-    present, most, best, to_beat = sum([1 << n for _, n in heads]), 0, (0, 0, 0), max(to_beat, 0)
+    heads, present, most, best, to_beat = [], 0, 0, (0, 0, 0), max(to_beat, 0)
+    for number in range(parts):
+        if place := reader.next_place(number, 0):
+            heads.append((place, number))
+            present |= 1 << number
     while len(heads) > to_beat:
         heads.sort()
-        first = heads[0][0]
+        first, number = heads[0]
         limit = first[0] + WINDOW
         if heads[to_beat][0][0] <= limit:
             held = 1 + sum([place[1] <= limit for place, _ in heads[1:]])
@@ -133,18 +128,18 @@ def _window(finder: Finder | _Skim, parts: list[Part], to_beat: int) -> tuple[in
                 most, best, to_beat = held, first, held
                 if len(heads) == to_beat:
                     break
-        finder.floor = max(finder.floor, heads[to_beat][0][2] - WINDOW)
-        if place := next(searches[heads[0][1]], None):
-            heads[0] = place, heads[0][1]
+        earliest = max(first[2] + 1, heads[to_beat][0][2] - WINDOW)
+        if place := reader.next_place(number, earliest):
+            heads[0] = place, number
         else:
             del heads[0]
     return most, present, best
 
 
-def _merged(places: list[Place]) -> _Spans:
-    """Return the spans of sorted places, with those that overlap merged."""
+def _merged(found: Spans) -> Spans:
+    """Return sorted spans with those that overlap merged."""
     spans, reached = [], 0
-    for start, end, _ in places:
+    for start, end in found:
         if start >= reached:
             spans.append((start, reached := end))
         elif end > reached:
@@ -152,7 +147,7 @@ def _merged(places: list[Place]) -> _Spans:
     return spans
 
 
-def _within(spans: _Spans, start: int, end: int) -> _Spans:
+def _within(spans: Spans, start: int, end: int) -> Spans:
     """Return the spans that begin from `start` to `end`, as offsets from `start`."""
     return [(a - start, min(b, end) - start) for a, b in spans if start <= a < end]
 
@@ -198,9 +193,8 @@ def _unguarded(option: Node, first: Node) -> Node:
 def _part(key: tuple[str | Phrase | Prefix, Analyzer]) -> Part:
     leaf, analyzer = key
     if isinstance(leaf, Prefix):
-        return tuple(patterns_for(analyzer, (leaf.start,), is_prefix=True))
-    terms = (leaf,) if isinstance(leaf, str) else leaf.terms
-    return tuple(patterns_for(analyzer, terms, is_prefix=False))
+        return patterns_for(analyzer, (leaf.start,), is_prefix=True)
+    return patterns_for(analyzer, (leaf,) if isinstance(leaf, str) else leaf.terms, is_prefix=False)
 
 
 _PARTS = Memo(_part, MB, lambda key, part: 300 * len(part) + 10 * len(str(key[0])))
