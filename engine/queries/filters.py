@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
 from typing import Any
 
-from msgspec.structs import astuple
-
 from engine.documents.dates import date_text, span_of
 from engine.documents.fields import Fields, keyword_key, whole
 from engine.documents.numbers import digits, to_number
@@ -31,11 +29,12 @@ def plain_filters(filters: Any, fields: Fields) -> dict[str, Any]:
     """
     if not isinstance(filters, Mapping):
         raise UsageError("filters map a field to a value, as in {'brand': 'sony'}")
-    return {_text(name): _plain(_text(name), value, fields) for name, value in filters.items()}
+    return {(name := _text(key)): _plain(name, value, fields) for key, value in filters.items()}
 
 
-def condition(name: str, plain: list[Any], fields: Fields) -> Condition:
-    """Return the condition for one entry of what `plain_filters` returned."""
+def condition(fields: Fields, entry: tuple[Any, ...]) -> Condition:
+    """Return the condition for one entry of `plain_filters`: its name, and then its values."""
+    name, *plain = entry
     if column := fields.keyword_column(name):
         return OneOf(column, tuple(map(keyword_key, plain)))
     column = require_column(name, fields, "filter on")
@@ -52,9 +51,8 @@ def written_condition(
     if column := fields.keyword_column(name):
         return OneOf(column, (keyword_key(value),))
     if column := fields.date_column(name):
-        return (
-            _written_range(column, value, _date_span(fields)) if re.search(r"\d", value) else None
-        )
+        has_digit = re.search(r"\d", value)
+        return _written_range(column, value, _date_span(fields)) if has_digit else None
     try:
         column = fields.numeric_column(name)
         return _written_range(column, value, _span(number)) if column else None
@@ -72,24 +70,27 @@ def require_column(name: str, fields: Fields, action: str) -> str:
 
 def unfiltered(query: And, column: str) -> And:
     """Return the query without its top-level filters on `column`, for a multi-select facet."""
+    required = [n for n in query.required if type(n) is str or not _is_on(column, n)]
+    excluded = query.excluded and tuple(n for n in query.excluded if not _is_on(column, n))
+    return And(tuple(required) or (EVERYTHING,), excluded) if query.required else query
 
-    def is_own(node: Node) -> bool:
-        if isinstance(node, Or):
-            return all(map(is_own, node.options))
-        return isinstance(node, OneOf | Range) and node.column == column
 
-    required = tuple(node for node in query.required if not is_own(node))
-    excluded = tuple(node for node in query.excluded if not is_own(node))
-    return And(required or (EVERYTHING,), excluded) if query.required else query
+def _is_on(column: str, node: Node) -> bool:
+    """Return whether a node is a filter on `column`, or a choice of such filters."""
+    if isinstance(node, Condition):
+        return node.column == column
+    return isinstance(node, Or) and all(_is_on(column, option) for option in node.options)
 
 
 def _plain(name: str, value: Any, fields: Fields) -> list[Any]:
-    require_column(name, fields, "filter on")
     if fields.keyword_column(name):
+        if type(value) is str:  # as it mostly is, and the tests below are slow
+            return [value]
         if isinstance(value, Mapping):
             raise UsageError(f"the filter on {name!r} takes a value or a list of them, not a dict")
         several = isinstance(value, Iterable) and not isinstance(value, str | Enum)
         return [_text(each) for each in (value if several else [value]) if each is not None]
+    require_column(name, fields, "filter on")
     is_range = isinstance(value, tuple | list)
     ends = value if is_range else (value, value)
     if len(ends) not in (0, 2):
@@ -107,7 +108,7 @@ def _plain(name: str, value: Any, fields: Fields) -> list[Any]:
 def _written_range(column: str, text: str, span: _Span) -> Range:
     if compared := _COMPARISON.fullmatch(text):
         sign, or_equal, value = compared.groups()
-        _, first, last = astuple(_range(column, value, value, span))
+        first, last = span(value) or (-math.inf, math.inf)
         if sign == ">":
             return Range(column, first if or_equal else math.nextafter(last, math.inf), math.inf)
         return Range(column, -math.inf, last if or_equal else math.nextafter(first, -math.inf))

@@ -1,14 +1,13 @@
 """Counts the values of keyword fields among a query's matches, and spans those of other fields."""
 
 from collections import Counter
-from operator import itemgetter
 from typing import Any
 
 from engine import limits
 from engine.documents.dates import iso_text
 from engine.queries.filters import require_column, unfiltered
 from engine.queries.request import Request
-from engine.queries.tree import NOTHING, And
+from engine.queries.tree import And
 from engine.tiers.near_query import NearQuery
 from engine.tiers.planner import Planner
 from engine.tiers.segments import facet_column
@@ -28,42 +27,42 @@ def count_facets(
     there are any. Otherwise `near` ones are, up to the most that a search returns.
     """
     fields, whole = planner.fields, planner.whole_query(request)
-    columns = {name: require_column(name, fields, "count") for name in request.facets}
-    keywords = {columns[name] for name in columns if fields.keyword_column(name)}
-    passes: dict[And, list[str]] = {}  # fields that count the same documents share a pass
-    for column in dict.fromkeys(columns.values()):
+    passes: dict[And, dict[str, bool]] = {}  # fields that count the same documents share a pass
+    sources = {}  # the column that each facet reads
+    for name in request.facets:
+        keywords = fields.keyword_column(name)
+        column = keywords or require_column(name, fields, "count")
         query = unfiltered(whole, column) if request.multiselect else whole
-        passes.setdefault(query, []).append(column)
-    found: dict[str, list[Any]] = {column: [] for column in columns.values()}
-    of_near_matches = set()
-    for query, own in passes.items():
-        plan = planner.plan(query)
-        if near and not shards.count(plan):
-            plan = near.plan(query)
-            of_near_matches.update(own)
-        asked = {facet_column(c) if c in keywords else c: c in keywords for c in own}
-        for summaries in () if plan is NOTHING else shards.ask(Shard.summarise, plan, asked):
-            for column, summary in zip(own, summaries, strict=True):
-                found[column].append(summary)
-    facets: Facets = {}
-    ranges: Ranges = {}
-    for name, column in columns.items():
-        if column in keywords:
-            facets[name] = _merged(found[column], column in of_near_matches)
-        elif ends := [end for each in found[column] for end in each]:
-            shown = iso_text if fields.date_column(name) else float
-            ranges[name] = shown(min(ends)), shown(max(ends))
+        sources[name] = facet_column(column) if keywords else column
+        passes.setdefault(query, {})[sources[name]] = bool(keywords)
+    found: dict[str, Any] = {}
+    for query, columns in passes.items():
+        plan, is_near = planner.plan(query), False
+        if near and (query == whole or not shards.count(plan)):  # the whole has no full match
+            plan, is_near = near.plan(query), True
+        summaries = shards.ask(Shard.summarise, plan, columns)
+        for column, has_keywords in columns.items():
+            own = [each[column] for each in summaries]
+            found[column] = _counts(own, is_near) if has_keywords else own
+    facets, ranges = {}, {}
+    for name, column in sources.items():
+        if isinstance(found[column], dict):
+            facets[name] = found[column]
         else:
-            ranges[name] = None, None
+            ends = [end for each in found[column] for end in each]
+            shown = iso_text if fields.date_column(name) else float
+            ranges[name] = (shown(min(ends)), shown(max(ends))) if ends else (None, None)
     return facets, ranges
 
 
-def _merged(shards: list[dict[str, int]], is_capped: bool) -> dict[str, int]:
-    """Add up the shards' counts, and put the commonest value first."""
-    counts = shards[0] if len(shards) == 1 else sum(map(Counter, shards), Counter[str]())
+def _counts(shards: list[dict[str, int]], is_capped: bool) -> dict[str, int]:
+    """Add up the shards' counts, and order them as `Shard.summarise` orders one shard's."""
+    counts = shards[0]
+    if len(shards) > 1:
+        added = sum(map(Counter, shards), Counter[str]())
+        counts = dict(sorted(added.items(), key=lambda item: (-item[1], item[0])))
     if len(counts) > limits.FACET_VALUES:
         raise too_many_values()
-    ranked = sorted(sorted(counts.items()), key=itemgetter(1), reverse=True)
     if is_capped:
-        return {value: min(count, limits.NEAR_MATCHES) for value, count in ranked}
-    return dict(ranked)
+        return {value: min(count, limits.NEAR_MATCHES) for value, count in counts.items()}
+    return counts

@@ -1,12 +1,13 @@
 """Turns a request into a plan: what its text and filters match, and how the matches are ranked."""
 
+from functools import partial
 from typing import Any
 
 from msgspec import Struct
 
 from engine.analysis.analyzer import WRITTEN
 from engine.analysis.titles import plural_key, title_key
-from engine.caching import MB, Cache
+from engine.caching import MB, Cache, Memo
 from engine.documents.fields import Fields
 from engine.queries.filters import condition
 from engine.queries.parser import Parsed, Parser
@@ -47,6 +48,7 @@ class Planner:
         self.plan = self._weigher.plan
         self._has_plurals = fields.layout >= 4 and bool(fields.language)
         self._prepared: Cache[object, Prepared] = Cache(5 * MB)
+        self._conditions = Memo(partial(condition, fields), MB // 2, lambda k, _: 16 * len(str(k)))
 
     def prepare(self, request: Request) -> Prepared:
         """Return a request's text parsed and planned. It is kept, so asking again is cheap."""
@@ -92,8 +94,8 @@ class Planner:
         return prepared.near
 
     def conditions(self, filters: dict[str, list[object]]) -> tuple[Node, ...]:
-        """Return the condition of each checked filter."""
-        return tuple(condition(name, plain, self.fields) for name, plain in filters.items())
+        """Return the condition of each checked filter. They are kept, so asking again is cheap."""
+        return tuple([self._conditions[name, *plain] for name, plain in filters.items()])
 
     def _plain(self, query: And, text: str) -> Prepared:
         return Prepared(query, self._title_first(self.plan(query), text))

@@ -5,7 +5,7 @@ from typing import Any
 
 import tantivy
 from pyroaring import BitMap
-from tantivy import Query
+from tantivy import Occur, Query
 
 from engine import limits
 from engine.errors import StorageError, UsageError, is_tantivy_failure, tantivy_failures
@@ -14,6 +14,7 @@ from engine.tiers import segments
 from engine.tiers.compiler import Compiler
 from engine.tiers.page import Order, Page, merge
 from engine.tiers.plan import (
+    AllOf,
     Plan,
     ShortPrefix,
     TitleFirst,
@@ -114,18 +115,24 @@ class Shard:
         """Return the ordinals of all live documents, without the ballast."""
         return self.matches(EVERYTHING)
 
-    def summarise(self, plan: Plan, columns: dict[str, bool]) -> list[Any]:
-        """Return each value's count for the columns marked True, and the others' two ends."""
+    def summarise(self, plan: Plan, columns: dict[str, bool]) -> dict[str, Any]:
+        """Return each value's count for the columns marked True, and the others' two ends.
+
+        The commonest value comes first, and equally common ones are in order of code points.
+        """
         sizes = dict.fromkeys(["size", "segment_size"], limits.FACET_VALUES)
         asked = {
             name: {"terms": {"field": name, **sizes}} if counts else {"stats": {"field": name}}
             for name, counts in columns.items()
         }
+        # No scores are added up, so one flat conjunction will do.
+        parts = plan.required if type(plan) is AllOf and not plan.excluded else (plan,)
         try:
-            found = self._searcher.aggregate(self._compiled[plan], asked)
+            query = Query.boolean_query([(Occur.Must, self._compiled[part]) for part in parts])
+            found = self._searcher.aggregate(query, asked)
         except BaseException as error:
             raise self._explained(error) from None
-        return [_summary(found[name]) for name in columns]
+        return {name: _summary(found[name]) for name in columns}
 
     def _whole_word_first(self, plan: WholeWordFirst, wanted: int) -> Page:
         """If the matches of the whole word fill the page, the completions need only be counted."""

@@ -40,10 +40,8 @@ class Shards:
 
     def scores(self, plan: Plan, most: int, boost: Order | None = None) -> dict[int, float]:
         """Return each match's score by its ordinal, for a plan with at most `most` matches."""
-        found: dict[int, float] = {}
-        for page in self.ask(Shard.top, plan, most, boost):
-            found.update(zip(page.ordinals, page.keys, strict=True))
-        return found
+        pages = self.ask(Shard.top, plan, most, boost)
+        return {o: key for page in pages for o, key in zip(page.ordinals, page.keys, strict=True)}
 
     def count(self, plan: Plan) -> int:
         """Return the number of a plan's matches."""

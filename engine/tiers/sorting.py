@@ -51,6 +51,8 @@ def top(shards: Shards, plan: Plan, wanted: int, orders: Sequence[Order]) -> Pag
 
 def scores(shards: Shards, plan: Plan, page: Page, boost: Order | None) -> list[float]:
     """Return the score of each hit on a sorted page."""
+    if _is_unscored(plan):
+        return [0.0] * len(page.ordinals)
     wanted = page.total
     if wanted > _FEW_MATCHES:
         wanted, plan = len(page.ordinals), WithOptional(shards.among(page.ordinals), (plan,))
@@ -58,13 +60,20 @@ def scores(shards: Shards, plan: Plan, page: Page, boost: Order | None) -> list[
     return [found.get(ordinal, 0.0) for ordinal in page.ordinals]
 
 
+def _is_unscored(plan: Plan) -> bool:
+    """Return whether a plan has only filters, so that all its matches score 0."""
+    if type(plan) is AllOf:
+        return all(map(_is_unscored, plan.required))
+    return type(plan) in (OneOf, Range)
+
+
 def _deep_keyword_page(
     shards: Shards, plan: Plan, offset: int, limit: int, orders: Sequence[Order]
 ) -> Page:
     """Skip whole keywords by their counts, since Tantivy would look up each skipped hit's text."""
     (first, *rest), counts, ordinals = orders, Counter[str | None](), list[int]()
-    for [summary] in shards.ask(Shard.summarise, plan, {first.column: True}):
-        counts.update(summary)
+    for summary in shards.ask(Shard.summarise, plan, {first.column: True}):
+        counts.update(summary[first.column])
     values, total = sorted(counts, key=str, reverse=first.descending), shards.count(plan)
     counts[None] = total - counts.total()
     for value in *values, None:

@@ -33,8 +33,10 @@ class TantivyTier(Shards):
             return Page(0, (), ())
         if not (request.sort or request.boost or request.offset or request.prefer):
             return self.top(plan, request.limit)
+        if not request.prefer:
+            return self._page(plan, request, request.offset, request.limit)
         total, keys, ordinals = 0, list[float](), list[int]()
-        for group in preference_groups(plan, request.prefer or {}, self.planner):
+        for group in preference_groups(plan, request.prefer, self.planner):
             offset, limit = max(0, request.offset - total), request.limit - len(ordinals)
             page = self._page(group, request, offset, limit)
             total += page.total

@@ -1,5 +1,6 @@
 """What a shop's pages need: browsing, records, titles, dates, ranges and unfinished words."""
 
+from collections import Counter
 from datetime import UTC, date, datetime
 from enum import Enum
 from itertools import islice, product
@@ -147,6 +148,26 @@ def test_a_multiselect_facet_ignores_its_own_filter_however_that_is_given(shop):
         assert (ids(result), result.facets) == ("c", {"brand": {"Acme": 1, "Zed": 1}})
         assert result.ranges == {"price": (5, 9), "added": ("2023-03-05", "2023-03-05")}
     assert shop.search("fan", facets="price").ranges == {"price": (None, None)}
+
+
+@pytest.mark.parametrize("shards", [1, 3])
+def test_a_facets_values_are_ordered_by_count_and_then_by_code_point(build, shards):
+    chance, letters = Random(shards), "aB1z\u00e9\uff21\U0001f600"
+    tags = ["".join(chance.choices(letters, k=chance.randint(1, 3))) for _ in range(600)]
+    documents = [{"id": n, "name": "Mug", "tag": tag} for n, tag in enumerate(tags)]
+    index = build(documents[:400], keyword_fields=["tag"], shards=shards)
+    index.add(documents[400:])  # as a second segment
+    expected = sorted(Counter(tags).items(), key=lambda item: (-item[1], item[0]))
+    assert list(index.search("mug", facets="tag").facets["tag"].items()) == expected
+
+
+@pytest.mark.parametrize("query", [None, "brand:acme", "price:5.. -egg", "egg OR brand:zed", "e*"])
+def test_sorting_leaves_the_scores_of_filters_and_words_as_they_are(shop, query):
+    def scores(**options):
+        return {hit.id: hit.score for hit in shop.search(query, **options).hits}
+
+    for options in {}, {"filters": {"price": 9}}, {"prefer": {"id": "c"}}, {"boost": "price"}:
+        assert scores(sort="-price", **options) == scores(**options) != {}
 
 
 def test_the_document_whose_title_is_the_query_comes_first(build):
