@@ -18,6 +18,8 @@ from engine.tiers.tantivy_tier import TantivyTier
 
 _FLAGS = 24
 """How many words `missing` tests at once. Each takes one bit of a 32-bit float's exact range."""
+_THRESHOLD_GUESS = 1.0
+"""The last score on a page is first guessed to be this many times the rarest word's weight."""
 
 
 class Unproved(Exception):
@@ -91,8 +93,8 @@ class _NearMatches:
             return self._top(near.plan(query), wanted)
         if near.is_of_two_words:
             return self._word_by_word(wanted)
-        # The page's last score is first guessed to be the most that the rarest word can score.
-        leading = self._leading(max_score(next(iter(near.scored.values()))) if wanted else math.inf)
+        rarest = next(iter(near.scored.values()))
+        leading = self._leading(_THRESHOLD_GUESS * max_score(rarest) if wanted else math.inf)
         page = self._top(near.plan(query, leading), wanted)
         if (needed := self._needed(page, wanted)) > leading:
             page = self._top(near.plan(query, needed), wanted)

@@ -117,7 +117,7 @@ def test_making_common_words_optional_changes_no_answer(build, monkeypatch):
     queries = [(" ".join(chance.sample(WORDS, 5)), chance.choice([3, 100])) for _ in range(60)]
     answers = []
     for guess in 0, 0.8, 5:
-        monkeypatch.setattr(near, "_GUESS", guess)
+        monkeypatch.setattr(near, "_THRESHOLD_GUESS", guess)
         answers.append([index.search(text, limit, relax=50).hits for text, limit in queries])
     assert answers[0] == answers[1] == answers[2] and all(answers[0])
 
