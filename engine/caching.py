@@ -42,7 +42,10 @@ class Cache(dict[Key, Value]):
         return value
 
     def _start_batch(self) -> None:
-        """Threads that meet here can miscount a batch, which the next one's count makes up for."""
+        """Close the newest batch of entries and, if the cache is full, drop the oldest batch.
+
+        Threads that meet here can miscount a batch, which the next one's count makes up for.
+        """
         batches = [*self._batches, max(0, len(self) - sum(self._batches))]
         if len(batches) == _BATCHES:
             for key in list(islice(self, batches.pop(0))):

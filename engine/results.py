@@ -1,4 +1,9 @@
-"""What searches and writes return."""
+"""The values that searches and writes return.
+
+Tier 2 is the index of all documents, and Tier 1 is a small one that answers common queries. A
+*clause* is a set of terms whose documents are all in Tier 1. A *full match* satisfies the whole
+query, and a *near match* holds only some of its words.
+"""
 
 from typing import Any, Literal
 
@@ -79,8 +84,8 @@ class Explanation(Struct, frozen=True):
         tier2_total: The number of all full matches.
         outside: The full matches that Tier 1 lacks.
         equal: Whether the tiers have the same full matches.
-        tier1_us: Tier 1's time to find and fetch the full matches, in microseconds, as the best
-            of a few runs. None if Tier 1 is unusable.
+        tier1_us: Tier 1's time to find and fetch its hits, in microseconds, as the best of a few
+            runs. None if Tier 1 is unusable.
         tier2_us: The same for Tier 2.
         proved_on_the_spot: Whether the clause is in no list, but no document outside Tier 1 holds
             all of its terms.

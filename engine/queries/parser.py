@@ -1,4 +1,10 @@
-"""Parses a search box's text into a query tree. What is not valid syntax is read as words."""
+"""Parses a search box's text into a query tree. What is not valid syntax is read as words.
+
+The syntax has quoted phrases, `-` and NOT to exclude, OR, AND, brackets, `prefix*`, and filters
+such as `brand:sony`. The text is cut into tokens, and each bracketed group becomes a list of
+operands and operators. AND and NOT are resolved first, and then OR. `Wording` turns plain words
+into *terms*, the forms in which they are indexed.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,6 +20,7 @@ from engine.queries.tree import EVERYTHING, And, Node, Or
 from engine.queries.wording import Word, Wording
 
 _SYNTAX = re.compile(r'["*:(]|OR|AND|NOT|(?<!\w)-\S')
+"""Finds anything that may be syntax. A text without it is read as plain words."""
 _TOKEN = re.compile(
     r"""(?P<minus>(?<![^\s(])-(?=[\w"(]))?
         (?: (?P<open>\() | (?P<close>\))
@@ -37,6 +44,7 @@ class Parsed(Struct, gc=False):
     text: str
     """The query without its filters."""
     quoted: tuple[Node, ...] = ()
+    """The nodes of the quoted phrases."""
 
 
 class Parser:
@@ -48,7 +56,10 @@ class Parser:
         self._dialect = DIALECTS[fields.analysis]
 
     def words(self, text: str) -> list[str] | None:
-        """Return the terms of a query that is a term for each word, as most are; otherwise None."""
+        """Return a query's terms if each word is one plain term, as in most queries, or else None.
+
+        This is the fast path. None means that the text needs the full parser.
+        """
         if len(text) > limits.QUERY_TERMS or not text.isascii():
             return None
         if "OR" in text or "AND" in text or "NOT" in text:
@@ -70,12 +81,14 @@ class Parser:
         marked = text if text.isascii() else text.translate(self._dialect.quotes)
         if not (syntax and _SYNTAX.search(marked)):
             words = self.wording.words(text, prefix)
-            return Parsed(_every(words), words, text)
+            return Parsed(_requiring_all(words), words, text)
+        # In a text that is all in capitals, AND and NOT are ordinary words.
         operators = self._dialect.operators if any(map(str.islower, text)) else frozenset(["OR"])
         parsed = Parsed(And(()), [], marked)
-        tokens = self._with_runs(_paired(list(_TOKEN.finditer(marked))), operators, prefix)
+        tokens = self._with_word_runs(_balanced(list(_TOKEN.finditer(marked))), operators, prefix)
         parsed.query = self._group(tokens, operators, parsed)
         if any(operator in marked for operator in operators):
+            # Drop the words that turned out to be operators, or to be excluded by NOT.
             asked = set(_leaves(parsed.query))
             parsed.words = [word for word in parsed.words if asked.issuperset(_leaves(word.node))]
         if not parsed.query.required and "*" in marked.split():
@@ -83,6 +96,7 @@ class Parser:
         return parsed
 
     def _check_size(self, text: str) -> None:
+        """Raise UsageError if a query has too many characters or too many terms."""
         if len(text) > limits.QUERY_CHARACTERS:
             raise UsageError(
                 f"the query has {len(text):,} characters; the limit is {limits.QUERY_CHARACTERS:,}"
@@ -92,7 +106,7 @@ class Parser:
         if count > limits.QUERY_TERMS:
             raise UsageError(f"the query has {count:,} terms; the limit is {limits.QUERY_TERMS:,}")
 
-    def _with_runs(
+    def _with_word_runs(
         self, tokens: list[re.Match[str]], operators: frozenset[str], prefix: bool
     ) -> Iterator[re.Match[str] | list[Word]]:
         """Yield the tokens, with neighbouring plain words as one list: a synonym may span them."""
@@ -128,7 +142,7 @@ class Parser:
             minus = False
             if isinstance(token, list):
                 parsed.words += token
-                operand = _every(token)
+                operand = _requiring_all(token)
             elif token["close"]:
                 break
             elif token[0] in operators:
@@ -148,9 +162,9 @@ class Parser:
                 items.append((minus, _unwrap(operand)))
             elif not minus:
                 items.extend((True, node) for node in operand.excluded)
-        return self._join(self._without_and_or_not(items))
+        return self._resolve_or(self._resolve_and_not(items))
 
-    def _without_and_or_not(self, items: list[_Item]) -> list[_Item]:
+    def _resolve_and_not(self, items: list[_Item]) -> list[_Item]:
         """Drop AND between operands, and turn NOT there into a minus. Elsewhere they are words."""
         kept: list[_Item] = []
         at = 0
@@ -168,7 +182,7 @@ class Parser:
             at += 1
         return kept
 
-    def _join(self, items: list[_Item]) -> And:
+    def _resolve_or(self, items: list[_Item]) -> And:
         """Combine items into one node. OR joins its neighbours, or is a word if it cannot."""
         groups: list[list[Node]] = []
         excluded: list[Node] = []
@@ -216,7 +230,7 @@ class Parser:
         return written_condition(name, value, self._fields, self._dialect.number)
 
 
-def _every(words: list[Word]) -> And:
+def _requiring_all(words: list[Word]) -> And:
     """Return the node that requires all the words."""
     return And(tuple(dict.fromkeys([word.node for word in words])))
 
@@ -231,10 +245,11 @@ def _leaves(node: Node) -> list[Node]:
 
 
 def _unwrap(node: And) -> Node:
+    """Return the only node of an `And` that has no other, or else the `And` itself."""
     return node.required[0] if len(node.required) == 1 and not node.excluded else node
 
 
-def _paired(tokens: list[re.Match[str]]) -> list[re.Match[str]]:
+def _balanced(tokens: list[re.Match[str]]) -> list[re.Match[str]]:
     """Drop the brackets that have no partner or lie too deep."""
     opened: list[int] = []
     stray = set()

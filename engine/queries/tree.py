@@ -61,7 +61,8 @@ class Synonyms(Or, frozen=True):
 Node = str | Phrase | Prefix | OneOf | Range | And | Or
 NOTHING = And(())
 EVERYTHING = Range("ordinal", 0, 2**32 - 2)
-"""Every document has an ordinal, and ballast's is higher."""
+"""Matches all real documents. Each has an ordinal, its position in the store. The filler documents
+that a tier is padded with (its ballast) have the ordinal 2**32 - 1, so they are left out."""
 
 
 def any_of(nodes: Iterable[Node], kind: type[Or] = Or) -> Node:
@@ -79,9 +80,9 @@ def all_of(nodes: Iterable[Node]) -> Node:
 def branches(node: Node, with_prefixes: bool = False) -> list[frozenset[Any]]:
     """Return sets of terms such that every match contains all terms of at least one set.
 
-    Tier 1 can answer the query if each set holds a clause. A disjunction that would make too
-    many sets gives only the terms common to its branches, which is safe. `with_prefixes`, a set
-    also has each `Prefix` that its matches must complete.
+    The router uses them to decide which tier answers. A disjunction that would make too many sets
+    gives only the terms common to its options, which is safe. With `with_prefixes`, a set also has
+    each `Prefix` that its matches must complete.
     """
     match node:
         case str():

@@ -1,4 +1,9 @@
-"""What the words of a query ask for: their spellings, their synonyms and their completions."""
+"""Turns a query's plain words into tree nodes, with their spellings, synonyms and completions.
+
+A word *asks for* a node: a document holds the word if it matches that node. An *entry* is one of
+the words or phrases that a synonym rule lists. An *unfinished* word is the last one of a text that
+is still being typed, so it may be the start of a longer word.
+"""
 
 import re
 from bisect import bisect_left
@@ -26,12 +31,14 @@ from engine.queries.tree import (
 )
 
 _BARE = re.compile(r"\.?\w(?:.*[\w+#])?")
+"""Finds a word without the punctuation around it. `.net`, `c++` and `c#` keep their signs."""
 _PARTS = re.compile(r"\w+(?:[-.'’&]\w+)*")
+"""Finds each word of a text that has several with no space between them, such as `red/blue`."""
 _SHORTEST_COMPLETED, _MOST_COMPLETED = 3, 8
 """A synonym is completed from this many letters on, and to this many entries at most."""
 
 Entry = tuple[Node, ...]
-"""One side of a synonym rule, as the nodes of its words."""
+"""An entry of a synonym rule, as the nodes of its words."""
 
 
 class Word(Struct, frozen=True, gc=False):
@@ -56,19 +63,22 @@ class Wording:
         if fields.synonyms:
             self._synonyms = _synonym_table(fields.synonyms, fields.language, fields.analysis)
         self.with_synonyms = self._synonyms.first_words if self._synonyms else frozenset()
-        """What the first word of each entry asks for."""
+        """The nodes that can start an entry. A query that has none of them has no synonyms."""
 
     def words(self, text: str, unfinished: bool = False) -> list[Word]:
-        """Return the words of a text. Where synonyms overlap, the first and then longest counts."""
-        single = self._single(text)
-        if unfinished and single and (begun := self._begun(text)):
+        """Return the words of a text, with their synonyms.
+
+        Where entries overlap, the one that starts first counts, and of those the longest.
+        """
+        single = self._single_words(text)
+        if unfinished and single and (begun := self._prefix_node(text)):
             single[-1] = Word(single[-1].typed, begun, single[-1].node)
         return self._synonyms.applied_to(single) if self._synonyms else single
 
     def starred(self, text: str) -> list[Word]:
         """Return the words of a text that ends in `*`. The last is a prefix, without synonyms."""
-        words = self._single(text)
-        if begun := self._begun(text.rstrip("*")):
+        words = self._single_words(text)
+        if begun := self._prefix_node(text.rstrip("*")):
             words[-1] = Word(words[-1].typed, begun)
         return words
 
@@ -76,42 +86,51 @@ class Wording:
         """Return what each word asks for by itself, without synonyms."""
         if text.isascii() and (terms := self._analyzer.plain(text)) is not None:
             return tuple(terms)
-        return tuple(word.node for word in self._single(text))
+        return tuple(word.node for word in self._single_words(text))
 
     def phrase(self, text: str) -> tuple[Node, ...]:
         """Return the one node that a quoted text asks for, or none if it has no words."""
         options = [
-            And((*needed, _side_by_side(terms))) if needed else self._spelled(terms)
+            And((*needed, _term_or_phrase(terms))) if needed else self._spelling_node(terms)
             for terms, needed in self._analyzer.phrases(text)
         ]
         return (any_of(options),) if options else ()
 
-    def _spelled(self, terms: Terms) -> Node:
+    def _spelling_node(self, terms: Terms) -> Node:
+        """Return the node for one spelling of a word. A barcode also matches a document's id."""
         if len(terms) == 1 and self._fields.is_barcode(terms[0]):
             return Or((terms[0], OneOf(ID, terms)))
-        return _side_by_side(terms)
+        return _term_or_phrase(terms)
 
-    def _begun(self, text: str) -> Node | None:
-        """Any word that begins as the last one of a text. None if the text ends after it."""
+    def _prefix_node(self, text: str) -> Node | None:
+        """Return a node for any word that starts with the last word of a text.
+
+        Return None if the text goes on after that word, with a space for example.
+        """
         if not (beginnings := self._analyzer.beginnings(text)):
             return None
         options: list[Node] = [
-            And((_side_by_side(terms[:-1]), Prefix(terms[-1]))) if terms[1:] else Prefix(terms[0])
+            And((_term_or_phrase(terms[:-1]), Prefix(terms[-1]))) if terms[1:] else Prefix(terms[0])
             for terms in beginnings
         ]
         # The word may be complete, and running* must find "run" as well.
         complete = [each for each in self._analyzer.spellings(text)[-1] if each not in beginnings]
-        return any_of([*options, *map(self._spelled, complete)])
+        return any_of([*options, *map(self._spelling_node, complete)])
 
-    def _single(self, text: str) -> list[Word]:
+    def _single_words(self, text: str) -> list[Word]:
+        """Return each word of a text by itself, without synonyms."""
         words, known = [], self._chunks
         for chunk in [text] if may_hold_markup(text) else text.split():
-            words += known.get(chunk) or self._read(chunk)
+            words += known.get(chunk) or self._read_chunk(chunk)
         return words
 
-    def _read(self, chunk: str) -> list[Word]:
-        """Each word is named without the signs around it, where the chunk shows which those are."""
-        nodes = [any_of(map(self._spelled, each)) for each in self._analyzer.spellings(chunk)]
+    def _read_chunk(self, chunk: str) -> list[Word]:
+        """Analyse a piece of text, usually one without spaces, and cache its words.
+
+        A word's `typed` leaves out the signs around it. If the words cannot be told apart in the
+        chunk, each has the whole chunk.
+        """
+        nodes = [any_of(map(self._spelling_node, each)) for each in self._analyzer.spellings(chunk)]
         typed = _PARTS.findall(chunk) if len(nodes) > 1 else _BARE.findall(chunk)
         words = list(map(Word, typed if len(typed) == len(nodes) else repeat(chunk), nodes))
         return self._chunks.keep(chunk, words, 4 * len(chunk) + 250 * len(words))
@@ -150,7 +169,11 @@ class _SynonymTable:
         return words
 
     def _joined(self, words: list[Word], entry: Entry, completions: list[Node]) -> Word:
-        """One word for an entry, or for the start of the entries that mean `completions`."""
+        """Merge the words of one entry into a single `Word` that also matches their synonyms.
+
+        `completions` are the meanings of the entries that the words may be the start of. A word
+        that has neither those nor a synonym is returned as it is.
+        """
         meaning, last = self._meaning(entry), words[-1]
         if meaning is None:
             if not completions:
@@ -169,6 +192,7 @@ class _SynonymTable:
         return Word(typed, node, last.finished and meaning, tuple(parts) if has_parts else ())
 
     def _meaning(self, entry: Entry) -> Node | None:
+        """Return the node for everything that an entry stands for, or None if no rule has it."""
         if entry in self._meant and entry not in self._nodes:
             put = [(self._wording.nodes(text), text) for text in self._meant[entry]]
             found = [all_of(entry) for nodes, _ in put if nodes == entry]
@@ -178,7 +202,7 @@ class _SynonymTable:
         return self._nodes.get(entry)
 
     def _completions(self, words: list[Word]) -> list[Node]:
-        """What the entries mean that the words are the start of, if the last is unfinished."""
+        """Return the meanings of the entries that start with `words`, if the last is unfinished."""
         if not words[-1].finished or len(words) > self._longest:
             return []
         start = _folded(" ".join(word.typed for word in words))
@@ -191,15 +215,16 @@ class _SynonymTable:
 
     @cached_property
     def _sorted(self) -> list[tuple[str, str]]:
+        """The entries' texts, each after its folded form, in order for finding them by prefix."""
         return sorted((_folded(text), text) for text in self._entries)
 
 
-_synonym_table = lru_cache(maxsize=4)(_SynonymTable)  # every write opens the index anew
+_synonym_table = lru_cache(maxsize=4)(_SynonymTable)  # the index is reopened after each write
 
 
 def _folded(text: str) -> str:
     return " ".join(fold(text).split())
 
 
-def _side_by_side(terms: Terms) -> Node:
+def _term_or_phrase(terms: Terms) -> Node:
     return Phrase(terms) if len(terms) > 1 else terms[0]

@@ -1,1 +1,4 @@
-"""Which tier answers a query, with which weights, and the check that Tier 1 was right."""
+"""Decides which tier answers a query, and checks that Tier 1's answers were right.
+
+Tier 2 holds every document, and Tier 1 is a small part of it. Start with `router.Router`.
+"""

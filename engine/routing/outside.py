@@ -1,4 +1,9 @@
-"""Bounds each term outside Tier 1: which documents there may hold it, and how high they score."""
+"""Tells, for any term, which documents outside Tier 1 may hold it and how high they can score.
+
+Tier 1 is the small index, which holds only some of the documents. The *residue* is a file about the
+rest. For some terms, it lists the outside documents that hold them, and their best score. It names
+documents by their *ordinals*, which are their positions in the store.
+"""
 
 import logging
 
@@ -24,17 +29,19 @@ class Bound(Struct, frozen=True, gc=False):
 
 
 NO_HOLDER, ANY_HOLDER = Bound(0.0, BitMap()), Bound(1.0, None)
+"""The bounds for a term that no outside document holds, and for one of which nothing is known."""
 
 
 class Outside(Cache[str, Bound]):
     """Maps any term to its `Bound`, from the terms' counts and the residue."""
 
     def __init__(self, generation: Generation, lexicon: Lexicon, warn: bool) -> None:
-        """If the residue does not open, it is done without, with a warning if `warn` says so."""
+        """Open the residue. If it is unusable, go on without it, and log that if `warn` is true."""
         super().__init__(2 * MB)
         self._lexicon, self.residue = lexicon, None
         manifest = generation.manifest
-        # A document's share of a weight grows with the mean length, but never faster than it.
+        # The residue's scores were worked out at an earlier mean document length. A BM25 score
+        # grows with that mean, but never faster than it, so this factor keeps them upper bounds.
         mean, reference = manifest.contents.totals.mean, manifest.summary.residue_mean
         self._growth = max(1.0, mean / reference) if reference else 1.0
         self.has_opened = True

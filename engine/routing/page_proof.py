@@ -1,8 +1,10 @@
 """Proves that no document outside Tier 1 could enter a page of near matches, or change its total.
 
-The query is routed already, so no outside document matches it in full. One that holds some of the
-words scores at most each word's best score outside Tier 1, plus every bonus that those words could
-earn. The residue rules out the sets of words that no outside document holds together.
+Tier 1 is the small index, and a *near match* holds only some of a query's words. The router has
+already shown that no outside document matches the whole query. One that holds some of the words
+scores at most each word's best score outside Tier 1, plus every bonus that those words could earn.
+The *residue*, a record of the outside documents that hold certain terms, rules out the sets of
+words that no such document holds together.
 """
 
 from functools import reduce
@@ -24,8 +26,8 @@ from engine.tiers.plan import (
 )
 from engine.tiers.scoring import WeighedWord
 
-_MOST_TRIED = 8
-"""Of more words than this, the sets are too many to try, so a document may hold them all."""
+_MOST_WORDS_COMBINED = 8
+"""More words have too many subsets to try, so the proof assumes that a document holds them all."""
 _ROUNDING = 1.00001
 """Allows for Tantivy's 32-bit sums. A document that ties with the page's last is not ruled out."""
 
@@ -41,7 +43,7 @@ class PageProof:
         """Whether every near match is in Tier 1."""
 
     def outside_count(self) -> tuple[int, bool]:
-        """Return a number of outside near matches that there are at least, and if it is exact.
+        """Return a lower bound on the number of outside near matches, and whether it is exact.
 
         It takes no account of filters and exclusions.
         """
@@ -60,7 +62,7 @@ class PageProof:
             return False
         score = score / _ROUNDING - sum(self._bound(piece).score for piece in self._query.pieces)
         words = sorted(self._words, key=lambda word: -self._words[word].score)
-        if len(words) > _MOST_TRIED:
+        if len(words) > _MOST_WORDS_COMBINED:
             return self._best_score(words) < score
         return not self._may_reach(score, [], words, None)
 
@@ -112,15 +114,18 @@ class PageProof:
 
 
 def _of_all(score: float, parts: list[Bound]) -> Bound:
+    """Return the bound, with this score, on the documents that hold all of some parts."""
     holders = reduce(_intersection, [part.holders for part in parts])
     return NO_HOLDER if holders == NO_HOLDER.holders else Bound(score, holders)
 
 
 def _of_any(score: float, parts: list[Bound]) -> Bound:
+    """Return the bound, with this score, on the documents that hold any of some parts."""
     known = [part.holders for part in parts if part.holders is not None]
     holders = BitMap().union(*known) if len(known) == len(parts) else None
     return Bound(score, holders) if parts else NO_HOLDER
 
 
 def _intersection(one: BitMap | None, other: BitMap | None) -> BitMap | None:
+    """Intersect two sets of documents, where None stands for all documents."""
     return other if one is None else one if other is None else one & other

@@ -1,6 +1,8 @@
-"""Lists the free clauses that `export` writes out, for a router that has no residue.
+"""Lists the free clauses that `export` writes out, for use by a router that has no residue.
 
-A free clause was not chosen, but all the documents that hold it lie in Tier 1.
+A *clause* is a set of terms such that every document with all of them is in Tier 1, the small
+index. A *free* one is a clause that the build did not choose. Our own router proves those as
+queries come, from the *residue*: a record of the documents outside Tier 1 that hold certain terms.
 """
 
 from itertools import combinations
@@ -13,7 +15,10 @@ from tiering.classifier import Clause
 
 
 def free_clauses(generation: Generation, router: Router) -> list[Clause]:
-    """Return the stored free clauses or, with a residue, those that it proves for the log."""
+    """Return the free clauses, of two or more terms, that the residue proves for logged queries.
+
+    An index without a residue has at most a stored list, which is returned as it is.
+    """
     if generation.manifest.summary.residue is None:
         return router.free_clauses()
     queries = generation.load(LOG, QueryLog)

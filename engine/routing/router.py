@@ -1,4 +1,13 @@
-"""Decides whether Tier 1 holds all of a query's matches. This is the paper's query classifier."""
+"""Decides whether Tier 1, the small index, holds all of a query's matches.
+
+A *clause* is a set of terms such that every document with all of them is in Tier 1. A query
+*routes* to Tier 1 if it requires all the terms of a clause. A query with alternatives has several
+*branches*, and needs a clause for each. The build *chose* some clauses. Others are *free*: their
+documents just happen to be in Tier 1. Term counts prove a free clause of one term. The *residue*, a
+record of the documents outside Tier 1 that hold certain terms, proves a longer one.
+
+This is the query classifier of the paper that docs/method.md follows.
+"""
 
 import logging
 from collections.abc import Collection, Iterable
@@ -15,18 +24,19 @@ from engine.tiers.planner import Prepared
 from tiering.classifier import Classifier, Clause
 
 _FEW_DOCUMENTS = 1_000
-"""Among more, a single letter has too many completions for it to be worth listing them."""
+"""In a larger corpus, a one-letter prefix has too many completions to be worth trying to route."""
 
 logger = logging.getLogger("tiersearch")
 
 
 class Route(Struct, frozen=True, gc=False):
-    """The proof that Tier 1 holds all of a query's full matches."""
+    """The proof that Tier 1 holds every document that matches the whole of a query."""
 
     clauses: list[Clause]
     """One for each branch of a query."""
     doubted: bool
-    """Whether the tiers' counts of a one-term clause differ, as they cannot in a sound index."""
+    """Whether the answer must be verified, because the tiers count a one-term clause differently.
+    In a sound index they never do."""
 
 
 class Router:
@@ -44,8 +54,9 @@ class Router:
             self.chosen = Classifier.unpack(generation.load(ROUTES, Routes).chosen)
             self.stopped = set()
         self._version = object()
-        """Marks the routes that this router has left on prepared queries, and that still hold."""
+        """Tags the routes that are cached on prepared queries. A new tag outdates them all."""
         self.free_terms = generation.manifest.summary.free_terms
+        """Whether a term routes by itself when all of its documents are in Tier 1."""
         self._lexicon = lexicon
         warn = not earlier or earlier.outside.has_opened
         self.outside: Outside = Outside(generation, lexicon, warn)
@@ -64,7 +75,7 @@ class Router:
         return known[1]
 
     def _clauses(self, query: And) -> list[Clause]:
-        """Return clauses that together cover every branch of a query, or none if one has none."""
+        """Return clauses that cover every branch of a query, or [] if some branch has no clause."""
         words = []
         for part in query.required:  # a comprehension would cost a call
             if type(part) is str:
@@ -101,7 +112,7 @@ class Router:
         return clauses
 
     def clause_in(self, terms: Collection[str]) -> Clause | None:
-        """Return a chosen clause among `terms`, or some that no outside document holds, or None."""
+        """Return a clause made of some of `terms`, or None. Chosen clauses are tried first."""
         stopped = self.stopped
         clause = self.chosen.find(terms)
         if stopped and clause in stopped:
@@ -109,7 +120,7 @@ class Router:
         if clause:
             return clause
         if self.free_terms:
-            # No list of these is kept: equal live counts say it, for any term, after any write.
+            # If both tiers count the same live documents for a term, all are in Tier 1.
             for text in terms:
                 term = self._lexicon[text]
                 if term.count == term.in_tier1 and (text,) not in stopped:
@@ -140,7 +151,10 @@ class Router:
         return []
 
     def retired_after(self, outside: Iterable[set[str]]) -> list[Clause]:
-        """Return the stored free clauses that are broken, given new outside documents' terms."""
+        """Return the stored free clauses that no longer hold. Only `RouterV1` has any.
+
+        `outside` gives the terms of each document that is being added outside Tier 1.
+        """
         return []
 
     def _residue_clause(self, words: Collection[str]) -> Clause | None:

@@ -1,4 +1,9 @@
-"""The router of format 1, which has no residue: its free clauses were mined in advance."""
+"""Routes queries for an index of format 1, the first on-disk format.
+
+A *free clause* is a set of terms that the build did not choose, but whose documents are all in Tier
+1 anyway. Later formats prove these as queries come. Format 1 stores a list of them, and *retires*
+one when a document with all of its terms is added outside Tier 1.
+"""
 
 from collections.abc import Collection, Iterable
 

@@ -1,4 +1,9 @@
-"""Checks, during searches, that Tier 1's answer is the one that Tier 2 would have given."""
+"""Checks, during searches, that Tier 1's answer is the one that Tier 2 would have given.
+
+Tier 2 holds every document, and Tier 1 is a small part of it. *Full matches* satisfy the whole
+query, and are compared as sets. *Near matches* hold only some of its words, and are compared as
+pages.
+"""
 
 import math
 from collections.abc import Callable
@@ -68,9 +73,10 @@ class Verifier:
     def check(
         self, route: Route, request: Request, total: int, result: SearchResult | None
     ) -> Check:
-        """Raise StorageError if Tier 1's answer is among those compared, and differs.
+        """Compare Tier 1's answer with Tier 2's if it is sampled, or if its route is in doubt.
 
-        `total` counts the full matches. `result` is there if Tier 1 gave the whole answer.
+        Raise StorageError if they differ. `total` counts the full matches. `result` is None unless
+        Tier 1 gave the whole answer.
         """
         draw, rate = _chance(), self._rate
         if (route.doubted and rate) or (draw < rate and (draw * total < rate * _SAMPLED_IN_FULL)):
@@ -97,6 +103,7 @@ class Verifier:
 
 
 def _require_equal(held: BitMap, whole: BitMap, total: int) -> None:
+    """Raise StorageError unless Tier 1's matches, `held`, and its `total` agree with Tier 2's."""
     if held != whole or total != len(whole):
         raise StorageError(
             f"it lacks {len(whole - held):,} of a query's {len(whole):,} matches "

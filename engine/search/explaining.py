@@ -1,4 +1,8 @@
-"""Puts one query to both tiers, to show what routing does for it."""
+"""Explains one search: which tier answered it, why, and how long each tier takes over it.
+
+Tier 2 holds every document, and Tier 1 is a small part of it. A *clause* is a set of terms whose
+documents are all in Tier 1. It is *free* if that is so although the build did not choose it.
+"""
 
 import math
 from contextlib import suppress
@@ -13,7 +17,7 @@ from engine.search.near import Unproved, with_near_matches
 from engine.search.search import relax_in_tier1, search_tier2
 from engine.search.snapshot import AnySnapshot
 
-_ROUNDS = 3
+_TIMING_ROUNDS = 3
 
 
 def explain(snapshot: AnySnapshot, request: Request, result: SearchResult) -> Explanation:
@@ -25,7 +29,8 @@ def explain(snapshot: AnySnapshot, request: Request, result: SearchResult) -> Ex
     if router:
         searches[1] = partial(_search_tier1, snapshot, searched, is_proved=result.tier == 1)
     best = dict.fromkeys(searches, math.inf)
-    for tier in [*searches] * _ROUNDS:  # they take turns, so that neither has the warmer caches
+    # The tiers take turns, so that neither has the warmer caches.
+    for tier in [*searches] * _TIMING_ROUNDS:
         started = perf_counter_ns()
         searches[tier]()
         best[tier] = min(best[tier], (perf_counter_ns() - started) / 1000)
@@ -46,7 +51,11 @@ def explain(snapshot: AnySnapshot, request: Request, result: SearchResult) -> Ex
 
 
 def _search_tier1(snapshot: AnySnapshot, request: Request, *, is_proved: bool) -> SearchResult:
-    """Return Tier 1's own answer. One that it could prove is proved again, as that takes time."""
+    """Search Tier 1 alone, so that it can be timed, even if the query does not route there.
+
+    `is_proved` says that Tier 1 answered the real search. The proof of its near matches is then
+    made again, since that is part of its time.
+    """
     tier1 = snapshot.tier1
     full = tier1.full_matches(request, snapshot.planner.prepare(request))
     with suppress(Unproved):

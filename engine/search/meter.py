@@ -1,4 +1,9 @@
-"""Counts the searches served and their latencies, in bounded memory, and detects drift."""
+"""Counts the searches served and their latencies, in bounded memory, and detects drift.
+
+*Coverage* is the share of searches that Tier 1, the small index, answers. The build forecasts it,
+and *drift* is a fall of recent coverage to well below that forecast. A *clause* is the set of terms
+that sent a query to Tier 1, and a *miss* is a query that went to Tier 2.
+"""
 
 import math
 import re
@@ -22,7 +27,7 @@ _BUCKETS_PER_DOUBLING = 32  # so a percentile is within 1.1%
 _BATCH = 256  # so large that the search which tallies a batch is beyond the 99th percentile
 _KEPT_MISSES, _KEPT_CLAUSES = 5_000, 250_000
 _DRIFT_WINDOW, _DRIFT_LEAST_SAMPLE = 2_000, 200
-_DRIFT_MARGIN = 0.05
+_DRIFT_MARGIN, _DRIFT_STANDARD_ERRORS = 0.05, 3
 _OPERATOR = re.compile(r"\b(OR|AND|NOT)\b")
 
 
@@ -38,7 +43,7 @@ class Event(Struct, gc=False):
     nanoseconds: int
     check: Check
     is_forecast: bool = True
-    """Whether it is of the call that was forecast. Any other says nothing of drift."""
+    """Whether it counts for drift, because it had the options that the forecast was made for."""
     unmatched: str | None = None
     """The text as typed, if that had no full match."""
 
@@ -100,13 +105,14 @@ class Meter(ForkAware):
     def __init__(self) -> None:
         super().__init__()
         self._pending: deque[Event] = deque()
-        # Not Counters, whose updates are slower.
+        # Counts are in plain dicts, since a Counter is slower to update. In the lists of two, and
+        # in the (tier, count) pairs of `_recent`, 0 stands for Tier 1 and 1 for Tier 2.
         self._buckets: list[dict[int, int]] = [defaultdict(int), defaultdict(int)]
         self._nanoseconds, self._matching, self._checks = [0, 0], [0, 0], [0] * len(Check)
         self._recent: deque[tuple[int, int]] = deque(maxlen=_DRIFT_WINDOW)
         self._clauses: dict[Clause, int] = defaultdict(int)
         self._misses: dict[str, int] = defaultdict(int)
-        self._empty: dict[str, int] = defaultdict(int)
+        self._unmatched: dict[str, int] = defaultdict(int)
 
     def reset_after_fork(self) -> None:
         self._lock = threading.Lock()
@@ -140,7 +146,7 @@ class Meter(ForkAware):
         spellings: Counter[str] = Counter()
         with self._lock:
             self._tally()
-            for text, count in (self._empty if empty else self._misses).items():
+            for text, count in (self._unmatched if empty else self._misses).items():
                 words = (text if _OPERATOR.search(text) else text.lower()).split()
                 spellings[" ".join(words)] += count
         return _commonest(spellings, limit)
@@ -167,8 +173,9 @@ class Meter(ForkAware):
             )
 
     def _tally(self) -> None:
+        """Move the queued events into the counts. The caller holds the lock."""
         pop, log2, remember = self._pending.popleft, math.log2, self._recent.append
-        misses, clauses, empty = self._misses, self._clauses, self._empty
+        misses, clauses, empty = self._misses, self._clauses, self._unmatched
         buckets, spent, matching = self._buckets, self._nanoseconds, self._matching
         for _ in range(len(self._pending)):
             text, count, clause, total, nanoseconds, check, is_forecast, unmatched = astuple(pop())
@@ -189,7 +196,7 @@ class Meter(ForkAware):
             if unmatched is not None:
                 empty[unmatched] += count
         self._misses = _trimmed(self._misses, _KEPT_MISSES)
-        self._empty = _trimmed(self._empty, _KEPT_MISSES)
+        self._unmatched = _trimmed(self._unmatched, _KEPT_MISSES)
         self._clauses = _trimmed(self._clauses, _KEPT_CLAUSES)
 
 
@@ -198,11 +205,15 @@ def _commonest(counts: dict[Key, int], limit: int) -> list[tuple[Key, int]]:
 
 
 def _trimmed(counts: dict[Key, int], kept: int) -> dict[Key, int]:
-    """Drop the rare half when full, so the counts of rare keys are lower bounds."""
+    """Return the `kept` commonest entries if there are over twice as many, and otherwise all.
+
+    A key that was dropped starts again from 0, so the counts of rare keys are lower bounds.
+    """
     return defaultdict(int, _commonest(counts, kept)) if len(counts) > 2 * kept else counts
 
 
 def _tier(buckets: dict[int, int], nanoseconds: int) -> TierStatistics:
+    """Return one tier's figures from its total time and its logarithmic histogram of times."""
     queries = sum(buckets.values())
     histogram = [
         (round(2 ** ((bucket + 0.5) / _BUCKETS_PER_DOUBLING) / 1000, 2), count)
@@ -218,12 +229,13 @@ def _tier(buckets: dict[int, int], nanoseconds: int) -> TierStatistics:
         return None
 
     mean = round(nanoseconds / queries / 1000, 2) if queries else None
-    return TierStatistics(
-        queries, mean, percentile(0.5), percentile(0.95), percentile(0.99), histogram
-    )
+    p50, p95, p99 = map(percentile, (0.5, 0.95, 0.99))
+    return TierStatistics(queries, mean, p50, p95, p99, histogram)
 
 
 def _drifted(recent: float | None, expected: float | None, sample: int) -> bool:
+    """Return whether `recent` coverage, of `sample` searches, is clearly below `expected`."""
     if recent is None or expected is None or sample < _DRIFT_LEAST_SAMPLE:
         return False
-    return expected - recent > max(_DRIFT_MARGIN, 3 * math.sqrt(expected * (1 - expected) / sample))
+    standard_error = math.sqrt(expected * (1 - expected) / sample)
+    return expected - recent > max(_DRIFT_MARGIN, _DRIFT_STANDARD_ERRORS * standard_error)

@@ -1,4 +1,10 @@
-"""Finds near matches: the best of the documents that hold some of a query's words, but not all."""
+"""Finds near matches: the best of the documents that hold some of a query's words, but not all.
+
+A *full match* satisfies the whole query. If there are fewer than the request's `relax`, near
+matches follow them on the page. Tier 1 holds only some documents, so it may give near matches only
+if it can prove that Tier 2, which holds them all, would give the same. Documents are named by their
+*ordinals*, which are their positions in the store.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,10 +22,12 @@ from engine.tiers.plan import ConstScore, Plan, WithOptional, max_score
 from engine.tiers.preferring import preference_groups
 from engine.tiers.tantivy_tier import TantivyTier
 
-_FLAGS = 24
-"""How many words `missing` tests at once. Each takes one bit of a 32-bit float's exact range."""
+_SCORE_BITS = 24
+"""A 32-bit float holds this many bits exactly, so `missing` tests this many words in one search."""
 _THRESHOLD_GUESS = 1.0
 """The last score on a page is first guessed to be this many times the rarest word's weight."""
+_ROUNDING_MARGIN = 1.0001
+"""A bound on scores is raised by this factor, to allow for Tantivy's 32-bit sums."""
 
 
 class Unproved(Exception):
@@ -43,7 +51,8 @@ def with_near_matches(
         return tier.result(request, full)
     planner = tier.planner
     near, query = planner.near_query(request), planner.whole_query(request)
-    # A facet's count of full matches must be all that ticking its value gives.
+    # A keyword filter that has full matches gets no near ones. A facet counts full matches, and
+    # ticking one of its values must give just that many results.
     if not near.is_possible or (full.total and any(map(_is_on_keywords, near.conditions(query)))):
         return tier.result(request, full)
     start = max(0, request.offset - full.total)
@@ -78,15 +87,20 @@ class _NearMatches:
         self._near, self._boost = near, tier.boost(request)
         is_whole = len(full.ordinals) == full.total
         self._full = full.ordinals if is_whole else tier.matches(query)
+        """The ordinals of all full matches, which the near matches must leave out."""
         self._is_filtered = bool(query.excluded or near.conditions(query))
         self._are_plenty = not self._is_filtered and near.commonest - full.total >= NEAR_MATCHES
+        """Whether there are sure to be `NEAR_MATCHES` or more, so that they need no counting."""
         self._lacking: dict[int, list[str]] = {}
+        """The word that each match lacks, if `_word_by_word` has found that out already."""
 
     def best(self, wanted: int) -> Page:
-        """Return the `wanted` best, and the number of all up to `NEAR_MATCHES`.
+        """Return the `wanted` best near matches, with a total that stops at `NEAR_MATCHES`.
 
-        Tantivy scores every match of a disjunction, so the common words are first made optional,
-        as in MaxScore. That is exact if no document with those alone could reach the page.
+        Tantivy scores every match of a disjunction, which is slow. So, as in MaxScore, a first
+        search requires one of the rarest words, called the leading ones. If a document with only
+        the other words could still reach the page, the search is made again with more leading
+        words.
         """
         near, query = self._near, self._query
         if self._boost or near.has_quotes:
@@ -94,14 +108,14 @@ class _NearMatches:
         if near.is_of_two_words:
             return self._word_by_word(wanted)
         rarest = next(iter(near.scored.values()))
-        leading = self._leading(_THRESHOLD_GUESS * max_score(rarest) if wanted else math.inf)
+        leading = self._words_to_reach(_THRESHOLD_GUESS * max_score(rarest) if wanted else math.inf)
         page = self._top(near.plan(query, leading), wanted)
-        if (needed := self._needed(page, wanted)) > leading:
+        if (needed := self._words_needed(page, wanted)) > leading:
             page = self._top(near.plan(query, needed), wanted)
         return page
 
     def proved(self, wanted: int, router: Router) -> Page:
-        """Return what `best` would in Tier 2, though this is Tier 1, or raise `Unproved`."""
+        """Return Tier 1's `best` page if it is sure to be Tier 2's too, or raise `Unproved`."""
         if router.stopped:
             raise Unproved("Tier 1 has failed a check, so its bounds are not trusted")
         request, proof = self._request, PageProof(router.outside, self._near)
@@ -129,8 +143,9 @@ class _NearMatches:
             return {ordinal: unknown.copy() for ordinal in ordinals}
         lacking: dict[int, list[str]] = {ordinal: [] for ordinal in ordinals}
         among = self._tier.among(ordinals)
-        for start in range(0, len(words), _FLAGS):  # each word that is held sets a bit of the score
-            bits = {1 << at: word for at, word in enumerate(words[start : start + _FLAGS])}
+        # Each word that a document holds sets one bit of its score.
+        for start in range(0, len(words), _SCORE_BITS):
+            bits = {1 << at: word for at, word in enumerate(words[start : start + _SCORE_BITS])}
             plan: Plan = among
             for bit, word in bits.items():
                 if word.plan is not NOTHING:
@@ -164,17 +179,17 @@ class _NearMatches:
             if len(pages) == 2:
                 page = merge(pages, wanted, None)
                 page.total = min(page.total, NEAR_MATCHES)
-            elif self._needed(page, wanted) == 1:
+            elif self._words_needed(page, wanted) == 1:
                 break
         return page
 
-    def _needed(self, page: Page, wanted: int) -> int:
-        """Return how many of the rarest words are needed, judging by a page found with fewer."""
+    def _words_needed(self, page: Page, wanted: int) -> int:
+        """Return how many words must lead for an exact page, judging by a page found with fewer."""
         if page.total < NEAR_MATCHES or len(page.keys) < wanted:
             return len(self._near.scored)
-        return self._leading(page.keys[-1] if wanted else math.inf)
+        return self._words_to_reach(page.keys[-1] if wanted else math.inf)
 
-    def _leading(self, score: float) -> int:
+    def _words_to_reach(self, score: float) -> int:
         """Return a number n such that only documents with one of the n rarest words reach `score`.
 
         It is raised until those words may have enough documents to give the page and its total.
@@ -182,7 +197,7 @@ class _NearMatches:
         bounds = self._near.bounds
         enough = len(self._full) + (self._request.limit if self._are_plenty else NEAR_MATCHES)
         for leading, (holders, best_without) in enumerate(bounds, 1):
-            if holders >= enough and best_without * 1.0001 < score:
+            if holders >= enough and best_without * _ROUNDING_MARGIN < score:
                 return leading
         return len(bounds)
 
@@ -199,6 +214,7 @@ class _NearMatches:
 
 
 def _is_on_keywords(condition: Node) -> bool:
+    """Return whether a condition filters only by the values of keyword fields, or by id."""
     if isinstance(condition, Or):
         return all(map(_is_on_keywords, condition.options))
     return isinstance(condition, OneOf)

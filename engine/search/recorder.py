@@ -1,7 +1,8 @@
-"""Records the queries that an index serves, if asked to, so that it can re-tier on them.
+"""Records the queries that an index serves, so that Tier 1 can later be chosen again to suit them.
 
-Two files of JSON lines take turns, so the newest queries are kept and the size is bounded.
-Recording is best effort: a crash loses the unwritten few, and no failure here fails a search.
+Queries are appended to a file of JSON lines. When that is full it replaces the one older file, so
+the newest queries are kept and the size is bounded. Recording is best effort: a crash loses the
+unwritten few, and no failure here fails a search.
 """
 
 import json
@@ -17,7 +18,7 @@ from engine.storage.posix import locked
 
 FILE_BYTES = 16 * 2**20
 _NEWER, _OLDER, _LOCK = "recorded.jsonl", "recorded-earlier.jsonl", "recorded.lock"
-_WRITE_AT = 256
+_BATCH_QUERIES = 256
 
 logger = logging.getLogger("tiersearch")
 
@@ -41,7 +42,7 @@ class Recorder(ForkAware):
     def add(self, text: str, count: int) -> None:
         """Note that `text` was searched for `count` times."""
         self._pending.append((text, count))
-        if len(self._pending) >= _WRITE_AT:
+        if len(self._pending) >= _BATCH_QUERIES:
             self.flush()
 
     def flush(self) -> None:
@@ -58,6 +59,7 @@ class Recorder(ForkAware):
                 self._warned = True
 
     def _append(self, lines: str) -> None:
+        """Append to the newer file. If that is full, first make it the older one."""
         newer = self._root / _NEWER
         if _size(newer) + len(lines) > FILE_BYTES:
             with suppress(BlockingIOError), locked(self._root / _LOCK, wait=False):

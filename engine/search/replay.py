@@ -1,4 +1,8 @@
-"""Replays a query log, to measure Tier 1's coverage of it and each tier's latency."""
+"""Replays a query log, to measure Tier 1's coverage of it and each tier's latency.
+
+*Coverage* is the share of searches that Tier 1, the small index, answers. A *call* is the options
+that an application passes to `search`. Here it is a `Request` into which each logged text is put.
+"""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -47,7 +51,7 @@ class Replay(Statistics, frozen=True):
 
 
 def application_call(snapshot: AnySnapshot, options: dict[str, Any]) -> Request:
-    """Return a checked request with these arguments of `search`, to put each query into.
+    """Return a validated request with these options of `search`, and a placeholder for its text.
 
     Unless they are given, `syntax` and `relax` are those that the index remembers.
     """
@@ -119,6 +123,7 @@ def replay(
 
 
 def _event(snapshot: AnySnapshot, call: Request, row: tuple[str, int]) -> Event | None:
+    """Run and time the search for one text and its count. Return None if it passes a limit."""
     text, count = row
     request, started = structs.replace(call, query=text), perf_counter_ns()
     try:

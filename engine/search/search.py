@@ -1,4 +1,10 @@
-"""One search, step by step. Any doubt about Tier 1 sends the query to Tier 2."""
+"""Answers one request, from Tier 1 if that is provably safe, and otherwise from Tier 2.
+
+Tier 2 holds every document, and Tier 1 is a small part of it. The *router* proves that a query's
+*full matches*, which satisfy all of it, are all in Tier 1. *Near matches* hold only some of its
+words. They are added when there are fewer full matches than the request's `relax`. On a connected
+client, Tier 1 is a local copy and Tier 2 is a server.
+"""
 
 from contextlib import suppress
 
@@ -17,11 +23,11 @@ from engine.search.snapshot import AnySnapshot
 from engine.tiers.page import Page
 from engine.tiers.tantivy_tier import TantivyTier
 
-_UNCHECKED = Check.NONE
+_UNCHECKED = Check.NONE  # an enum's members are slow to look up
 
 
 def search(snapshot: AnySnapshot, request: Request) -> tuple[SearchResult, Check]:
-    """Answer a checked request. Return the result, and how Tier 1's part in it was verified.
+    """Answer a validated request. Return the result, and how Tier 1's part in it was verified.
 
     1. If the router proves that every full match is in Tier 1, find them there.
     2. If they are fewer than `relax`, add near matches, provided that Tier 1 can prove them.
@@ -57,7 +63,7 @@ def search(snapshot: AnySnapshot, request: Request) -> tuple[SearchResult, Check
 def relax_in_tier1(
     snapshot: AnySnapshot, router: Router, request: Request, full: Page
 ) -> SearchResult:
-    """Return too few full matches with near ones after them, or raise `Unproved`."""
+    """Add Tier 1's near matches to `full`. Raise `Unproved` if Tier 2's answer might differ."""
     if should_try_correction(snapshot.planner, request, full.total):
         raise Unproved("the text may be misspelt, and correcting it takes the whole corpus")
     if snapshot.server and snapshot.generation.manifest.format < 4:

@@ -1,4 +1,9 @@
-"""Runs an index's searches on its newest snapshot, and times, counts and records each one."""
+"""Runs an index's searches on its newest snapshot, and times, counts and records each one.
+
+A *snapshot* is the index as one write left it, opened for searching. *Traffic* is the searches that
+count in the statistics. *Re-tiering* is choosing the documents of Tier 1, the small index, again.
+Each build or re-tiering makes a *forecast* of the share of traffic that Tier 1 will answer.
+"""
 
 from time import perf_counter_ns
 from typing import Generic, Protocol
@@ -24,7 +29,7 @@ class Recording(Protocol):
 
 
 def is_forecast(snapshot: AnySnapshot, request: Request) -> bool:
-    """Return whether a request is of the call that the index's forecast was made for."""
+    """Return whether a request has the options that the index's forecast was made for."""
     return request.relax == snapshot.generation.manifest.settings.relax and not request.prefix
 
 
@@ -115,6 +120,7 @@ class Searcher(Generic[Tier2]):
         self.follower.close()
 
     def _notice_retiering(self, snapshot: AnySnapshot) -> None:
+        """Restart the measure of recent coverage if Tier 1 has been rebuilt since the last call."""
         built_in = snapshot.generation.manifest.tier1_built_in
         if built_in != self._tier1_built_in:
             self._tier1_built_in = built_in

@@ -1,4 +1,9 @@
-"""Opens everything that a search reads from one generation, as a snapshot that never changes."""
+"""Opens everything that a search reads from one generation, as a snapshot that never changes.
+
+A *generation* is the files of an index after one write. Tier 2 holds every document. Tier 1 is a
+small part of it, and the *router* decides which queries it can answer. The *lexicon* gives each
+term's counts, and the *planner* turns a request into what a tier searches for.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -98,7 +103,8 @@ class Snapshot(Generic[Tier2]):
     def _verify_tier1(self, intact: set[_Identity]) -> None:
         """Verify the checksums of Tier 1's files, except those already known to be `intact`.
 
-        Every clause was complete when it was written, and stays so while the bytes are the same.
+        Tier 1 had all the documents that it should when it was written. It still has them if its
+        bytes are the same.
         """
         generation = self.generation
         files = {}
@@ -123,8 +129,9 @@ def open_snapshot(
     """Open a generation that holds both tiers."""
     caller = ClusterCaller(workers) if workers and workers.remote else Caller()
     store = generation.store
-    if generation.manifest.contents.fields.language:  # as a search box's index has
-        import_module("rapidfuzz")  # or the first search that needs correction would stall
+    if generation.manifest.contents.fields.language:
+        # Such an index is likely to correct spelling. Import now, or its first correction stalls.
+        import_module("rapidfuzz")
     try:
         shards = list(map(Shard, generation.shard_folders(2), count()))
     except StorageError as error:

@@ -1,8 +1,9 @@
 """Suggests logged queries for a text that is being typed.
 
-The index stores the log's frequent queries, commonest first, and no write but a re-tiering changes
-that list. Whether each has a full match is worked out for each generation: by an index in a folder
-when it is first wanted, and for a client by the server, which leaves the others out of the copy.
+The index stores the log's frequent queries, commonest first. That list changes only when Tier 1 is
+chosen again. A query is suggested only if it has a match, which any write can change. A local index
+finds that out when the query is first wanted. For a connected client the server does, and leaves
+the queries without a match out of the client's copy.
 """
 
 from bisect import bisect_left
@@ -43,7 +44,7 @@ def stored_suggestions(generation: Generation) -> tuple[str, ...]:
 
 
 def first_match(tier2: TantivyTier, text: str, syntax: bool) -> int | None:
-    """Return the ordinal of one full match of `text`, or None if it has none."""
+    """Return the store position (ordinal) of one match of `text`, or None if it has none."""
     request = Request(text, 1, syntax=syntax)
     try:
         page = tier2.full_matches(request, tier2.planner.prepare(request))
@@ -65,6 +66,7 @@ class Suggester:
         return list(islice(filter(self._has_match, self._candidates(_folded(text))), limit))
 
     def _has_match(self, text: str) -> bool:
+        """Return whether a stored query matches any document now."""
         tier2 = self._tier2
         if not isinstance(tier2, TantivyTier):  # the server has checked them for the copy
             request = Request(text, 0, syntax=self._syntax)

@@ -1,9 +1,10 @@
 """The arithmetic that makes every Tantivy index score with the whole corpus's statistics.
 
 Tantivy scores a term as `weight * tf / (tf + k1 * (1 - b + b * length / mean))` in 32-bit floats,
-taking `weight` and `mean` from the index searched. A boost corrects the weight and ballast
-corrects the mean. Both are chosen so that the rounded results are *equal*, not merely close:
-scores then agree to the last bit, and no rounding can reorder two hits.
+taking `weight` and `mean` from the index searched. A boost corrects the weight. *Ballast*, which is
+filler documents that no search finds, corrects the mean. Both are chosen so that the rounded
+results are *equal*, not merely close: scores then agree to the last bit, and no rounding can
+reorder two hits.
 """
 
 import ctypes
@@ -18,6 +19,7 @@ _FLOAT, _BITS = Struct("f"), Struct("I")
 # Storing a number in an array of 32-bit floats rounds it, several times faster than `f32`.
 _floats = array("f", [0, 0, 0]).__copy__
 _NUDGES = sorted(range(-24, 25), key=abs)
+"""The steps from a wanted weight to the neighbouring floats that `boosts` tries, nearest first."""
 NOISE = 5e-7
 """How far apart, relatively, rounding can put two equal scores whose weights are not exact."""
 
@@ -53,6 +55,7 @@ class Totals(Record, frozen=True):
 
 def weight(frequencies: Iterable[int], documents: int) -> float:
     """Return the weight that Tantivy gives a term, or a phrase, with these document frequencies."""
+    # This is (k1 + 1) * sum(ln(1 + (N - n + 0.5) / (n + 0.5))), rounded at each step as in Tantivy.
     f = _floats()
     for frequency in frequencies:
         f[1], f[2] = documents - frequency, frequency
@@ -108,6 +111,7 @@ def boosts(wanted: float, own_weights: Sequence[float]) -> tuple[tuple[float, ..
 
 
 def _bits(value: float) -> int:
+    """Return a 32-bit float's bits as an integer. Adding 1 to them gives the next float."""
     bits: int = _BITS.unpack(_FLOAT.pack(value))[0]
     return bits
 

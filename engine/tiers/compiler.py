@@ -1,11 +1,16 @@
-"""Compiles plans to Tantivy's queries, in such a way that every shard adds up the same score."""
+"""Compiles plans to Tantivy's queries, in such a way that every shard adds up the same score.
+
+A *plan* is a query tree whose parts carry their weights in the whole corpus, and a *shard* is one
+Tantivy index. Scores must agree to the last bit, so queries are nested to fix the order in which
+floats are added.
+"""
 
 from tantivy import FieldType, Occur, Query, Schema, Searcher
 
 from engine.caching import MB, Cache
 from engine.queries.tree import EVERYTHING, And, OneOf, Or, Phrase, Prefix, Range
 from engine.tiers.plan import (
-    MOST_WORDS,
+    LONGEST_SUM,
     AllOf,
     AllTerms,
     AnyOf,
@@ -31,16 +36,18 @@ from engine.tiers.segments import ID, STARTS, TEXT, TITLE, TITLE_TERMS
 
 _MUST, _SHOULD, _MUST_NOT = Occur.Must, Occur.Should, Occur.MustNot
 _term, _boosted, _boolean = Query.term_query, Query.boost_query, Query.boolean_query
-_fixed, _EMPTY = Query.const_score_query, Query.empty_query()
+_constant, _EMPTY = Query.const_score_query, Query.empty_query()
 # A set of terms is first compiled to an automaton, which costs as much as this many lookups.
 _FEW_VALUES = 120
 _LEAF_BYTES = 200
+"""The estimated size of a compiled query, for each term in it."""
 
 
 class Compiler(Cache[Plan, Query]):
-    """Maps a plan to its query in one shard. The queries of words and keywords are kept."""
+    """Maps a plan to its query in one shard. Queries for words and keywords are cached."""
 
     def __init__(self, schema: Schema, searcher: Searcher, number: int, ballast: bool) -> None:
+        """`number` is the shard's. `ballast` says if it has filler documents to leave out."""
         super().__init__(3 * MB)
         self._schema, self._searcher, self._shard_number = schema, searcher, number
         self._one_segment, self._has_ballast = searcher.num_segments == 1, ballast
@@ -50,7 +57,7 @@ class Compiler(Cache[Plan, Query]):
         if type(plan) is Bonus:
             return self.keep(plan, self._bonus(plan), _LEAF_BYTES)
         if type(plan) is ConstScore:
-            return _fixed(self[plan.plan], plan.score)
+            return _constant(self[plan.plan], plan.score)
         if isinstance(plan, WithOptional):
             clauses = [(_MUST, self[plan.plan])]
             for each in plan.optional:
@@ -65,7 +72,7 @@ class Compiler(Cache[Plan, Query]):
         if type(plan) is OneOf and len(plan.values) <= _FEW_VALUES:
             schema, column, values = self._schema, plan.column, plan.values
             any_ = [(_SHOULD, _term(schema, column, value, "basic")) for value in values]
-            query = _fixed(any_[0][1] if len(any_) == 1 else _boolean(any_), 0.0)
+            query = _constant(any_[0][1] if len(any_) == 1 else _boolean(any_), 0.0)
             size = _LEAF_BYTES * len(values) + 2 * sum(map(len, values))
             return query if column == ID else self.keep(plan, query, size)
         if type(plan) is Term:
@@ -73,15 +80,16 @@ class Compiler(Cache[Plan, Query]):
             boost = plan.weight.boosts[self._shard_number]
             return self.keep(plan, query if boost == 1 else _boosted(query, boost), _LEAF_BYTES)
         if type(plan) is AllTerms:
-            return self.keep(plan, self._words(plan.terms), _LEAF_BYTES * len(plan.terms))
+            return self.keep(plan, self._all_terms(plan.terms), _LEAF_BYTES * len(plan.terms))
         if type(plan) is TitleFirst:
             return self._title_first(plan)
-        query = self._compile(plan)
+        query = self._compile_other(plan)
         if type(plan) in (BestOf, WidePrefix) or (type(plan) is AllOf and _is_of_words(plan)):
             self.keep(plan, query, _LEAF_BYTES * sum(1 for _ in leaves(plan)))
         return query
 
     def _bonus(self, bonus: Bonus) -> Query:
+        """Compile a bonus. Return the empty query for a title term that this shard lacks."""
         plan = bonus.plan
         if type(plan) is Phrase:
             query = Query.phrase_query(self._schema, TEXT, list(plan.terms))
@@ -89,19 +97,21 @@ class Compiler(Cache[Plan, Query]):
             query = self[plan]
         elif self._searcher.doc_freq(TITLE_TERMS, plan.term):
             query = _term(self._schema, TITLE_TERMS, plan.term, "basic")
-        else:  # as it is for most pairs of words
+        else:  # most pairs of words are in no title
             return _EMPTY
-        return _fixed(query, bonus.score)
+        return _constant(query, bonus.score)
 
     def _title_first(self, plan: TitleFirst) -> Query:
+        """Compile a plan so that a title with one of its keys scores above every other match."""
         query = self[plan.plan]
         for key in plan.keys:
-            if self._searcher.doc_freq(TITLE, key):  # as it is for few queries
-                title = _fixed(_term(self._schema, TITLE, key, "basic"), lift(plan.plan))
+            if self._searcher.doc_freq(TITLE, key):  # few queries are the title of a document
+                title = _constant(_term(self._schema, TITLE, key, "basic"), lift(plan.plan))
                 query = _boolean([(_MUST, query), (_SHOULD, title)])
         return self.keep(plan, query, _LEAF_BYTES) if plan.plan in self else query
 
-    def _words(self, terms: list[Term]) -> Query:
+    def _all_terms(self, terms: list[Term]) -> Query:
+        """Compile a conjunction of two or more terms, whose scores are added in the order given."""
         one, two = terms[0], terms[1]
         clauses = [(_MUST, self[one]), (_MUST, self[two])]
         shard_number = self._shard_number
@@ -119,7 +129,8 @@ class Compiler(Cache[Plan, Query]):
             clauses.append((_MUST, self[term]))
         return _boolean(clauses)
 
-    def _compile(self, plan: Plan) -> Query:
+    def _compile_other(self, plan: Plan) -> Query:
+        """Compile the kinds of plan that `__missing__` has no fast path for."""
         schema = self._schema
         match plan:
             case Phrase(terms):
@@ -139,7 +150,7 @@ class Compiler(Cache[Plan, Query]):
             case WeightedPhrase(terms, weight):
                 return _boosted(self[Phrase(terms)], weight.boosts[self._shard_number])
             case ShortPrefix(start):
-                return _fixed(_term(schema, STARTS, start, "basic"), 1.0)
+                return _constant(_term(schema, STARTS, start, "basic"), 1.0)
             case BestOf(options):
                 number = self._shard_number
                 held = [self[o] for o in options if type(o) is not Term or o.frequencies[number]]
@@ -150,9 +161,10 @@ class Compiler(Cache[Plan, Query]):
             case WidePrefix(prefix, common):
                 return _boolean([(_MUST, self[prefix]), (_SHOULD, self[common])])
             case _:
-                return _fixed(self._condition(plan), 0.0)
+                return _constant(self._condition(plan), 0.0)
 
     def _condition(self, plan: Plan) -> Query:
+        """Compile a plan that selects documents without scoring them, such as a filter."""
         schema = self._schema
         match plan:
             case OneOf(column, values):
@@ -188,7 +200,7 @@ def _in_pairs(occur: Occur, queries: list[Query]) -> Query:
     Tantivy adds up three or more scores in an order that depends on the segment, and float
     addition is not associative. A sum of two is the same in either order.
     """
-    if len(queries) > MOST_WORDS:
+    if len(queries) > LONGEST_SUM:
         half = len(queries) // 2
         queries = [_in_pairs(occur, queries[:half]), _in_pairs(occur, queries[half:])]
     elif not queries:

@@ -1,6 +1,11 @@
-"""What the whole corpus says about each term, looked up once for each snapshot.
+"""Looks up each term's document counts and BM25 weight in the whole corpus, and caches them.
 
-Counts are of live documents, so scores depend on the documents alone and not on past writes.
+Tier 2 holds every document, and Tier 1 is a small part of it. Each is made of *shards*, which are
+Tantivy indexes. A shard weighs a term by its *own* counts, so a `Weight` has a boost for each shard
+that turns that into the corpus's weight.
+
+A term's *count* is of live documents, so scores do not depend on past writes. Its *frequency* in a
+shard is Tantivy's figure, which includes deleted documents.
 """
 
 from collections import Counter
@@ -19,6 +24,7 @@ from engine.tiers.tier import Vocabulary
 Weighted = Term | WeightedPhrase
 
 LISTED_COMPLETIONS = 64
+"""How many completions of a prefix are asked for. A shorter list than this is complete."""
 UNKNOWN = -1
 """A term's count in a Tier 1 that cannot be read."""
 
@@ -52,7 +58,7 @@ class Lexicon(Cache[str, Term]):
         except StorageError:
             in_tier1 = UNKNOWN
         frequencies += [0] * (len(self._sizes) - len(frequencies))
-        key = *frequencies, count  # which most rare terms share with others
+        key = *frequencies, count  # most rare terms have the same figures as others
         weight = self._weights.get(key)
         if weight is None:
             own = list(map(getitem, self._own, frequencies))
@@ -113,5 +119,6 @@ def live_count(tier: Sequence[Vocabulary], term: str, frequencies: list[int]) ->
 
 
 def _weight(value: float, own: Sequence[float]) -> Weight:
+    """Return the `Weight` that brings each shard's `own` weight to `value`."""
     boosts, exact = bm25.boosts(value, own)
     return Weight(boosts, exact, value)

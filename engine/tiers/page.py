@@ -10,7 +10,7 @@ from engine.tiers import bm25
 
 
 class Order(Struct, frozen=True, gc=False):
-    """By the value in a column or, if it `weighs`, by the score weighed with that value."""
+    """An order of matches: by a column's value or, if it `weighs`, by the score weighed with it."""
 
     column: str
     descending: bool = True
@@ -23,12 +23,14 @@ class Page(Struct, gc=False):
     total: int
     keys: Sequence[Any]
     ordinals: Sequence[int]
+    """Each match's position in the document store."""
 
 
 def merge(pages: Sequence[Page], wanted: int, order: Order | None, exact: bool = True) -> Page:
-    """Order hits by key, then by ordinal. Documents without a value to sort by come last.
+    """Merge pages into one of the first `wanted` hits, ordered by key and then by ordinal.
 
-    Unless the shards' scores are `exact`, those that rounding may have parted count as tied.
+    Documents without a value to sort by come last. Unless the shards' scores are `exact`, those
+    that differ by no more than rounding count as tied.
     """
     hits = [hit for page in pages for hit in zip(page.keys, page.ordinals, strict=True)]
     if not exact and (order is None or order.weighs):

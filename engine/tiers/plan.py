@@ -1,7 +1,8 @@
-"""Plans: queries whose parts carry their weights in the whole corpus. A tier scores a plan.
+"""Defines plans: query trees whose parts carry their BM25 weights in the whole corpus.
 
-Filters and exclusions score nothing, so they stay the nodes that the parser made. A plan can be
-sent to another process.
+A *shard* is one Tantivy index. Every shard that searches for a plan gives a document the same
+score. Filters and exclusions score nothing, so they stay the nodes that the parser made. A plan can
+be sent to another process.
 """
 
 import math
@@ -11,7 +12,7 @@ from msgspec import Struct
 
 from engine.queries.tree import Node, Prefix
 
-MOST_WORDS = 8
+LONGEST_SUM = 8
 """The most scores that are added up one after another. More are added up in halves."""
 
 
@@ -56,7 +57,7 @@ class ConstScore(Struct, frozen=True, eq=False, gc=False):
 
 
 class Bonus(ConstScore, frozen=True, eq=False, gc=False):
-    """A constant score for where a query's words stand. It has no filters, so it can be kept."""
+    """A constant score for where a query's words stand. It has no filters, so shards cache it."""
 
     needs: tuple[Node, ...]
     """The words that a document must hold to earn it."""
@@ -82,7 +83,7 @@ class WidePrefix(Struct, frozen=True, eq=False, gc=False):
 
 
 class AllTerms(Struct, frozen=True, eq=False, gc=False):
-    """The usual query: from two to `MOST_WORDS` required terms, rarest first."""
+    """The usual query: from two to `LONGEST_SUM` required terms, rarest first."""
 
     terms: list[Term]
 
@@ -112,9 +113,10 @@ class WithOptional(Struct, frozen=True, eq=False, gc=False):
 
 
 class WithBonuses(WithOptional, frozen=True, eq=False, gc=False):
-    """A query's words with their bonuses. It has no filters, so it can be kept."""
+    """A query's words with their bonuses. It has no filters, so shards cache it."""
 
     words: int
+    """The number of words, from which a cache estimates the size of the compiled query."""
 
 
 class TitleFirst(Struct, frozen=True, eq=False, gc=False):
@@ -185,7 +187,7 @@ def is_exact(plan: Plan) -> bool:
 
 
 def max_score(plan: Plan) -> float:
-    """Return a score that no match exceeds, the lifts of titles and whole words aside."""
+    """Return a score that no match exceeds, before any `lift` for a title or a whole word."""
     if type(plan) is Term:  # as it mostly is, and `match` is slow
         return plan.weight.value
     match plan:

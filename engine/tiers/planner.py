@@ -1,4 +1,10 @@
-"""Turns a request into a plan: what its text and filters match, and how the matches are ranked."""
+"""Turns a request into a plan: what its text and filters match, and how the matches are ranked.
+
+A *plan* is a query tree whose parts carry their BM25 weights, ready for either tier to search.
+*Full matches* satisfy the whole query, and *near matches* hold only some of its words. A *search
+box* request is one with `relax`, which adds near matches and bonus scores, or with `prefix`, which
+takes the last word to be unfinished.
+"""
 
 from functools import partial
 from typing import Any
@@ -29,13 +35,13 @@ class Prepared(Struct, eq=False, gc=False):
     plan: Plan
     """The full matches, with their ranking."""
     parsed: Parsed | None = None
-    """It is there with `relax` or `prefix`."""
+    """The parser's output. It is kept only with `relax` or `prefix`."""
     scoring: Scoring | None = None
-    """It is there with `relax`, if a full match is possible."""
+    """The words' scores and bonuses. It is set only with `relax`, if a full match is possible."""
     near: NearQuery | None = None
     """Worked out when near matches are first needed."""
     route: tuple[object, Any] = None, None
-    """Where the router keeps its verdict, after a mark of its own."""
+    """The router's cached verdict, after a tag by which the router tells that it is still valid."""
 
 
 class Planner:
@@ -57,12 +63,12 @@ class Planner:
         key = text if is_usual else (text, request.syntax, request.prefix, request.relax > 0)
         if (prepared := self._prepared.get(key)) is None:
             if is_search_box:
-                prepared = self._for_search_box(request)
+                prepared = self._prepare_search_box(request)
             elif (terms := self.parser.words(text)) is not None:
-                prepared = self._plain(And(tuple(dict.fromkeys(terms))), text)
+                prepared = self._prepare_plain(And(tuple(dict.fromkeys(terms))), text)
             else:
                 parsed = self.parser.read(text, request.syntax)
-                prepared = self._plain(parsed.query, parsed.text)
+                prepared = self._prepare_plain(parsed.query, parsed.text)
             size = 1200 + 150 * len(text) if is_search_box else 500 + 30 * len(text)
             self._prepared.keep(key, prepared, size)
         return prepared
@@ -97,20 +103,25 @@ class Planner:
         """Return the condition of each checked filter. They are kept, so asking again is cheap."""
         return tuple([self._conditions[name, *plain] for name, plain in filters.items()])
 
-    def _plain(self, query: And, text: str) -> Prepared:
+    def _prepare_plain(self, query: And, text: str) -> Prepared:
+        """Plan a query for plain BM25 ranking, with documents whose title is `text` first."""
         return Prepared(query, self._title_first(self.plan(query), text))
 
-    def _for_search_box(self, request: Request) -> Prepared:
+    def _prepare_search_box(self, request: Request) -> Prepared:
+        """Parse and plan a request that has `relax` or `prefix`.
+
+        If the last word is unfinished, documents that hold it as a whole word rank above the rest.
+        """
         parsed = self.parser.read(request.query, request.syntax, request.prefix)
         query, words = parsed.query, parsed.words
         if (plan := self.plan(query)) is NOTHING:
             return Prepared(query, plan, parsed)
         scoring = self._scorer.scoring(parsed) if request.relax else None
-        plan = self._scored(plan, query, scoring)
+        plan = self._with_scoring(plan, query, scoring)
         if words and words[-1].finished and not self._is_only_a_stem(words[-1]):
-            query = self._finished(request, parsed)
+            query = self._finished_query(request, parsed)
             if (whole := self.plan(query)) is not NOTHING:
-                whole = self._title_first(self._scored(whole, query, scoring), parsed.text)
+                whole = self._title_first(self._with_scoring(whole, query, scoring), parsed.text)
                 return Prepared(parsed.query, WholeWordFirst(plan, whole), parsed, scoring)
         return Prepared(parsed.query, self._title_first(plan, parsed.text), parsed, scoring)
 
@@ -123,7 +134,7 @@ class Planner:
         holders = sum(lexicon[form].count for form in forms if stem(form[:-1]) == start)
         return holders >= lexicon[start].count
 
-    def _finished(self, request: Request, parsed: Parsed) -> And:
+    def _finished_query(self, request: Request, parsed: Parsed) -> And:
         """Return the query as it would be if its last word ended where the text does."""
         last, query = parsed.words[-1], parsed.query
         if not last.finished or last.node not in query.required:
@@ -131,8 +142,11 @@ class Planner:
         parts = (last.finished if part == last.node else part for part in query.required)
         return And(tuple(dict.fromkeys(parts)), query.excluded)
 
-    def _scored(self, plan: Plan, query: And, scoring: Scoring | None) -> Plan:
-        """Add any bonuses. Small words then add nothing, and a repeated word counts each time."""
+    def _with_scoring(self, plan: Plan, query: And, scoring: Scoring | None) -> Plan:
+        """Return the plan with the search box's scoring, if there is one.
+
+        That adds the bonuses. Stop words then score nothing, and a repeated word counts each time.
+        """
         if scoring is None:
             return plan
         changed = {
@@ -147,6 +161,7 @@ class Planner:
         return WithBonuses(plan, bonuses, len(query.required)) if bonuses else plan
 
     def _title_first(self, plan: Plan, text: str) -> Plan:
+        """Return the plan, changed so that documents whose title is `text` rank first."""
         if not (self.fields.title and text) or plan is NOTHING:
             return plan
         if self._has_plurals:
@@ -158,7 +173,7 @@ def narrowed(plan: Plan, required: tuple[Plan, ...], excluded: tuple[Plan, ...] 
     """Return the matches of a plan that meet some more conditions, with the same scores."""
     if plan is NOTHING or not (required or excluded):
         return plan
-    if type(plan) is WholeWordFirst:  # which a shard searches faster than anything around it
+    if type(plan) is WholeWordFirst:  # keep it outermost, where a shard has a fast path for it
         parts = (narrowed(part, required, excluded) for part in (plan.begun, plan.finished))
         return WholeWordFirst(*parts)
     return AllOf((plan, *required), excluded)

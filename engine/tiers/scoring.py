@@ -1,7 +1,9 @@
-"""The search box's score: BM25 for each word of a query, and bonuses for where the words stand.
+"""Works out how a query with `relax` is scored: BM25 for each word, plus bonuses.
 
-A bonus is a constant, so both tiers give the same. Each is a share of the idf of its words.
-docs/relevance.md has the formula and a worked example.
+A *bonus* is a constant that a document earns for a word in its title, for two words side by side,
+or for a word in the form that was typed. Each is a share of the idf of its words, so it is the same
+in both tiers. *Small words* are stop words, which do not score. A *plan* is a query whose parts
+carry their weights. docs/relevance.md has the formula and a worked example.
 """
 
 from collections import Counter
@@ -23,6 +25,7 @@ from engine.tiers.bm25 import K1_PLUS_1
 from engine.tiers.plan import BestOf, Bonus, InTitle, Plan, Term, leaves, max_score
 from engine.tiers.weigher import Weigher
 
+# The size of each bonus, as a share of its word's idf, or of the mean idf of its pair of words.
 WORD_IN_TITLE = 0.3
 PAIR_IN_TITLE = 0.5
 PAIR_IN_TEXT = 0.3
@@ -38,7 +41,7 @@ MOST_WORDS = 64
 """Of a longer query, only the rarest words earn bonuses and make near matches."""
 MOST_COMPLETIONS = 4
 """The commonest completions of an unfinished word earn its bonuses."""
-_STEPS = 1024
+_BONUS_STEPS = 1024
 """A bonus is rounded to a multiple of 1/1024, so that bonuses add up exactly in any order."""
 _idf = attrgetter("idf")
 
@@ -53,16 +56,17 @@ class WeighedWord(Struct, eq=False, gc=False):
     idf: float
     is_small: bool
     pieces: tuple[str, ...]
-    """Its terms as they stand among a document's, if it is spelt as it was typed."""
+    """The terms that a document has in a row for it, as it was typed. `insulin-like` has two."""
     first_terms: tuple[str, ...]
-    """What may stand after the word before it: its first piece, or a completion."""
+    """The terms by which it can be the second word of a pair: its first piece, or a completion."""
     start: str
     """The start of an unfinished word, or empty."""
     pair_needs: tuple[Node, ...]
     """Its node if a document must hold the whole word to earn a pair's bonus, or else nothing."""
     in_title: Bonus | None
+    """The bonus for having it in the title."""
     as_typed: Bonus | None
-    """For the form that was typed, if it is the query's only word."""
+    """The bonus for the form that was typed, at its size for a query of one word."""
 
 
 class Scoring(Struct, gc=False):
@@ -74,7 +78,7 @@ class Scoring(Struct, gc=False):
     """The words that count, rarest first, each with its plan weighed by its repeats."""
     bonuses: list[Bonus]
     for_full_matches: list[Bonus]
-    """The bonuses for pairs with a small word, such as `vitamin a`."""
+    """The bonuses that near matches do not earn: for pairs with a small word, as in `vitamin a`."""
 
 
 class Scorer:
@@ -85,7 +89,7 @@ class Scorer:
         self._has_titles = bool(fields.title) and fields.layout >= 4
         self._has_forms = bool(fields.language) and fields.analyzer.keeps_written
         self._is_small = small_word_test(fields.language)
-        self._words = Memo(self._weighed, 2 * MB, lambda word, _: 900 + 8 * len(word.typed))
+        self._words = Memo(self._weigh, 2 * MB, lambda word, _: 900 + 8 * len(word.typed))
 
     def scoring(self, parsed: Parsed) -> Scoring:
         """Return the scoring of a parsed query."""
@@ -116,7 +120,7 @@ class Scorer:
             pairs.sort(key=lambda pair: -min(word.idf * (word in scored) for word in pair))
         for one, two in pairs[:MOST_PAIRS]:
             if one.idf and two.idf and one.pieces:
-                self._add_pair(scoring, one, two)
+                self._add_pair_bonuses(scoring, one, two)
         return scoring
 
     def _make_ties_exact(self, scored: dict[WeighedWord, Plan]) -> None:
@@ -128,9 +132,10 @@ class Scorer:
                 reweighed = self._lexicon.reweighed(terms, *values)
                 alike = dict[Plan, Plan](zip(terms, reweighed, strict=True))
                 for word, plans in options.items():
-                    scored[word] = _any_of([alike.get(plan, plan) for plan in plans])
+                    scored[word] = _best_of([alike.get(plan, plan) for plan in plans])
 
-    def _add_pair(self, scoring: Scoring, one: WeighedWord, two: WeighedWord) -> None:
+    def _add_pair_bonuses(self, scoring: Scoring, one: WeighedWord, two: WeighedWord) -> None:
+        """Add to `scoring` the bonuses for two words side by side, in the text and in the title."""
         scored, left = scoring.scored, one.pieces[-1]
         mean = (one.idf * (one in scored) + two.idf * (two in scored)) / 2
         if not (mean and two.first_terms):
@@ -138,34 +143,36 @@ class Scorer:
         neighbours = list(product([left], two.first_terms))
         needs, is_telling = one.pair_needs + two.pair_needs, one in scored and two in scored
         if is_telling:
-            in_text = _any_of(list(map(Phrase, neighbours)))
+            in_text = _best_of(list(map(Phrase, neighbours)))
             scoring.bonuses.append(bonus(in_text, PAIR_IN_TEXT * mean, needs))
         if self._has_titles:
             options: list[Plan] = list(map(InTitle, map(pair_term, neighbours)))
             if two.start:
                 options.append(InTitle(pair_term((left, two.start)), is_prefix=True))
             bonuses = scoring.bonuses if is_telling else scoring.for_full_matches
-            bonuses.append(bonus(_any_of(options), PAIR_IN_TITLE * mean, needs))
+            bonuses.append(bonus(_best_of(options), PAIR_IN_TITLE * mean, needs))
 
-    def _weighed(self, word: Word) -> WeighedWord:
+    def _weigh(self, word: Word) -> WeighedWord:
+        """Work out all that scoring needs of one word, whatever query it is in."""
         node, plan = word.node, self._weigher.plan(word.node)
         idf = 0.0 if plan is NOTHING else max_score(plan) / K1_PLUS_1
         is_small = not word.finished and self._is_small(word.typed)
         terms, pieces = self._terms(node), self._pieces(word.finished or node)
-        start = _start(node) if word.finished else ""
+        start = _prefix_of(node) if word.finished else ""
         completions = map(self._stem_of, terms) if start else ()
         first_terms = tuple(dict.fromkeys([*pieces[:1], *completions]))
         in_title = as_typed = None
         if self._has_titles and terms:
             options: list[Plan] = [InTitle(term) for term in dict.fromkeys(terms)]
-            in_title = bonus(_any_of(options), WORD_IN_TITLE * idf, (node,))
+            in_title = bonus(_best_of(options), WORD_IN_TITLE * idf, (node,))
         if self._has_forms and word.typed.isalpha():
-            as_typed = self._as_typed(word, idf)
+            as_typed = self._typed_form_bonus(word, idf)
         needs = (node,) if len(pieces) == 1 and not start else ()
         pairing = pieces, first_terms, start, needs
         return WeighedWord(word.typed, node, plan, idf, is_small, *pairing, in_title, as_typed)
 
-    def _as_typed(self, word: Word, idf: float) -> Bonus | None:
+    def _typed_form_bonus(self, word: Word, idf: float) -> Bonus | None:
+        """Return the bonus for holding a word as it was typed, not only its stem, or None."""
         form = word.typed.lower() if word.typed.isascii() else unaccent(word.typed)
         stem = self._analyzer.stem(form)
         if stem not in self._terms(word.finished or word.node):  # a synonym has replaced it
@@ -191,9 +198,11 @@ class Scorer:
                 return []
 
     def _stem_of(self, term: str) -> str:
+        """Return the stem of a term that marks a written form. Any other term stays as it is."""
         return self._analyzer.stem(term[:-1]) if term.endswith(WRITTEN) else term
 
     def _pieces(self, node: Node) -> tuple[str, ...]:
+        """Return the terms that stand in a row for a word's first spelling, or () if unknown."""
         match node:
             case str():
                 return (node,) if node.isalpha() else self._analyzer.halves(node) or (node,)
@@ -207,14 +216,15 @@ class Scorer:
 
 def bonus(plan: Plan, score: float, needs: tuple[Node, ...]) -> Bonus:
     """Return a bonus for the matches of a plan, rounded so that sums of bonuses are exact."""
-    return Bonus(plan, round(score * _STEPS) / _STEPS, needs)
+    return Bonus(plan, round(score * _BONUS_STEPS) / _BONUS_STEPS, needs)
 
 
-def _any_of(options: list[Plan]) -> Plan:
+def _best_of(options: list[Plan]) -> Plan:
     return options[0] if len(options) == 1 else BestOf(tuple(options))
 
 
-def _start(node: Node) -> str:
+def _prefix_of(node: Node) -> str:
+    """Return the prefix that an unfinished word's node asks for, or an empty text."""
     while isinstance(node, Or):
         node = node.options[0]
     return node.start if isinstance(node, Prefix) else ""

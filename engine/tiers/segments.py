@@ -27,14 +27,16 @@ TITLE = "title"
 TITLE_TERMS = "title_terms"
 """From layout 4: the `title_terms` of each document's title. TITLE then has `plural_key` too."""
 STARTS = "starts"
-"""From layout 3: how each term that a document has in TEXT begins."""
+"""From layout 3: the short prefixes of each document's terms, as `is_start` defines them."""
 BALLAST = 2**32 - 1
 """The ordinal of every ballast document, above any real one."""
 META = "meta.json"
 LOCK_FILES = (".tantivy-meta.lock", ".tantivy-writer.lock")
 _ORDINALS = ".ordinals"
 _BLOCK = 2**16
-# A varint for the number of fields, then a varint offset of 0, then field number 0.
+"""How many documents' ordinals are read from Tantivy in one call."""
+# Matches a postings file's table of fields if TEXT is the first.
+# That is a varint for the number of fields, then a varint offset of 0, then field number 0.
 _TEXT_IS_FIRST = re.compile(rb"[\x00-\x7f]*[\x80-\xff]\x80\x00{4}")
 
 
@@ -100,9 +102,9 @@ def open_index(folder: Path) -> tantivy.Index:
 def open_searcher(folder: Path) -> tuple[tantivy.Schema, tantivy.Searcher]:
     """Return an index's schema and a searcher, opened through a private folder of links.
 
-    Once open, a searcher has mapped all that it needs.
-    Even a reader takes a lock file, and a thread of Tantivy's takes it again a moment later. In
-    the index's own folder, a child forked in that moment would keep every other reader out.
+    Even a reader takes a lock file, and a thread of Tantivy's takes it again a moment later. In the
+    index's own folder, a child forked in that moment would keep every other reader out. The links
+    can be removed at once, since an open searcher has mapped all that it needs.
     """
     try:
         private = tempfile.TemporaryDirectory(prefix="tiersearch-", ignore_cleanup_errors=True)
@@ -135,6 +137,7 @@ def open_segment(
 
 
 def _searcher(folder: Path) -> tuple[tantivy.Schema, tantivy.Searcher]:
+    """Open an index in the folder itself, and return its schema and a searcher."""
     index = open_index(folder)
     searcher = index.searcher()
     searcher.doc_freq(TEXT, "")  # opens the field, under a lock that no fork should meet
@@ -154,10 +157,10 @@ def totals(folder: Path) -> Totals:
 
 
 def ordinals(folder: Path) -> list[memoryview]:
-    """Return, for each segment, the ordinal at each position.
+    """Return a table for each segment, from Tantivy's document number to the ordinal.
 
-    They repeat Tantivy's column, which it opens anew for every lookup at a cost that grows with
-    the segment.
+    The tables are files of our own that repeat Tantivy's ordinal column. Tantivy opens that column
+    anew for every lookup, at a cost that grows with the segment.
     """
     tables = []
     for segment in listed(folder):
@@ -175,14 +178,14 @@ def in_order(tables: list[memoryview]) -> bool:
 
 
 def finish(folder: Path) -> None:
-    """After a commit, write the ordinals of new segments, and list all by their first ordinal."""
+    """After a commit, write the ordinal tables of new segments, and sort segments by ordinal."""
     files = [segment.file(folder, _ORDINALS) for segment in listed(folder)]
     for merged_away in set(folder.glob(f"*{_ORDINALS}")) - set(files):
         merged_away.unlink()
     searcher = open_index(folder).searcher()
     for number, (segment, file) in enumerate(zip(listed(folder), files, strict=True)):
         if not file.exists():
-            file.write_bytes(_read_column(searcher, number, segment.max_doc))
+            file.write_bytes(_read_ordinals(searcher, number, segment.max_doc))
     firsts = [table[0] for table in ordinals(folder)]
     if firsts != sorted(firsts):
         meta = msgspec.json.decode((folder / META).read_bytes())
@@ -192,7 +195,7 @@ def finish(folder: Path) -> None:
         (folder / META).write_bytes(msgspec.json.encode(meta))
 
 
-def _read_column(searcher: tantivy.Searcher, segment: int, size: int) -> "array[int]":
+def _read_ordinals(searcher: tantivy.Searcher, segment: int, size: int) -> "array[int]":
     column = array("I")
     for start in range(0, size, _BLOCK):
         block = [tantivy.DocAddress(segment, at) for at in range(start, min(size, start + _BLOCK))]
@@ -202,7 +205,7 @@ def _read_column(searcher: tantivy.Searcher, segment: int, size: int) -> "array[
 
 
 def token_count(postings: Path) -> int:
-    """Return the number of searched tokens in a segment, with which its postings open.
+    """Return the number of TEXT tokens in a segment, from the first bytes of its postings file.
 
     The file ends with a table of its fields, that table's length, a footer, the footer's length,
     and a magic number. Each of the three numbers takes four bytes.

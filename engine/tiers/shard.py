@@ -1,4 +1,9 @@
-"""Searches one Tantivy index, a shard. A tier is made of one or more."""
+"""Searches one Tantivy index, a shard. A tier is made of one or more.
+
+A *plan* is a query tree whose parts carry their weights. Matches are returned as *ordinals*, their
+positions in the document store, which also break ties. *Ballast* is filler documents that give the
+shard the corpus's mean length. No search finds them.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -26,6 +31,8 @@ from engine.tiers.plan import (
 from engine.tiers.segments import BALLAST, ORDINAL, STARTS, TEXT
 
 BY_ORDINAL = Order(ORDINAL, descending=False)
+_FIRST_FETCH = 256
+"""A search for all matches first asks for this many, and is repeated if there are more."""
 
 
 class Shard:
@@ -39,6 +46,7 @@ class Shard:
             self.totals = segments.totals(folder)
             self._tables = segments.ordinals(folder)
         self._table = self._tables[0] if len(self._tables) == 1 else None
+        """Maps Tantivy's document numbers to ordinals, if there is just one segment."""
         self._size = self.totals.documents
         self._in_order = segments.in_order(self._tables)
         self.has_deletions = self._searcher.num_docs < self.totals.documents
@@ -50,7 +58,7 @@ class Shard:
         try:
             return self._searcher.doc_freq(field, term)
         except BaseException as error:
-            raise self._explained(error) from None
+            raise self._as_storage_error(error) from None
 
     def live(self, term: str) -> int:
         """Return how many documents hold a term, without the deleted ones."""
@@ -61,7 +69,7 @@ class Shard:
         try:
             return self._searcher.terms_with_prefix(TEXT, start, None, most)
         except BaseException as error:
-            raise self._explained(error) from None
+            raise self._as_storage_error(error) from None
 
     def top(self, plan: Plan, wanted: int, order: Order | None = None) -> Page:
         """Return the number of a plan's matches and the first `wanted`, by score or by `order`."""
@@ -77,7 +85,7 @@ class Shard:
             try:
                 found: Any = self._searcher.search(self._compiled[plan], wanted)
             except BaseException as error:
-                raise self._explained(error) from None
+                raise self._as_storage_error(error) from None
             table, keys, ordinals = self._table, [], []
             for key, address in found.hits:
                 keys.append(key)
@@ -94,9 +102,8 @@ class Shard:
                 break
             fetch *= 8
         tables = self._tables
-        page = Page(
-            total, [key for key, _ in hits], [tables[a.segment_ord][a.doc] for _, a in hits]
-        )
+        ordinals = [tables[address.segment_ord][address.doc] for _, address in hits]
+        page = Page(total, [key for key, _ in hits], ordinals)
         return page if self._in_order else merge([page], wanted, order)
 
     def count(self, plan: Plan) -> int:
@@ -131,11 +138,14 @@ class Shard:
             query = Query.boolean_query([(Occur.Must, self._compiled[part]) for part in parts])
             found = self._searcher.aggregate(query, asked)
         except BaseException as error:
-            raise self._explained(error) from None
+            raise self._as_storage_error(error) from None
         return {name: _summary(found[name]) for name in columns}
 
     def _whole_word_first(self, plan: WholeWordFirst, wanted: int) -> Page:
-        """If the matches of the whole word fill the page, the completions need only be counted."""
+        """Return the matches of the finished word, followed by those of its other completions.
+
+        If the former fill the page, the latter need only be counted.
+        """
         first, more = self.top(plan.finished, wanted), lift(plan.begun)
         keys, ordinals = [key + more for key in first.keys], list(first.ordinals)
         if first.total >= wanted:
@@ -151,10 +161,11 @@ class Shard:
         try:
             return self._compiled[plan]
         except BaseException as error:
-            raise self._explained(error) from None
+            raise self._as_storage_error(error) from None
 
     def _ordinals(self, query: Query) -> BitMap:
-        total, hits = self._search(query, 256, BY_ORDINAL)
+        """Return the ordinals of all of a compiled query's matches."""
+        total, hits = self._search(query, _FIRST_FETCH, BY_ORDINAL)
         if total > len(hits):
             hits = self._search(query, total, BY_ORDINAL)[1]
         try:
@@ -163,6 +174,7 @@ class Shard:
             raise StorageError(f"{self.folder} is damaged; run `tiersearch check`") from None
 
     def _search(self, query: Query, limit: int, order: Order | None) -> tuple[int, list[Any]]:
+        """Return the number of matches, and Tantivy's first `limit` pairs of key and address."""
         # Tantivy panics at 0, and allocates for the limit whatever it finds.
         limit = min(limit, self._size) or 1
         found: Any
@@ -175,10 +187,11 @@ class Shard:
                 way = tantivy.Order.Desc if order.descending else tantivy.Order.Asc
                 found = self._searcher.search(query, limit, True, order.column, 0, way)
         except BaseException as error:
-            raise self._explained(error) from None
+            raise self._as_storage_error(error) from None
         return found.count, found.hits
 
-    def _explained(self, error: BaseException) -> BaseException:
+    def _as_storage_error(self, error: BaseException) -> BaseException:
+        """Return a StorageError for an error or a panic of Tantivy's, and any other unchanged."""
         if is_tantivy_failure(error):
             return StorageError(f"cannot read {self.folder}: {error}; run `tiersearch check`")
         return error
@@ -190,6 +203,7 @@ def too_many_values() -> UsageError:
 
 
 def _summary(found: dict[str, Any]) -> dict[str, int] | list[float]:
+    """Turn one of Tantivy's aggregations into counts by value, or a lowest and highest value."""
     if "buckets" not in found:
         return [found["min"], found["max"]] if found["count"] else []
     if found["sum_other_doc_count"]:

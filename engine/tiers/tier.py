@@ -1,4 +1,9 @@
-"""What a search needs of the indexes, wherever they are."""
+"""The interfaces through which a search uses an index, whether it is local or remote.
+
+Tier 2 holds every document, and Tier 1 is a small part of it. A connected client has a *copy* of
+Tier 1, and its Tier 2 is a server. A *shard* is one of the Tantivy indexes that make up a tier. A
+*full match* satisfies the whole query, and an *ordinal* is a document's position in the store.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
@@ -16,7 +21,7 @@ Result = TypeVar("Result")
 
 
 class Tier(Protocol):
-    """Shards in this process, shards on a cluster, or a server."""
+    """A tier that can be searched: shards in this process, shards on a cluster, or a server."""
 
     def ids(self, request: Request) -> list[str]:
         """Return the ids of all full matches."""
@@ -28,14 +33,14 @@ class Tier(Protocol):
         """Return the document with an id, if this tier holds it."""
 
     def each(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        """Apply a function that searches. A distant tier may batch the calls that they make."""
+        """Map a function that searches over `items`. A remote tier may batch those searches."""
 
 
 class Server(Tier, Protocol):
     """A Tier 2 that is on a server, which takes all the steps of a search for itself."""
 
     def answer(self, request: Request, *, as_copied: bool = False) -> SearchResult:
-        """Return Tier 2's result: of its newest generation, or of the one that was copied."""
+        """Return Tier 2's result from its newest state or, `as_copied`, from that of the copy."""
 
     def correction(self, request: Request) -> str | None:
         """Return the text to search in place of one that has no match."""

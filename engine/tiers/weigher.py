@@ -1,4 +1,8 @@
-"""From a query's tree to a plan: each part gets its weight in the whole corpus."""
+"""Turns a query tree into a plan, by giving each part its BM25 weight in the whole corpus.
+
+A *plan* is what a tier searches for. Its weights come from the `Lexicon`, and not from the index
+that is searched, so every tier and shard gives a document the same score.
+"""
 
 from bisect import insort
 from operator import attrgetter
@@ -8,7 +12,7 @@ from engine.documents.fields import ID
 from engine.queries.tree import NOTHING, And, Node, OneOf, Or, Phrase, Prefix, Synonyms
 from engine.tiers.lexicon import Lexicon
 from engine.tiers.plan import (
-    MOST_WORDS,
+    LONGEST_SUM,
     AllOf,
     AllTerms,
     AnyOf,
@@ -23,6 +27,7 @@ from engine.tiers.plan import (
 from engine.tiers.segments import is_start
 
 _SCORED_COMPLETIONS = 16
+"""A prefix is scored by this many of its commonest completions. The others only match."""
 _PREFIX_BYTES = 1_000
 _rarity = attrgetter("count", "text")
 
@@ -31,13 +36,14 @@ class Weigher:
     """Turns query trees into plans, with the weights of one snapshot."""
 
     def __init__(self, lexicon: Lexicon, has_starts: bool) -> None:
+        """`has_starts` says whether the index has the shortest prefixes as terms of their own."""
         self.lexicon, self._has_starts = lexicon, has_starts
         self._prefixes = Memo(self._prefix, 2 * MB, lambda start, _: len(start) + _PREFIX_BYTES)
 
     def plan(self, node: Node) -> Plan:
         """Return the plan of a tree, or NOTHING if no document has one of its required terms."""
         if type(node) is not And:
-            return self._part(node)
+            return self._part_plan(node)
         terms, rest = [], []
         for part in node.required:
             if type(part) is not str:
@@ -48,9 +54,9 @@ class Weigher:
                 return NOTHING
         if len(terms) > 1:
             terms.sort(key=_rarity)
-            if not rest and not node.excluded and len(terms) <= MOST_WORDS:
+            if not rest and not node.excluded and len(terms) <= LONGEST_SUM:
                 return AllTerms(terms)
-        others = [p if type(p) is OneOf and p.column != ID else self._part(p) for p in rest]
+        others = [p if type(p) is OneOf and p.column != ID else self._part_plan(p) for p in rest]
         parts = *terms, *others
         if not parts or NOTHING in others:
             return NOTHING
@@ -66,7 +72,8 @@ class Weigher:
             case _:
                 return plan
 
-    def _part(self, node: Node) -> Plan:
+    def _part_plan(self, node: Node) -> Plan:
+        """Return the plan of any node. Filters score nothing, so they stay as they are."""
         lexicon = self.lexicon
         match node:
             case str():
@@ -74,10 +81,10 @@ class Weigher:
             case And():
                 return self.plan(node)
             case Or(options):
-                plans = tuple(plan for plan in map(self._part, options) if plan is not NOTHING)
+                plans = tuple(plan for plan in map(self._part_plan, options) if plan is not NOTHING)
                 if len(plans) < 2:
                     return plans[0] if plans else NOTHING
-                return self._alike(plans) if type(node) is Synonyms else AnyOf(plans)
+                return self._synonyms_plan(plans) if type(node) is Synonyms else AnyOf(plans)
             case Phrase(words):
                 terms = [lexicon[word] for word in words]
                 return lexicon.phrase(terms) if all(term.count for term in terms) else NOTHING
@@ -90,15 +97,22 @@ class Weigher:
             case _:
                 return node
 
-    def _alike(self, plans: tuple[Plan, ...]) -> BestOf:
-        """Synonyms weigh as the commonest does, or a rare one would outrank what was typed."""
+    def _synonyms_plan(self, plans: tuple[Plan, ...]) -> BestOf:
+        """Return a plan that scores the best of some synonyms, all with the commonest one's weight.
+
+        With its own weight, a rare synonym would outrank the word that was typed.
+        """
         weighed = [plan for plan in plans if isinstance(plan, Term | WeightedPhrase)]
         least = min((plan.weight.value for plan in weighed), default=0.0)
         others = [plan for plan in plans if plan not in weighed]
         return BestOf((*self.lexicon.reweighed(weighed, least), *others))
 
     def _prefix(self, start: str) -> Plan:
-        """Score by the commonest completions. Stored frequencies bound live ones from above."""
+        """Return the plan of a prefix, scored by the completions that most live documents hold.
+
+        They come in order of a count that includes deleted documents. That is an upper bound, so
+        the loop can stop once no later completion can be among the best.
+        """
         best: list[tuple[int, str]] = []
         living, whole = 0, True
         for word, bound in self.lexicon.commonest_completions[start]:

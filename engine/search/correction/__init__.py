@@ -1,4 +1,4 @@
-"""Spelling correction by a noisy channel: slips are weighed against the corpus's words.
+"""Corrects spelling with a noisy channel model: likely typing slips, and likely words.
 
 A search calls `gate.should_try_correction`, then `corrector.Corrector.correct`, and after it has
 searched for the corrected text, `corrector.restore_typed_words`.

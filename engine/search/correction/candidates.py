@@ -1,4 +1,10 @@
-"""What may have been meant by one typed word, or by two neighbours, and at what cost."""
+"""Lists the corrections that are possible for one typed word, or for two neighbouring words.
+
+Each candidate, or *reading*, has a *cost*: the negative logarithm of its probability, so the
+cheapest is the likeliest. The cost has two parts. One is for the *slips*, the typing mistakes that
+would explain what was typed. The other is the *surprise* of its words: how rare the corpus makes
+them.
+"""
 
 import math
 import re
@@ -15,14 +21,19 @@ from engine.search.correction.language_model import LanguageModel
 from engine.search.correction.slips import slip_cost
 from engine.search.correction.word_list import LONGEST_WORD, is_letters
 
-# Costs are negative logarithms of probabilities, as the slips' are.
 DOUBT = 2.0
-"""A change is doubtful if it saves less than this."""
+"""A change is beyond doubt only if it lowers the cost by more than this."""
 _UNKNOWN, _UNKNOWN_PER_LETTER = 10.6, 1.65
+"""The cost of leaving alone a word that no document holds: a fixed part, and one for each
+letter."""
 _SPLIT, _TINY_WORD, _JOINED, _CUT_SHORT = 2.0, 3.0, 2.0, 6.0
+"""The costs of adding a space, of a word under three letters, of removing a space or a sign, and of
+completing a word."""
 _MOST_CANDIDATES, BEAM = 6, 7.0
-"""A word keeps so many candidates, of those that cost at most `BEAM` more than its best."""
+"""A word keeps at most this many candidates, and none that costs over `BEAM` more than its best."""
 _SHORTEST_COMPLETED, _LONGEST_CODE = 4, 16
+"""The fewest characters in a word that may be completed, and the most in a code (a word with digits
+or signs) that may be changed."""
 _MOST_COMPLETIONS, _MOST_PARTS, _LETTERS_PER_SYLLABLE = 32, 4, 4
 
 _SIGNS = "-._/&'’"
@@ -30,6 +41,7 @@ _ELISION = re.compile(r"(?i)(?:[cdjlmnst]|qu|un|[dn]?[ae]ll|sull)['’](\w{2,})"
 _LETTER_RUN = re.compile(r"[^\W\d_]{3,}")
 _has_stray_digit = re.compile(r"(?=.{6})[a-z]+[0-9][a-z]+").fullmatch
 _is_syllabic = re.compile(f"{UNSPACED.pattern}|[\uac00-\ud7a3]").match
+"""Whether a text starts in Hangul or in a script without spaces, where a character says more."""
 _is_roman_number = re.compile("(?i)x{0,3}(?:ix|iv|v?i{0,3})").fullmatch
 
 _Change = tuple[float, str, str]
@@ -57,7 +69,10 @@ def as_typed(model: LanguageModel, typed: str) -> Candidate:
 
 
 def for_word(model: LanguageModel, typed: str, *, unfinished: bool = False) -> list[Candidate]:
-    """Return the likeliest readings of a word. The typed one is among them if it can win."""
+    """Return the likeliest readings of a word. The typed one is among them if it can win.
+
+    An `unfinished` word is still being typed, so it is corrected to the start of a word.
+    """
     kept, count = as_typed(model, typed), model.count(typed)
     is_long_code = len(typed) > _LONGEST_CODE and not is_letters(typed)
     if count > RARE or is_long_code or _is_roman_number(typed):
@@ -67,7 +82,7 @@ def for_word(model: LanguageModel, typed: str, *, unfinished: bool = False) -> l
         stem = model.analyzer.stem
         changes = [change for change in changes if stem(change[1]) != stem(fold(typed))]
     else:
-        changes += _mended_prefixes(model, typed) if unfinished else _completions(model, typed)
+        changes += _corrected_prefixes(model, typed) if unfinished else _completions(model, typed)
         changes += _changed_parts(model, typed)
     best = _best(model, typed, changes, kept.cost - DOUBT * bool(count))
     return best if not count and best and best[0].cost + DOUBT < kept.cost else [kept, *best]
@@ -111,6 +126,7 @@ def _best(
 
 
 def _most_edits(typed: str) -> int:
+    """Return how many edits a word may be from its correction. A longer word is allowed more."""
     return 1 if len(typed) < 5 else 2 if len(typed) < 8 else 3
 
 
@@ -126,7 +142,7 @@ def _edits(model: LanguageModel, typed: str, most: int) -> Iterator[_Change]:
         return
     words, near = model.words, {}
     for length in range(len(word) - most, len(word) + most + 1):
-        for each, edits, _ in _within(most, word, words.starting_like(word, length)):
+        for each, edits, _ in _within_edits(most, word, words.starting_like(word, length)):
             near[each] = edits
     # The first letter may have been added, swapped, dropped or changed.
     others = [each for each in (word[1:], word[1::-1] + word[2:]) if each in words]
@@ -138,8 +154,8 @@ def _edits(model: LanguageModel, typed: str, most: int) -> Iterator[_Change]:
     yield from ((slip_cost(word, each, n) + extra, each, each) for each, n in near.items())
 
 
-def _within(most: int, word: str, words: Sequence[str]) -> list[tuple[str, int, int]]:
-    """Return those of `words` that are at most so many edits away, with distance and position."""
+def _within_edits(most: int, word: str, words: Sequence[str]) -> list[tuple[str, int, int]]:
+    """Return the `words` within `most` edits of `word`, each with its distance and its index."""
     import rapidfuzz  # late, as most searches do not need it
 
     return rapidfuzz.process.extract(
@@ -148,14 +164,14 @@ def _within(most: int, word: str, words: Sequence[str]) -> list[tuple[str, int, 
 
 
 def _one_edit_away(word: str) -> Iterator[str]:
-    """Guess at written words, for an index that holds only their stems."""
+    """Yield the strings within one edit of a word, for an index that lists only stems."""
     for before, after in [(word[:at], word[at:]) for at in range(len(word) + 1)]:
         yield from (before + after[1:], before + after[1::-1] + after[2:])
         for letter in {*ascii_lowercase, *word}:
             yield from (before + letter + after, before + letter + after[1:])
 
 
-def _mended_prefixes(model: LanguageModel, typed: str) -> Iterator[_Change]:
+def _corrected_prefixes(model: LanguageModel, typed: str) -> Iterator[_Change]:
     """Yield the starts of words that are near a half-typed one: `refrig` for `refridg`."""
     if len(word := _editable(typed)) < _SHORTEST_COMPLETED:
         return
@@ -163,7 +179,7 @@ def _mended_prefixes(model: LanguageModel, typed: str) -> Iterator[_Change]:
     longer = [each for length in lengths for each in model.words.starting_like(word, length)]
     for length in range(max(len(word) - 1, _SHORTEST_COMPLETED), len(word) + 2):
         starts = [each[:length] for each in longer]
-        for start, edits, at in _within(_most_edits(word[2:]), word, starts):
+        for start, edits, at in _within_edits(_most_edits(word[2:]), word, starts):
             if edits:
                 yield slip_cost(word, start, edits), start, longer[at]
 
@@ -187,9 +203,8 @@ def _changed_parts(model: LanguageModel, typed: str) -> Iterator[_Change]:
     for run in _LETTER_RUN.finditer(typed):
         if run[0] != typed and not model.count(run[0]):
             before, after = typed[: run.start()], typed[run.end() :]
-            for cost, word, _ in sorted(_edits(model, run[0], _most_edits(run[0])))[
-                :_MOST_CANDIDATES
-            ]:
+            edits = sorted(_edits(model, run[0], _most_edits(run[0])))
+            for cost, word, _ in edits[:_MOST_CANDIDATES]:
                 parted = f"{before.strip(_SIGNS)} {word} {after.strip(_SIGNS)}".strip()
                 yield cost, before + word + after, before + word + after
                 yield cost + _SPLIT, parted, parted
@@ -200,7 +215,10 @@ def _splits(model: LanguageModel, typed: str) -> Iterator[_Change]:
     cuts = [at for at in range(1, len(typed)) if _may_cut(typed[:at], typed[at:])]
 
     def extended(parts: list[str], start: int, end: int) -> list[str]:
-        """Almost any one or two letters are some word, so only one part may be so short."""
+        """Return `parts` with `typed[start:end]` added, or [] if that cannot be a part.
+
+        It must be a word. Almost any one or two letters are one, so only one part may be so short.
+        """
         part = typed[start:end].strip(_SIGNS)
         fits = model.is_written(part) and not (_is_tiny(part) and any(map(_is_tiny, parts)))
         return [*parts, part] if fits else []
@@ -222,7 +240,7 @@ def _splits(model: LanguageModel, typed: str) -> Iterator[_Change]:
 
 
 def _may_cut(before: str, after: str) -> bool:
-    """Whether a cut leaves numbers and sizes such as `4x8` whole, and marks with their letters."""
+    """Return whether a cut keeps numbers and sizes (`4x8`) whole, and marks with their letters."""
     if before[-1].isdigit() or after[0].isdigit():
         return any(len(side) == 3 and side.isalpha() for side in (before[-3:], after[:3]))
     return after[0].isalpha()

@@ -1,4 +1,9 @@
-"""Chooses the likeliest reading of a whole text, by a beam search over its words' candidates."""
+"""Corrects the spelling of a whole query, by a beam search over the candidates for its words.
+
+A *reading* is one text that may have been meant. Its *cost* is the negative logarithm of its
+probability, so the cheapest is the likeliest. Words are judged by Tier 2, the index of all
+documents. A *full match* is a document that satisfies the whole query.
+"""
 
 import re
 from collections.abc import Sequence
@@ -18,11 +23,14 @@ from engine.tiers.tantivy_tier import TantivyTier
 
 _MOST_CHARACTERS, _MOST_WORDS, _MOST_UNKNOWN = 300, 32, 4
 """A text with more characters, words, or words that the corpus lacks, is not corrected."""
-_LONGEST_KEYWORDS = 7
-"""More words are a sentence, whose rare words are likelier its subject than its slips."""
+_MOST_KEYWORDS = 7
+"""A text of more words is a sentence. Its rare words are probably meant, so only unknown ones
+change."""
 _MOST_READINGS = 3
-_FULL_MATCH = 4.5
-"""Leaving an unknown word costs this much more, against a reading that has a full match."""
+"""The width of the beam."""
+_NO_MATCH = 4.5
+"""The extra cost of leaving a word that no document holds, since the text then has no full
+match."""
 
 # A letter, a digit or a mark. Python's \w leaves out marks, which many scripts spell with.
 _LETTER = r"(?:[^\W_]|[\u0300-\u036f\u0591-\u05c7\u064b-\u065f\u0900-\u0eff\u3099\u309a])"
@@ -39,17 +47,19 @@ _Lattice = list[list[tuple[int, Candidate]]]
 
 
 class Corrector:
-    """Corrects texts against one snapshot's Tier 2. Nothing is read until the first is."""
+    """Corrects texts by the words of Tier 2. It reads nothing until the first correction."""
 
     def __init__(self, tier2: TantivyTier) -> None:
-        self._tier2: TantivyTier = proxy(tier2)  # which may hold this, and must close when dropped
+        # The tier may refer to this object, and a cycle would keep it open after it is dropped.
+        self._tier2: TantivyTier = proxy(tier2)
         self._cache: Cache[tuple[str, ...], tuple[Candidate, ...]] = Cache(MB)
 
     def correct(self, request: Request) -> str | None:
         """Return the text to search for in place of the request's, or None to keep that.
 
-        The request has no full match. A text that has one without the filters is kept. The
-        new text has a full match, unless the request has `relax` and the change is beyond doubt.
+        Call it only for a request that has no full match. If the filters alone are to blame, the
+        text is kept. The new text has a full match, unless the request has `relax` and the change
+        is beyond doubt.
         """
         text, model = request.query, self._model
         if len(text) > _MOST_CHARACTERS:
@@ -87,13 +97,14 @@ class Corrector:
         return LanguageModel(self._tier2)
 
     def _lattice(self, text: str, words: list[re.Match[str]], unfinished: bool) -> _Lattice:
+        """Return the candidates for each word, alone and joined to the word before it."""
         model, lattice = self._model, []
         own: Sequence[Candidate]
         for at, word in enumerate(words):
             may_join = at > 0 and text[words[at - 1].end() : word.start()].isspace()
             if unfinished and word is words[-1]:
                 own = candidates.for_word(model, word[0], unfinished=True)
-            elif len(words) > _LONGEST_KEYWORDS and model.count(word[0]):
+            elif len(words) > _MOST_KEYWORDS and model.count(word[0]):
                 own, may_join = [candidates.as_typed(model, word[0])], False
             else:
                 own = self._candidates(word[0])
@@ -106,6 +117,7 @@ class Corrector:
         return lattice
 
     def _candidates(self, *typed: str) -> Sequence[Candidate]:
+        """Return the candidates for one word, or for two read as one. They are cached."""
         if (found := self._cache.get(typed)) is None:
             find = candidates.for_neighbours if typed[1:] else candidates.for_word
             found = tuple(find(self._model, *typed))
@@ -127,7 +139,7 @@ class Corrector:
             is_choice = len(edges) > 1 or may_join or (at > 0 and len(lattice[at - 1]) > 1)
             found, after = [], text[words[at].end() : starts[at + 1]]
             for first, each in edges:
-                penalty = DOUBT * each.is_change if cautious else _FULL_MATCH * (not each.first)
+                penalty = DOUBT * each.is_change if cautious else _NO_MATCH * (not each.first)
                 for cost, before, last in beams[first]:
                     if is_choice and last and each.first:
                         cost -= self._model.bonus(last, each.first)
@@ -139,7 +151,7 @@ class Corrector:
 
 
 def restore_typed_words(hits: list[Hit], typed: str, corrected: str) -> None:
-    """Put the typed word for each corrected one in the `missing` of the hits.
+    """Rewrite each hit's `missing` words as the user typed them, and not as they were corrected.
 
     The parts of a word that was split keep their own names, since a hit may hold some of them.
     """

@@ -1,4 +1,7 @@
-"""Decides whether a search is worth correcting, without searching Tier 2."""
+"""Decides from term counts alone whether a query may be misspelt.
+
+Correcting it takes Tier 2, the index of all documents. This test lets most queries avoid that.
+"""
 
 import re
 from itertools import pairwise

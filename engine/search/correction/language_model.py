@@ -1,7 +1,8 @@
-"""How likely the corpus makes a word, alone and after another. Costs are negative logarithms.
+"""Estimates from the corpus how likely a word is, alone and after another word.
 
-All counts are of the whole corpus's live documents, so a correction depends neither on Tier 1,
-nor on the shards, nor on what was deleted.
+A *cost* is the negative logarithm of a probability. All counts are of the live documents in Tier 2,
+the index of the whole corpus. So a correction does not depend on how the index is divided, or on
+what was deleted.
 """
 
 import math
@@ -39,7 +40,7 @@ class LanguageModel:
         """True of an index of format 1 with a language."""
         mean_length = next((each.totals.mean for each in tier2.shards if each.totals.tokens), 0)
         self._tokens = max(mean_length * self.planner.lexicon.documents, _FEWEST_TOKENS)
-        self._in_synonyms = _words_in(fields.synonyms)
+        self._in_synonyms = _synonym_words(fields.synonyms)
         folders = [shard.folder for shard in tier2.shards]
         self.words = WordList(folders, self.analyzer, self._in_synonyms)
         self._counts: Cache[str, int] = Cache(MB)
@@ -55,7 +56,8 @@ class LanguageModel:
         if (count := self._counts.get(word)) is None:
             parser, term = self.planner.parser, self.analyzer.stem(word.lower())
             if word.isascii() and word.isalpha() and term not in parser.wording.with_synonyms:
-                count = live_count(self._tier2.shards, term, [])  # guesses would crowd the lexicon
+                # Bypass the lexicon, or guessed words would crowd real ones out of its cache.
+                count = live_count(self._tier2.shards, term, [])
             else:
                 count = self.matches(parser.parse(word, False))
             count = count or int(word.lower() in self._in_synonyms)
@@ -87,12 +89,14 @@ class LanguageModel:
         return bonus
 
     def _terms(self, word: str) -> list[str]:
+        """Return the indexed terms that a word is made of, in their order."""
         if word.isascii() and word.isalpha():
             return [self.analyzer.stem(word.lower())]
         return [term for term, _, _ in self.analyzer.locate(word)[0]]
 
 
-@lru_cache(maxsize=2)  # every write opens the index anew
-def _words_in(synonyms: str) -> set[str]:
+@lru_cache(maxsize=2)  # the index is reopened after every write, with the same rules
+def _synonym_words(synonyms: str) -> set[str]:
+    """Return the words that some synonym rules look for in a query."""
     entries = " ".join(entry for typed, _ in rules(synonyms) for entry in typed)
     return set(filter(is_letters, fold(entries).split()))

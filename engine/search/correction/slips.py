@@ -1,4 +1,8 @@
-"""How unlikely it is that one word was typed for another: the noisy channel's error model."""
+"""Estimates how unlikely it is that one word was typed for another.
+
+A *slip* is one typing mistake, such as a letter that is doubled, dropped or swapped with the next.
+This is the error model of noisy-channel spelling correction.
+"""
 
 # Each is the negative logarithm of a slip's probability.
 _DOUBLED, _UNDOUBLED, _SWAPPED = 2.5, 2.0, 3.0
@@ -13,9 +17,10 @@ _ALIKE = "qwertyuiop asdfghjkl zxcvbnm qaz wsx edc ik ol kcsz std bp fv gj"
 
 
 def slip_cost(typed: str, meant: str, edits: int) -> float:
-    """Return the cost of the likeliest slips that make `typed` of `meant`, so many `edits` away.
+    """Return the cost of the likeliest slips that turn `meant` into `typed`.
 
-    A plural ending that was put on or left off costs nothing.
+    `edits` is the edit distance between them. A plural ending that was put on or left off costs
+    nothing.
     """
     singular, plural = (typed, meant) if len(typed) < len(meant) else (meant, typed)
     if plural in (singular + "s", singular + "es", singular.removesuffix("y") + "ies"):
@@ -25,7 +30,10 @@ def slip_cost(typed: str, meant: str, edits: int) -> float:
 
 
 def _cheapest(typed: str, meant: str, before: str, edits: int) -> float:
-    """Try each kind of slip at the first difference. `before` is the letter before both texts."""
+    """Return the least cost of `edits` slips, by trying each kind at the first difference.
+
+    `before` is the letter that came before both texts, by which a doubled letter is recognised.
+    """
     import rapidfuzz  # late, as most searches do not need it
 
     if same := rapidfuzz.distance.Prefix.similarity(typed, meant):

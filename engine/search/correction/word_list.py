@@ -1,4 +1,4 @@
-"""The words that correction can offer, stored in a file beside each segment of Tier 2.
+"""Lists the words that spelling correction can offer, in a file beside each Tantivy segment.
 
 A file is a MessagePack map from a key to a bucket of words, which is decoded when it is needed.
 Each word is in two buckets: that of its length and first letter, and that of its length and last
@@ -33,7 +33,7 @@ is_letters = re.compile(r"[^\0-@\[-`{-\x7f]+").fullmatch
 
 
 class WordList:
-    """The words of some shards, and `others`."""
+    """Looks up the words of some shards, and the extra words `others`, by length and letters."""
 
     def __init__(self, shards: list[Path], analyzer: Analyzer, others: Iterable[str]) -> None:
         files = [
@@ -56,8 +56,9 @@ class WordList:
         return [head[-1] + tail for head in heads]
 
     def _bucket(self, key: str) -> tuple[str, ...]:
+        """Return all files' words under a key. `battery` is under both `b7` and `7ry`."""
         found = [_decoded(file[key], list[str]) for file in self._files if key in file]
-        return tuple(chain(*found))  # which the garbage collector stops scanning
+        return tuple(chain(*found))  # the garbage collector stops scanning a tuple of strings
 
     def _spaced_bucket(self, key: str) -> str:
         """Return a bucket as one text, which is smaller than its words and quicker to search."""
