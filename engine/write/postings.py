@@ -15,7 +15,7 @@ from tiering.matching import InvertedIndex
 from tiering.postings import Postings
 from tiering.ragged import Ragged, spans
 
-_CHUNK_BYTES = 2**25
+_CHUNK_BYTES = 2**24
 _LEAST_ROOM = _PIECE = 2**10
 # A term is common if this share of the first chunk's texts hold it, and this many more.
 _COMMON_SHARE, _COMMON_MARGIN = 0.002, 100
