@@ -77,6 +77,7 @@ def meilisearch(folder, data):
         port = free.getsockname()[1]
     folder.mkdir()
     command = ["meilisearch", "--no-analytics", "--http-addr", f"127.0.0.1:{port}"]
+    command += ["--http-payload-size-limit", "1GB"]  # all the documents go in one request
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     server = subprocess.Popen([*command, "--log-level", "ERROR"], cwd=folder, **quiet)
     connection = HTTPConnection("127.0.0.1", port)

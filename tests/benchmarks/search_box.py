@@ -100,7 +100,7 @@ def beside_others(path, data):
     queries, plain = data.test_queries()[:SLOW_PEERS_QUERIES], path.with_suffix(".plain")
     with ExitStack() as stack:
         peers = {"fuzzy Tantivy": AnyWordTantivy(plain, fuzzy=True).search}
-        if not isinstance(data, Generated) and data.name != "Wikipedia":  # too large for these
+        if not isinstance(data, Generated):  # which is too large for these
             peers["bm25s"] = bm25s_search(data)
             if shutil.which("meilisearch"):
                 server = meilisearch(path.with_suffix(".meilisearch"), data)
