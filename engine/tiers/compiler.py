@@ -137,6 +137,8 @@ class Compiler(Cache[Plan, Query]):
                 return Query.phrase_query(schema, TEXT, list(terms))
             case str():
                 return _term(schema, TEXT, plan, "basic")
+            case AllOf(required, ()) if set(map(type, required[1:])) == {OneOf}:
+                return _boolean([(_MUST, self[each]) for each in required])  # filters score 0
             case AllOf(required, excluded) | And(required, excluded):
                 query = _in_pairs(_MUST, [self[each] for each in required])
                 without = [(_MUST_NOT, self[each]) for each in excluded]
