@@ -1,4 +1,7 @@
-"""The mathematics of tiering (Yun et al., 2020): mine clauses, select them, measure coverage.
+"""Chooses the documents of Tier 1, a small index that can answer most queries by itself.
+
+The method is that of Yun et al. (2020), which this package calls "the paper". It mines clauses from
+a query log, selects some within a size budget, and measures the share of queries covered.
 
 A *clause* is a set of terms. Tier 1 is the documents that hold a chosen clause, and a query that
 holds one is *covered*, since all its matches lie in Tier 1. Start from `learn`.

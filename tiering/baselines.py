@@ -1,7 +1,10 @@
-"""The whole-query methods that the paper compares against.
+"""Baseline methods of choosing Tier 1, the small index, by whole queries.
 
-Each chooses documents for Tier 1. Its router then knows only the training queries whose matches
-all lie inside them. `matches` has a row of documents for each distinct query.
+Yun et al. (2020) compare their method with these. Each chooses documents for Tier 1. A query is
+then sent there only if it is a training query whose matches all lie inside Tier 1.
+
+`matches` has a row of documents for each distinct query, and `counts` says how often each was
+searched. `weights` has each document's size, and `budget` limits their sum in Tier 1.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""Limits the candidate clauses that the solver is given, when the user set no minimum count."""
+"""Limits the candidate clauses that the solver is given, when the user set no minimum count.
+
+A *clause* is a set of terms. The *candidates* are the clauses of the query log among which the
+solver chooses, and the documents that hold a chosen one form Tier 1. The *minimum count* is how
+often the log must hold a clause for it to be a candidate.
+"""
 
 import numpy as np
 from pyroaring import BitMap
@@ -32,8 +37,8 @@ def trim(log: Log, corpus: Corpus, candidates: Ragged) -> Ragged:
 
     What remains of them matches about as many documents, in all, as the single terms do. The
     clauses dropped are those with the most documents for each query of `log`, such as "of the". One
-    could be chosen only when nearly all its documents are in Tier 1 already, and then it is about
-    to be a free clause.
+    could be chosen only when nearly all its documents are in Tier 1 already, so it would add
+    little.
     """
     sizes = np.sum(corpus.apply(_estimate_sizes, log.vocabulary, candidates), axis=0)
     seen = log.seen(log.inverted.match_sets(candidates), log.counts)

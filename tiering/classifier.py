@@ -1,6 +1,7 @@
 """Finds the clauses that a query or a document holds.
 
-This serves both of the paper's classifiers.
+A *clause* is a set of terms, and a text holds it if it has all of them. A document that holds a
+chosen clause belongs in Tier 1, and a query that holds one can be answered from there.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping

@@ -1,4 +1,9 @@
-"""Computes what clauses cost in documents (the paper's g), over a corpus that may be in parts.
+"""Computes how much clauses would add to Tier 1, over a corpus that may be in parts.
+
+A *clause* is a set of terms, and Tier 1 is the documents that hold a chosen clause. The
+*candidates* are the clauses to choose from, and the *picks* are those chosen so far. A clause's
+*cost* is the weight (1, or the size) of the documents that it adds. With `Prices`, each document is
+charged a price in place of its weight, to favour some documents. The budget always counts weight.
 
 Each method of `CostOracle` runs the method of the same name in every part's `_PartCosts`, and
 combines the answers. A call carries all that its answer depends on. A part caches its `_PartCosts`,
@@ -22,7 +27,10 @@ from tiering.solvers.incremental import Ledger
 
 
 class Remaining(NamedTuple):
-    """What the picks have `spent`, and the `costs` that each candidate would add, at any prices."""
+    """What the picks have `spent`, and the `costs` that each candidate would add.
+
+    Both are in prices if prices were given, and otherwise in weight.
+    """
 
     spent: int
     costs: Ints
@@ -31,13 +39,14 @@ class Remaining(NamedTuple):
 
 
 class Outside(NamedTuple):
-    """Counts of what lies outside Tier 1, at some steps of a selection."""
+    """Counts of what lies outside Tier 1 at some *steps*, each of which is a number of picks."""
 
     frequencies: Ints
     """For each term, its documents in all."""
     postings: Ints
     """For each term and step, its documents outside."""
     tier1_bytes: Ints | None
+    """For each step, the bytes of Tier 1. None if the documents' sizes are unknown."""
     documents: int
 
 
@@ -74,7 +83,7 @@ class CostOracle:
         return sum(self._ask(_PartCosts.edges))
 
     def documents(self, prices: Prices | None) -> tuple[Incidence, Ints]:
-        """Return which candidates match which documents, and what the greedy rule pays for each.
+        """Return which candidates match which documents, and each document's price or weight.
 
         The corpus must be in one piece.
         """
@@ -139,7 +148,11 @@ def _release(part: Postings, digest: str) -> None:
 
 
 class _RunningCosts(NamedTuple):
-    """A ledger of documents that has covered `picks`, at prices that add up to `total`."""
+    """The state that one call of `remaining_costs` leaves for the next.
+
+    `ledger` has the cost of each document and candidate after `picks`. `total` is the cost of all
+    documents, and `price_key` identifies the prices used.
+    """
 
     price_key: tuple[str, float] | None
     total: int

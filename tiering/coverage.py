@@ -1,4 +1,9 @@
-"""Coverage: the share of a log's traffic that a router sends to Tier 1."""
+"""Measures *coverage*: the share of a log's searches that Tier 1 can answer by itself.
+
+A *clause* is a set of terms, and Tier 1 is the documents that hold a chosen clause. A *free* clause
+was not chosen, but its matches all lie in Tier 1 anyway. The *residue* records, for some terms,
+which documents outside Tier 1 hold them. *Traffic* is a number of searches, repeats included.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -64,7 +69,8 @@ def evaluate(
 def measure(log: Log, counts: Ints, covered: Mask, matching: Mask) -> Coverage:
     """Return the coverage of `counts`, given which rows of `log` are covered and which match.
 
-    A query is covered if all its branches are, and it matches if any of them does.
+    A query with alternatives, such as two spellings, has a row for each. It is covered if all its
+    rows are, and it matches if any of them does.
     """
     covered, matching = log.across(np.minimum, covered), log.across(np.maximum, matching)
     counts = log.once(counts)
@@ -94,7 +100,12 @@ def _inspect(
     clauses: list[Clause] | None,
     kept: Ragged,
 ) -> tuple[Mask, Mask, Mask]:
-    """Tell which queries match here, and which terms and `kept` queries match outside Tier 1."""
+    """Match the queries against one part of the corpus, and return three masks.
+
+    They mark the `queries` that have a match, the terms that occur outside Tier 1, and the rows of
+    `kept` that have a match outside Tier 1. `kept` is the queries cut down to the residue's terms.
+    `clauses` define Tier 1. If that is None, the last two masks are all true.
+    """
     matching = part.inverted(vocabulary).first_matches(queries) < part.documents
     if clauses is None:
         return matching, np.ones(len(vocabulary), np.bool_), np.ones(kept.rows, np.bool_)

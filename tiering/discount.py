@@ -1,5 +1,7 @@
 """Smoothing: estimates how much of a clause's past traffic will come again.
 
+A *clause* is a set of terms, and its *traffic* is the number of searches that hold them all.
+
 A clause seen n times was, on average, lucky to be seen that often. Good and Turing's estimate of
 its count in as much new traffic is (n + 1) N(n + 1) / N(n), where N(n) clauses were seen n times.
 From n = 2 up that is close to n less a constant, the *discount*, which is pooled over several n.
@@ -33,7 +35,7 @@ class Discount:
 
     @classmethod
     def estimate(cls, seen: Ints) -> Self:
-        """Estimate from the counts of all clauses of one kind, the rare ones included."""
+        """Estimate the discounts from `seen`, the count of every clause, rare ones included."""
         top = _POOLED_UP_TO + 1
         clauses = np.bincount(seen[seen <= top], minlength=top + 1)
         traffic = clauses * np.arange(top + 1)
@@ -54,8 +56,9 @@ class Discount:
 def persistence(lengths: Ints, seen: Ints, seen_once: Ints) -> Floats:
     """Estimate the share of each clause's future queries that will repeat its logged ones.
 
-    `seen_once` is a clause's traffic from queries that occur once. In that share, its future
-    queries will be new ones, with other terms beside it. So choosing it should leave those terms
-    some of their gain, and more so the shorter the clause is.
+    `lengths` is each clause's number of terms, and `seen` its traffic. `seen_once` is the part of
+    that traffic from queries that occur once. In that share, its future queries will be new ones,
+    with other terms beside it. So choosing the clause should not count those other terms as fully
+    covered, and less so the shorter the clause is.
     """
     return lengths / (lengths + seen_once / np.maximum(seen, 1))

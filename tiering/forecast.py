@@ -1,6 +1,12 @@
-"""Forecasts the coverage of some traffic at every step of a selection.
+"""Forecasts the share of searches that Tier 1 will answer (its *coverage*) as Tier 1 grows.
 
-A query may be routed by chosen clauses alone, by mined free clauses too, or by a residue.
+A *selection* is an ordered list of *picks*. Each is a clause (a set of terms), whose documents join
+Tier 1. *Step* n is the state after n picks. A query is covered if it holds a pick. One of two
+additions may cover more. A *free clause* was not picked, but has all its matches in Tier 1. The
+*residue* keeps, for some terms, a bitmap of their documents outside Tier 1, and covers a query
+whose bitmaps have no document in common.
+
+`counts`, `test` and `training` each give a number of searches for every row of the query log.
 """
 
 from dataclasses import dataclass
@@ -26,10 +32,11 @@ class Forecast:
     curve: Floats
     """Coverage among matching queries at each step."""
     entries: Ints
-    """The step from which each row is covered. A residue is that of the budget at all steps."""
+    """The step from which each row is covered, using the residue chosen for the budget, if any."""
     log: Log
     counts: Ints
     matching: Mask
+    """Whether each row's query matches any document."""
 
     def step(self, budget: int) -> int:
         """Return the last step within `budget`."""
@@ -42,7 +49,7 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Router:
-    """A model of the engine's router, by which a selection's coverage is forecast.
+    """A model of the engine's router, which decides whether Tier 1 can answer a query.
 
     It learns its free clauses or its residue from the `training` counts, and is measured on the
     `test` counts.
@@ -153,7 +160,11 @@ def _kept_terms(
 def _entries(
     selector: Selector, picks: Ints, anchors: Ints, kept: list[Mask], wanted: list[Mask]
 ) -> list[Ints]:
-    """For each anchor's terms, find the step from which each wanted query is covered."""
+    """For each anchor, find the step from which each row is covered with that anchor's residue.
+
+    `kept` has a mask of the residue's terms for each anchor. `wanted` has a mask of the rows that
+    need an exact answer there.
+    """
     queries, terms = selector.log.queries, len(selector.log.vocabulary)
     chosen, never = selector.queries.entries(picks), len(picks) + 1
     # The oracle is asked about each term, and then about what is kept of each query. That is

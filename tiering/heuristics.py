@@ -1,5 +1,9 @@
 """The optional heuristics of a selection, and the rule that chooses among them.
 
+A *selection* chooses clauses (sets of terms) from a query log, and their documents form Tier 1. Its
+*coverage* is the share of searches that Tier 1 can then answer, and a clause's *gain* is what it
+adds to that. "The paper" is Yun et al. (2020), whose method uses no heuristic.
+
 Each is a guess about future queries, which raises coverage on some logs and lowers it on others. So
 each is tried on held-out queries first.
 """
@@ -68,8 +72,11 @@ class HeuristicChoices:
     """The heuristics that the user's options allow validation to choose from."""
 
     min_count: int
+    """The lowest minimum count to try."""
     fixed_count: bool
+    """Whether the user set that count, so that no higher one is tried."""
     discount: bool
+    """Whether smoothing and query weights may be used."""
     prices: bool | None
     """Whether the document bias is on. None leaves that to validation."""
 

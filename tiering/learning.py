@@ -1,4 +1,12 @@
-"""Learns a tiering from a log and a corpus: mine clauses, validate, and select."""
+"""Learns from a query log which documents belong in Tier 1, the small index. Start from `learn`.
+
+The method is that of Yun et al. (2020), "the paper". It mines *clauses* (sets of terms) from the
+log and selects some. Tier 1 is the documents that hold a selected clause, so it has every match of
+a query that holds one. *Coverage* is the share of searches, or *traffic*, that Tier 1 can answer.
+
+The *residue* covers more queries, by recording which documents outside Tier 1 hold certain terms.
+*Heuristics* are optional adjustments to the selection, which are first tried on held-out queries.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -214,7 +222,10 @@ class _Learner:
         budget: int | None,
         solver: str = SOLVERS[0],
     ) -> _Path:
-        """Select on `training` and forecast `test`. Without a budget, take the cheapest one."""
+        """Select on `training`, and forecast the coverage of the counts `test`.
+
+        Without a budget, take the one at which a query's modelled cost is least.
+        """
         limit = UNLIMITED if budget is None else budget
         selection = self.selector.select(training, heuristics, limit, solver, beyond=True)
         forecast = self.router.forecast(selection, test, training.counts, budget)
@@ -226,7 +237,11 @@ class _Learner:
     def _refit(
         self, whole: Evidence, heuristics: Heuristics, budget: int, held_out: Forecast | None
     ) -> Tiering:
-        """Make the final selection, on the whole log, and measure it."""
+        """Make the final selection, on the whole log, and measure it.
+
+        `held_out` is the forecast for queries that an earlier selection did not see, if there is
+        one.
+        """
         log, selector, counts = self.log, self.selector, whole.counts
         self.report("Selecting clauses", 0, None)
         selection = selector.select(whole, heuristics, budget, self.solver, beyond=True)
@@ -266,7 +281,10 @@ class _Learner:
 
 
 def _curve(train: Forecast, held_out: Forecast | None, budget: int, size: int) -> list[CurvePoint]:
-    """Sample the path evenly, more finely near zero where it is steep, and at the budget."""
+    """Return the coverage at a range of budgets, for a corpus of `size`.
+
+    The points are evenly spaced, with more near zero where the curve is steep, and one at `budget`.
+    """
     budget = min(budget, size)
     end = max(int(train.spent[-1]), budget)
     fractions = np.concatenate([np.linspace(0, 1, 101), np.geomspace(1e-4, 0.2, 60)])

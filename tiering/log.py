@@ -1,4 +1,8 @@
-"""A query log: distinct queries as rows of term ids, their counts, and their order in time."""
+"""A query log: distinct queries as rows of term ids, their counts, and their order in time.
+
+*Traffic* is a number of searches, repeats included. A *clause* is a set of terms. A query is
+*covered* if Tier 1, the small index, is known to hold all its matches.
+"""
 
 import copy
 from array import array
@@ -70,7 +74,10 @@ class Log:
         return log
 
     def _number(self, queries: Iterable[Iterable[Iterable[str]]]) -> Ids:
-        """Lay the distinct queries out, and return the number that each of `queries` has, or -1."""
+        """Set `vocabulary` and `queries`, and return the number of each given query.
+
+        Equal queries share a number. A query with no branch gets -1.
+        """
         ids: dict[str, int] = {}
 
         def packed(terms: Iterable[str]) -> bytes:
@@ -165,7 +172,7 @@ class Log:
         return combined
 
     def seen(self, rows: Ragged, counts: Ints) -> Ints:
-        """Add up the traffic of each set of rows, in which a query's branches count once."""
+        """Add up `counts` over each set of row numbers in `rows`, counting each query only once."""
         sums = np.zeros(rows.rows, np.int64)
         _add_queries(rows, self._owners, counts, sums)
         return sums

@@ -1,4 +1,8 @@
-"""Matches many clauses at once against an inverted index, of documents or of queries alike."""
+"""Matches many clauses at once against an inverted index, of documents or of queries alike.
+
+A *clause* is a set of term ids. An *item* is a document or a query, and matches a clause if it
+holds all its terms. A clause's *match set* is the items that match it.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -21,6 +25,7 @@ class InvertedIndex:
 
     postings: Ragged
     items: int
+    """The number of items."""
 
     def match_sets(self, clauses: Ragged) -> Ragged:
         """Return a row for each clause, with the items that hold all its terms."""
@@ -30,7 +35,7 @@ class InvertedIndex:
         return matches
 
     def padded_match_sets(self, clauses: Ragged, most: Ints) -> Ragged:
-        """Return match sets in rows of the lengths `most`, which saves counting them first.
+        """Return the match sets, given an upper bound `most` on each size, which saves counting.
 
         Any room left in a row is filled with the value `items`.
         """
@@ -44,7 +49,10 @@ class InvertedIndex:
         return self._run(self._plan(clauses), self.items)
 
     def first_matches(self, clauses: Ragged, among: Mask | None = None) -> Ids:
-        """Find the lowest item, of all or `among` some, that holds each clause; else `items`."""
+        """Return the lowest item that holds each clause, or `items` if there is none.
+
+        If the mask `among` is given, only the items that it marks can match.
+        """
         firsts = Ragged(np.arange(clauses.rows + 1), np.full(clauses.rows, self.items, np.int32))
         self._run(self._plan(clauses, among), 1, firsts)
         return firsts.values

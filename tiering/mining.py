@@ -1,4 +1,7 @@
-"""Mines the frequent clauses of a log, which are listed shorter first and then alphabetically."""
+"""Mines the frequent *clauses* of a query log: sets of terms that many queries hold together.
+
+Each is returned as a row of term ids. They are listed shorter first, and then alphabetically.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -52,7 +55,7 @@ def apriori(log: Log, min_count: int, max_length: int) -> Ragged:
 
 
 def fpgrowth(log: Log, min_count: int, max_length: int) -> Ragged:
-    """Return the same clauses as `apriori`, by FP-growth, as the paper does.
+    """Return the same clauses as `apriori`, by FP-growth, as Yun et al. (2020) do.
 
     mlxtend needs a dense matrix with a row for every repeat of a query, so a large log is refused.
     """

@@ -1,4 +1,4 @@
-"""Validates the options of a selection, before any work is done."""
+"""Validates the options for choosing Tier 1, before any work is done. `learn` describes them."""
 
 from numbers import Integral
 

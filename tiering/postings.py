@@ -1,4 +1,8 @@
-"""The corpus that clauses are selected for: postings in this process, or in parts elsewhere."""
+"""The corpus that Tier 1 is chosen from: postings in this process, or in parts elsewhere.
+
+A *clause* is a set of terms. Tier 1 is the documents that hold a chosen clause, and the *budget*
+limits its size. The *residue* is a set of bitmaps, each of one term's documents outside Tier 1.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence

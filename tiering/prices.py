@@ -1,8 +1,11 @@
-"""The document bias: a price for each document, which the greedy rule pays instead of its weight.
+"""The *document bias*: makes some documents look cheaper when Tier 1 is chosen.
 
-With a residue, any query whose matches lie inside Tier 1 is covered, and most such queries are new
-ones that no gain foresees. On most logs they tend to match the documents that narrow queries
-matched before. So the rule pays less for those, though the budget still counts them in full.
+The solver picks the sets of terms that cover the most logged queries for the documents they add to
+Tier 1. A document normally costs its *weight*: 1, or its size. Here it gets a *price* instead.
+
+The engine can often prove that a new query has all its matches in Tier 1. On most logs, new queries
+tend to match the documents that narrow queries matched before. So the solver pays less for those
+documents, though the size budget still counts their full weight.
 """
 
 import hashlib
@@ -44,9 +47,9 @@ class Prices:
         return hashlib.sha256(b"\n".join(array.tobytes() for array in arrays)).hexdigest()
 
     def of_cheap(self, weight: int) -> int:
-        """Estimate the price of `weight` in the first picks, which take the cheapest documents.
+        """Estimate the total price of the cheapest documents that weigh `weight` together.
 
-        Their interest is taken to differ tenfold from the mean.
+        The solver takes those first. Their interest is taken to differ tenfold from the mean.
         """
         return int(weight * _WHOLE / self.size / 10 ** abs(self.strength))
 

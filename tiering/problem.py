@@ -1,4 +1,9 @@
-"""The problem that every solver is given: cover the most traffic within a budget of documents."""
+"""The problem that every solver is given: cover the most traffic within a budget of documents.
+
+A solver makes *picks* among candidate *clauses*, which are sets of terms. A query or a document is
+*covered* once it holds all the terms of a pick. The covered documents form Tier 1. *Traffic* is a
+number of searches, and a clause's *gain* is the traffic that it would newly cover.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -27,11 +32,11 @@ class Incidence(NamedTuple):
         return cls(match_sets, match_sets.transposed(items))
 
     def entries(self, picks: Ints) -> Ints:
-        """Count the picks it takes to cover each item; one more than there are if none does."""
+        """For each item, count the picks it takes to cover it: `len(picks) + 1` if none does."""
         return self.items.firsts(picks, self.clauses.rows)
 
     def marginals(self, picks: Ints, weights: Ints) -> Ints:
-        """Weigh the items that each pick covers and no earlier one does."""
+        """For each pick, add up the `weights` of the items that it is the first to cover."""
         return np.bincount(self.entries(picks), weights, len(picks) + 2)[1:-1].astype(np.int64)
 
 
@@ -39,8 +44,8 @@ class Incidence(NamedTuple):
 class Objective:
     """The function to maximise: the traffic that the chosen clauses are expected to cover.
 
-    A clause covers each of its queries with the probability in `chances`. With chances of 1 this is
-    the paper's f. A chance of 0 bars a clause.
+    `counts` is the traffic of each query. A clause covers each of its queries with the probability
+    in `chances`, which is 1 unless rare clauses are trusted less. A chance of 0 bars a clause.
     """
 
     queries: Incidence

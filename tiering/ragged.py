@@ -1,4 +1,4 @@
-"""Rows of ascending integers in two flat arrays: clauses, queries, postings and match sets."""
+"""Stores rows of ascending integers, such as posting lists, compactly in two flat arrays."""
 
 import mmap
 import tempfile
@@ -34,7 +34,7 @@ class Ragged(NamedTuple):
 
     @classmethod
     def of(cls, rows: Iterable[Iterable[int]]) -> "Ragged":
-        """Build one from Python rows, each of which is sorted."""
+        """Build one from Python rows, sorting each."""
         ordered = [sorted(row) for row in rows]
         return cls(offsets([len(row) for row in ordered]), np.fromiter(chain(*ordered), np.int32))
 
@@ -146,6 +146,7 @@ def spans(firsts: Ints, lengths: Ints) -> Ints:
 # Unsigned indices spare Numba's test for negative ones.
 @kernel
 def _add_rows(ragged: Ragged, table: Ints, sums: Ints) -> None:
+    """Do the work of `Ragged.sums`."""
     starts, values = ragged
     for row in range(len(sums)):
         total = 0
@@ -156,6 +157,7 @@ def _add_rows(ragged: Ragged, table: Ints, sums: Ints) -> None:
 
 @kernel
 def _lower_rows(ragged: Ragged, table: Ints, minima: Ints) -> None:
+    """Do the work of `Ragged.minima`."""
     starts, values = ragged
     for row in range(len(minima)):
         least = minima[row]
@@ -166,6 +168,7 @@ def _lower_rows(ragged: Ragged, table: Ints, minima: Ints) -> None:
 
 @kernel
 def _mark_rows(ragged: Ragged, rows: Ints, firsts: Ints) -> None:
+    """Do the work of `Ragged.firsts`."""
     starts, values = ragged
     for place in range(len(rows), 0, -1):
         row = rows[place - 1]
@@ -175,6 +178,7 @@ def _mark_rows(ragged: Ragged, rows: Ints, firsts: Ints) -> None:
 
 @kernel
 def _spread_rows(ragged: Ragged, amounts: Ints, table: Ints) -> None:
+    """Do the work of `Ragged.spread`."""
     starts, values = ragged
     for row in range(len(amounts)):
         for at in range(starts[row], starts[row + 1]):
@@ -183,6 +187,7 @@ def _spread_rows(ragged: Ragged, amounts: Ints, table: Ints) -> None:
 
 @kernel
 def _count_rows(ragged: Ragged, table: Ints, counts: Ints) -> None:
+    """Do the work of `Ragged.histograms`."""
     starts, values = ragged
     for row in range(len(counts)):
         own = counts[row]

@@ -3,6 +3,9 @@
 If the bitmaps of a query's terms have no document in common, then no document outside Tier 1
 matches the query. A term without a bitmap stands for every document, so any choice of terms is
 safe, and a better choice covers more.
+
+Tier 1 is the documents that hold a chosen *clause*, which is a set of terms. A query is *covered*
+when all its matches are proved to lie in Tier 1. This module chooses the terms that get a bitmap.
 """
 
 from collections.abc import Collection, Iterable, Sequence
@@ -31,7 +34,7 @@ _EMPTY_INDEX_BYTES = 2_000
 
 
 class Residue:
-    """A router, in memory, for the Tier 1 that `clauses` define in `corpus`.
+    """Proves, in memory, that a query's matches lie in the Tier 1 that `clauses` define.
 
     It keeps the bitmaps of `terms`, which `residue_terms` can choose.
     """
@@ -94,8 +97,10 @@ class Vocabulary:
         return cls.of(log, sorted(others), stride)
 
     def demand(self, log: Log, counts: Ints, frequencies: Ints) -> Floats:
-        """Estimate, for each term, the share of traffic that will be new queries that need its
-        bitmap.
+        """Estimate each term's *demand*: the share of searches that will need its bitmap.
+
+        `counts` is the number of searches for each row of `log`, and `frequencies` the number of
+        documents of each term.
 
         A query that keeps coming earns a clause and needs no bitmap, so each distinct query counts
         once. The terms never seen share the demand of those seen once (Good-Turing), in proportion
@@ -113,6 +118,9 @@ class Vocabulary:
         """Rank the terms by demand per byte, and return those worth keeping, the best first.
 
         A bitmap pays while its share of the traffic is at least its share of Tier 1's bytes.
+
+        `outside` is each term's number of documents outside Tier 1, and `documents` the size of the
+        corpus. If `tier1_bytes` is None, every term that occurs outside Tier 1 is kept.
         """
         sizes = stored_bytes(self.lengths, outside, documents)
         order = np.flatnonzero(outside)
@@ -128,7 +136,11 @@ class Vocabulary:
 
 
 def stored_bytes(lengths: Ints, outside: Ints, documents: int) -> Ints:
-    """Return an upper bound on each bitmap's bytes on disk, with its term and directory entry."""
+    """Return an upper bound on each bitmap's bytes on disk, with its term and directory entry.
+
+    `lengths` has the bytes of each term, and `outside` the number of documents in its bitmap, out
+    of `documents` in the corpus.
+    """
     containers = np.minimum(outside, -(-documents // (1 << 16)))
     bitmap = 24 + 8 * containers + np.minimum(2 * outside, 8192 * containers)
     sizes: Ints = lengths + 8 + np.where(outside <= _MOST_LISTED, 4 * outside, bitmap)
@@ -180,6 +192,7 @@ class _Survey:
 
 
 def _survey(part: Postings, clauses: list[Clause]) -> _Survey:
+    """Count each term's documents in one part of the corpus, in all and outside Tier 1."""
     tier1 = part.members(clauses)
     terms, frequencies, inside = part.census(tier1)
     size = None if part.sizes is None else int(part.sizes[np.array(tier1.to_array())].sum())

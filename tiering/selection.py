@@ -1,4 +1,12 @@
-"""Selects clauses. The costly preparation is done once, and shared by validation's many trials."""
+"""Selects the *clauses* (sets of terms) whose documents form Tier 1, by running a solver.
+
+The solver makes *picks* among the *candidates*, which were mined from a query log. A clause's
+*gain* is the *traffic* (number of searches) that it newly covers. Its *cost* is the weight of the
+documents that it adds, and the budget limits the total. Two heuristics can change this. *Smoothing*
+trusts the gains of rare clauses less. *Prices* replace the weights, to favour some documents.
+
+The costly preparation is done once, and shared by the many trials that compare heuristics.
+"""
 
 import time
 from collections import deque
@@ -142,7 +150,7 @@ class Selector:
     def _solve(
         self, objective: Objective, budget: int, solver: str, prices: Prices | None, beyond: bool
     ) -> Ints:
-        """Return the solver's picks. At `prices` they may exceed the budget, which is in weight."""
+        """Return the solver's picks. With `prices`, their weight may exceed the budget."""
         if not isinstance(self.corpus, Postings):
             return in_rounds(objective, self.oracle, budget, prices=prices, beyond=beyond)
         documents, charges = self.oracle.documents(prices)
@@ -154,7 +162,10 @@ class Selector:
         return last[0] if last else NO_PICKS
 
     def _fit_to_budget(self, objective: Objective, budget: int, picks: Ints, beyond: bool) -> Ints:
-        """Keep picks made at prices until one does not fit, and then fill the budget by weight."""
+        """Cut picks that were made with prices down to the budget, and fill the room that is left.
+
+        The filling goes by weight. With `beyond`, the picks that were cut follow at the end.
+        """
         fits = np.cumsum(self.oracle.marginal_costs(picks)) <= budget
         if fits.all():
             return picks

@@ -1,4 +1,11 @@
-"""Lists every short clause inside a logged query, for smoothing and for mining free clauses."""
+"""Lists every short *clause* (set of terms) inside a logged query. The list has two uses.
+
+One is to estimate the *discount*: how much the count of a rare clause overstates its future count.
+The other is to find *free* clauses. Those were not chosen to define Tier 1, but have all their
+matches in it, so a query that holds one can be routed there too.
+
+`counts` is always the *traffic*, or number of searches, of each row of the log.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -59,7 +66,10 @@ class Subclauses:
         return known
 
     def minimal(self, free: Mask, chosen: Ragged) -> Ragged:
-        """List the free clauses that hold no other routing clause, and are not single terms."""
+        """Return the `free` clauses that are worth storing.
+
+        That leaves out single terms, `chosen` clauses, and those that hold a shorter free clause.
+        """
         free_terms = free[self.clauses.lengths == 1].astype(np.int64)
         rows = self.clauses.take(free & (self.clauses.sums(free_terms) == 0)).tuples()
         selected = set(chosen.tuples())

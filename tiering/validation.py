@@ -1,4 +1,9 @@
-"""Compares heuristics on queries held out of the log. All trials use the same queries."""
+"""Compares heuristics on queries held out of the log. All trials use the same queries.
+
+*Heuristics* are optional settings for choosing Tier 1. A *trial* chooses Tier 1 with some of them,
+from part of the query log. It then measures how much of the other *traffic* (searches) Tier 1
+*covers*, that is, can answer by itself.
+"""
 
 from math import ceil, sqrt
 
@@ -21,10 +26,10 @@ _MOST_HELD_OUT = 50_000
 
 
 class Validation:
-    """Runs and remembers trials of heuristics at one budget.
+    """Runs and remembers trials of heuristics at one `budget`, the size limit of Tier 1.
 
-    `earlier` is the evidence of all but the latest fifth of the log. Every trial's error is
-    measured against the heuristics `first`.
+    `router` tells which queries a Tier 1 covers. `earlier` has the statistics of all but the latest
+    fifth of the log. Every trial's error is measured against the heuristics `first`.
     """
 
     def __init__(

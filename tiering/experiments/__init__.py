@@ -1,1 +1,5 @@
-"""The paper's two experiments, on any log and corpus: methods by coverage, solvers by time."""
+"""Repeats the two experiments of Yun et al. (2020) on any query log and corpus.
+
+`methods` compares ways of choosing Tier 1 by the queries they cover. `solvers` compares the
+selection algorithms by their speed.
+"""

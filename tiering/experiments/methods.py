@@ -1,4 +1,10 @@
-"""Compares methods of tiering by the unseen traffic they cover: the paper's first experiment."""
+"""Compares methods of choosing Tier 1 by *coverage*, the share of searches that it can answer.
+
+This is the first experiment of Yun et al. (2020), "the paper". Its method chooses *clauses*, sets
+of terms that the log holds at least a *minimum count* of times, and Tier 1 is the documents that
+hold one. Two additions send more queries to the same Tier 1. *Free* clauses were not chosen, but
+have all their matches in it. The *residue* records which documents outside it hold certain terms.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -91,7 +97,7 @@ class _MethodRunner:
         )
 
     def whole_queries(self, method: str, min_count: int | None) -> MethodResult:
-        """Fit and measure a baseline, whose router knows only the training queries."""
+        """Fit and measure a baseline, which sends only known training queries to Tier 1."""
         train, test, matches = self.train, self.test, self.train_matches
         counts = train.counts * (train.counts >= (min_count or 1))
         tier1 = _BASELINES[method](matches, counts, self.corpus.weights, self.budget)
@@ -131,6 +137,7 @@ class _MethodRunner:
     def _result(
         self, method: str, min_count: int | None, tier1: Mask, train: Coverage, test: Coverage
     ) -> MethodResult:
+        """Make a method's result, adding the size of `tier1` and the most that it could cover."""
         share = int(self.corpus.weights[tier1].sum()) / max(self.corpus.size, 1)
         inside = baselines.inside(self.test_matches, tier1) & (self.test.queries.lengths > 0)
         ceiling = measure(self.test, self.test.counts, inside, self.test_matches.lengths > 0)

@@ -1,4 +1,10 @@
-"""Compares solvers by how soon they reach a good selection: the paper's second experiment."""
+"""Compares solvers by how soon they reach a good selection.
+
+This is the second experiment of Yun et al. (2020), "the paper". A solver picks *clauses* (sets of
+terms) so that as many logged searches as possible hold one. The documents that hold one form Tier
+1, whose size must stay within a budget. The ISK solvers (iterative submodular knapsack) redo their
+whole selection in each round. The others add one clause at a time.
+"""
 
 import time
 from collections.abc import Sequence

@@ -1,8 +1,19 @@
-"""Solvers for the paper's problem, behind one interface. Each compiles only when it is first run.
+"""The solvers, by name. Each chooses the *clauses* (sets of terms) whose documents form Tier 1.
 
-`incremental`, `greedy`, `lazy` and `opt-pes` make the same picks, by one rule: of the clauses that
-gain something and fit, take the one with the highest gain per cost. A clause that adds no document
-is always taken first. A tie goes to the shorter clause, and then to the first in the alphabet.
+The problem, from Yun et al. (2020), is to have as many logged searches as possible hold a chosen
+clause, while Tier 1 stays within a size budget. A clause's *gain* is the searches that it newly
+covers, and its *cost* is the documents that it adds.
+
+`incremental`, `greedy`, `lazy` and `opt-pes` (optimistic-pessimistic) differ only in speed. Of the
+clauses that gain something and fit, they take the one with the highest gain per cost. A clause that
+adds no document is always taken first. A tie goes to the shorter clause, and then to the first in
+the alphabet.
+
+`isk1` and `isk2` (iterative submodular knapsack) work in rounds. Each round fixes an estimate of
+every clause's cost and selects afresh, and the two differ in that estimate. `agnostic` takes the
+highest gain that fits, whatever it costs.
+
+Each solver is compiled only when it is first run.
 """
 
 from functools import partial

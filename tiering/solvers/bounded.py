@@ -1,4 +1,9 @@
-"""The paper's Algorithms 1 and 2: greedy selection that skips clauses whose bounds cannot win.
+"""Two greedy solvers that skip the clauses whose bounds show that they cannot win.
+
+They are Algorithms 1 and 2 of Yun et al. (2020). Each step picks the *clause* (set of terms) with
+the highest ratio of gain to cost that fits in the `room` left in the budget. Its *gain* is its
+*traffic*, the searches that it newly covers, times its *chance*, a factor for how far they are
+trusted. Its *cost* is the weight of the documents that it adds to Tier 1.
 
 A gain or cost, once computed, is an upper bound ever after. It stays a lower bound if each pick's
 own gain or cost is taken off it, which must be done for every candidate, examined or not.
@@ -57,7 +62,10 @@ class BoundedSolution(Solution):
 
 
 def lazy(problem: Problem) -> Iterator[Ints]:
-    """Algorithm 1: recompute the most optimistic clause, until one leads with exact figures."""
+    """Yield the greedy solution as it grows, by Algorithm 1.
+
+    Each step recomputes the clause with the best upper bound, until one leads with exact figures.
+    """
     solution = BoundedSolution(problem)
     queries = solution.queries, solution.traffic, solution.traffic_bounds
     documents = solution.documents, solution.weights, solution.cost_bounds
@@ -67,7 +75,10 @@ def lazy(problem: Problem) -> Iterator[Ints]:
 
 
 def opt_pes(problem: Problem) -> Iterator[Ints]:
-    """Algorithm 2: recompute, on all cores, each clause that might beat the surest one."""
+    """Yield the greedy solution as it grows, by Algorithm 2 (optimistic-pessimistic).
+
+    Each step recomputes, on all cores, the clauses whose upper bound reaches the best lower bound.
+    """
     solution = BoundedSolution(problem)
     traffic, cost = solution.traffic_bounds, solution.cost_bounds
     while True:

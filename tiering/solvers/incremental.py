@@ -1,7 +1,12 @@
 """The default solver: greedy selection that keeps every gain and cost up to date as it goes.
 
-When a query or a document is covered, the gain or cost of each clause inside it is lowered there
-and then. A document is covered once, so a whole run touches each edge of its incidence once.
+Each step picks the *clause* (set of terms) with the highest ratio of gain to cost. A pick *covers*
+the queries and documents, or *items*, that hold all its terms. A clause's *gain* is the searches
+that it would newly cover, times its *chance*, a factor for how far they are trusted. Its *cost* is
+the weight of the documents that it would add to Tier 1.
+
+When an item is covered, the gain or cost of each clause inside it is lowered there and then. A
+document is covered once, so a whole run touches each pair of a clause and a document once.
 """
 
 from collections.abc import Iterator
@@ -87,7 +92,10 @@ class Greedy:
         return self._picks[: self._count]
 
     def adopt(self, picks: Ints, spent: int) -> None:
-        """Start from picks made elsewhere. The costs must already allow for them."""
+        """Start from `picks` made elsewhere, which cost `spent`.
+
+        The costs of the other clauses must already allow for them.
+        """
         _cover_each(self._queries, np.array(picks), self._chances[picks])
         self._chances[picks] = 0.0
         self._picks[: len(picks)], self._count, self.spent = picks, len(picks), spent
@@ -108,7 +116,10 @@ class Greedy:
         self._documents.floors[:] = self._documents.sums
 
     def advance(self, budget: int, *, picks: int = UNLIMITED, spend: int = UNLIMITED) -> bool:
-        """Pick until `picks` are made, `spend` is passed or nothing fits. Tell if any was made."""
+        """Make more picks within `budget`, and tell whether any was made.
+
+        Stop when nothing fits, or when this call has made `picks` picks or spent more than `spend`.
+        """
         out = self._picks[self._count :][:picks]
         room = min(budget, UNLIMITED) - self.spent
         made, spent = _advance(
@@ -140,7 +151,10 @@ def _advance(
     spend: int,
     out: Ints,
 ) -> tuple[int, int]:
-    """Write picks to `out` while they fit in `room`. Return their number and their cost."""
+    """Write picks to `out` while they fit in `room`. Return their number and their cost.
+
+    Stop early when `out` is full, or when the cost exceeds `spend`.
+    """
     ratios, winners = ranking
     traffic, costs, floors, queue = queries.sums, documents.sums, documents.floors, documents.queue
     made = spent = 0
@@ -186,7 +200,10 @@ def _cover_each(ledger: Ledger, picks: Ints, chances: Floats) -> None:
 
 @kernel
 def _cover(ledger: Ledger, pick: int, chance: float) -> int:
-    """Take `chance` of what is left of each item of `pick`. Count the clauses queued."""
+    """Cover the items of `pick`, removing the share `chance` of the weight left in each.
+
+    Return the number of clauses that were queued because their sums fell below their floors.
+    """
     incidence, left, sums, floors, queue = ledger
     (item_starts, items), (clause_starts, clauses) = incidence
     queued = 0

@@ -1,4 +1,7 @@
-"""The paper's Algorithm 3, iterative submodular knapsack.
+"""The ISK solver (iterative submodular knapsack), which is Algorithm 3 of Yun et al. (2020).
+
+It picks *clauses* (sets of terms) to cover the most searches within a budget. The true cost of a
+selection is the weight of the documents that hold a pick, and picks can share documents.
 
 Each round gives every clause a fixed price, such that a constant plus the prices of any selection
 is at least its true cost, and equals it for the current one. Then it solves that knapsack greedily.
@@ -14,9 +17,10 @@ from tiering.solvers.incremental import Greedy
 
 
 def isk(problem: Problem, *, prices: Callable[[Problem, Ints], Ints]) -> Iterator[Ints]:
-    """Yield each round's solution, and stop when a round gains nothing.
+    """Yield each round's solution, and stop when a round covers no more than the last.
 
-    The paper stops when a solution repeats, but a greedy knapsack can cycle instead.
+    `prices(problem, picks)` returns every clause's price, given the last round's picks. Yun et al.
+    stop when a solution repeats, but a greedy knapsack can cycle instead.
     """
     picks, covered = NO_PICKS, 0
     while True:
@@ -31,7 +35,7 @@ def isk(problem: Problem, *, prices: Callable[[Problem, Ints], Ints]) -> Iterato
 
 
 def prices_1(problem: Problem, picks: Ints) -> Ints:
-    """Return the prices of the paper's first bound on the cost.
+    """Return each clause's price for the solver `isk1`.
 
     A new clause pays for all its documents, and a pick for those that no other pick has.
     """
@@ -42,7 +46,7 @@ def prices_1(problem: Problem, picks: Ints) -> Ints:
 
 
 def prices_2(problem: Problem, picks: Ints) -> Ints:
-    """Return the prices of the paper's second bound on the cost.
+    """Return each clause's price for the solver `isk2`.
 
     A new clause pays for what it adds, and a pick for what no other candidate has.
     """

@@ -1,4 +1,9 @@
-"""Solvers that compute a gain or a cost from the clause's match set whenever they need it."""
+"""The simplest solvers, which compute a gain or a cost afresh whenever they need it.
+
+A solver picks *clauses* (sets of terms), whose documents form Tier 1. A clause's *gain* is its
+*traffic*, the searches that it newly covers, times its *chance*, a factor for how far they are
+trusted. Its *cost* is the weight of the documents that it adds, which must fit in the budget.
+"""
 
 import heapq
 from collections.abc import Iterator

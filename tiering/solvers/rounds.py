@@ -1,7 +1,11 @@
-"""Greedy selection on a partitioned corpus, in rounds.
+"""Greedy selection in rounds, for a corpus whose parts may be in other processes.
 
-Gains stay exact, because the log is at hand. Costs are those that the parts last reported, and can
-only have fallen since, so a batch that fits by them surely fits. Short batches keep them fresh.
+The solver picks the *clauses* (sets of terms) with the best ratio of *gain*, the searches newly
+covered, to *cost*, the weight of the documents added to Tier 1. `Prices` can replace those weights,
+to favour some documents. The `CostOracle` asks the parts for all costs once a round.
+
+Gains stay exact, because the query log is at hand. Costs can only have fallen since the parts
+reported them, so a round's picks that fit by those costs surely fit. Short rounds keep them fresh.
 """
 
 from tiering.costs import CostOracle
@@ -37,6 +41,10 @@ def in_rounds(
         first_round = prices.of_cheap(first_round)
 
     def run_rounds(limit: int, growth: float, most_weight: int) -> None:
+        """Pick in rounds while the cost fits `limit`, or until the weight passes `most_weight`.
+
+        A round ends once it has added the share `growth` to the cost so far.
+        """
         greedy.rank()
         while greedy.advance(limit, spend=int(max(first_round, growth * greedy.spent))):
             greedy.spent, costs[:], weight = oracle.remaining_costs(greedy.picks, prices)
