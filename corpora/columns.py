@@ -1,4 +1,7 @@
-"""The usual names of columns, by what they hold. Names are folded, and the likeliest is first."""
+"""Lists the usual names of columns by what they hold, and finds a column by such names.
+
+The names are written without case or punctuation, and the likeliest is first.
+"""
 
 import re
 from collections.abc import Iterable

@@ -63,17 +63,22 @@ class Documents:
         return Documents(self._sources, self._options, self._merge, id_field)
 
     def keeping(self, fields: Iterable[str], like: Mapping[str, Any] | None = None) -> "Documents":
-        """Return a reader that keeps an Elasticsearch dump's envelope if the index needs it.
+        """Return a reader that keeps an Elasticsearch dump's metadata if the index needs it.
 
-        `fields` are the fields that the index declares. `like` is one of its documents, if it has
-        any; the new documents then get the same shape.
+        A dump's records are normally reduced to their `_source` and `_id`. `fields` are the fields
+        that the index declares. `like` is one of its documents, if it has any; the new documents
+        then get the same shape.
         """
-        options = replace(self._options, kept=envelopes.kept(fields, like))
+        options = replace(self._options, needed_fields=envelopes.needed_fields(fields, like))
         return Documents(self._sources, options, self._merge, self._id_field)
 
     @staticmethod
     def field_name(name: str, document: Mapping[str, Any]) -> str:
-        """Return the name, in a `document` that was read, of the file's field `name`."""
+        """Return the name, in a `document` that was read, of the file's field `name`.
+
+        The two differ by the prefix `_source.` if the document was taken out of an Elasticsearch
+        dump.
+        """
         return envelopes.field_name(name, document)
 
     def parts(self) -> "list[Documents]":

@@ -1,4 +1,8 @@
-"""Reads relevance judgements and their queries from TREC's files, BEIR's, or a table."""
+"""Reads relevance judgements and their queries from TREC's files, BEIR's, or a table.
+
+A *judgement* grades how relevant a document is to a query. TREC calls a file of them *qrels*, and
+calls the queries *topics*.
+"""
 
 import csv
 import html
@@ -185,7 +189,10 @@ def _tabulated(records: list[tuple[int, Record]]) -> _Rows:
 
 
 def _take_header(rows: _Rows, *wanted: tuple[str, ...]) -> list[int] | None:
-    """If the first row names every wanted column, remove it and return their places."""
+    """If the first row names every wanted column, remove it and return their places.
+
+    Each of `wanted` lists the names that one column may have.
+    """
     header = rows[0][1] if rows else []
     found = [name for names in wanted if (name := columns.find(names, header))]
     if len(found) < len(wanted):

@@ -1,4 +1,4 @@
-"""The example corpus of Yun et al., 2020, Table 1."""
+"""A tiny example corpus: Table 1 of Yun et al. (2020), the paper that tiering is based on."""
 
 _TEXTS = (
     "red shirt striped",

@@ -43,6 +43,9 @@ class Queries:
     """An iterable of (text, count) pairs: oldest first if the log has times, else in file order.
 
     `timed` tells whether it has times, once an iteration has yielded its first pair.
+
+    `wanted` has the columns that the caller named, and `parameters` the URL parameters that the
+    caller said hold the searches.
     """
 
     def __init__(
@@ -124,7 +127,10 @@ class Queries:
                 cursor.tally("skipped a row with a count of 0")
 
     def _searches(self, records: Iterator[Record], column: str, cursor: Cursor) -> Iterator[Record]:
-        """Replace each request in `column` with its search. The first ones choose the parameter."""
+        """Yield the records whose URL in `column` holds a search, with that search in its place.
+
+        Unless the caller named the URL parameter, the first searches decide which one it is.
+        """
         seen: Counter[str] = Counter()
 
         def candidates() -> Iterator[tuple[str, dict[str, str], Record]]:

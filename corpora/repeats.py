@@ -83,7 +83,10 @@ def merged(tables: Iterable[Table], id_field: str | None) -> Iterator[Table]:
 
 
 def _is_mostly_blank(record: Record, filled_before: int) -> bool:
-    """Tell whether a row lacks two in five of the first one's values: its title, or several."""
+    """Tell whether a row is much emptier than the first with its id, which had `filled_before`.
+
+    It must lack two in five of those values, and either lack several or have no title.
+    """
     lost = filled_before - sum(value not in _BLANKS for value in record.values())
     title = columns.find(TITLE_NAMES, record)
     untitled = title is None or record[title] in _BLANKS

@@ -1,4 +1,7 @@
-"""Turns the caller's paths into sources to read: files, standard input, folders, or a DataFrame."""
+"""Turns the caller's paths into sources to read: files, standard input, folders, or a DataFrame.
+
+Each source opens as one or more *tables*: records, with the `Cursor` that tracks their line.
+"""
 
 import errno
 import os

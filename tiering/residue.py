@@ -92,7 +92,7 @@ class Vocabulary:
     @classmethod
     def sampled(cls, log: Log, corpus: Corpus, most: int) -> Self:
         """Take about `most` of the terms that the log lacks, to stand for them all."""
-        stride = 1 + max(corpus.apply(_count_terms)) // most
+        stride = 1 + max(corpus.apply(_vocabulary_size)) // most
         others = set().union(*corpus.apply(_sample_terms, stride)).difference(log.vocabulary)
         return cls.of(log, sorted(others), stride)
 
@@ -152,36 +152,36 @@ def residue_terms(log: Log, corpus: Corpus, clauses: list[Clause]) -> list[str]:
 
     `clauses` define Tier 1 in `corpus`, and `log` shows which terms queries use.
     """
-    surveys: Sequence[_Survey] = corpus.apply(_survey, clauses)
+    parts: Sequence[_TermCounts] = corpus.apply(_term_counts, clauses)
     ids = {term: number for number, term in enumerate(log.vocabulary)}
     others: list[str] = []
     rows = []
-    for survey in surveys:
-        terms = survey.terms.split()
+    for part in parts:
+        terms = part.terms.split()
         row = np.fromiter(map(ids.get, terms, repeat(-1)), np.int64, len(terms))
         new, first = list(compress(terms, (row < 0).tolist())), len(ids)
         row[row < 0] = first + np.arange(len(new))
         rows.append(row)
         others += new
-        if len(rows) < len(surveys):  # most of the work, and only a later part needs it
+        if len(rows) < len(parts):  # most of the work, and only a later part needs it
             ids.update(zip(new, count(first)))
     vocabulary = Vocabulary.of(log, others)
     frequencies, outside = np.zeros((2, len(vocabulary.terms)), np.int64)
-    for row, survey in zip(rows, surveys, strict=True):
-        frequencies[row] += survey.frequencies
-        outside[row] += survey.outside
-    sizes = [survey.tier1_bytes for survey in surveys if survey.tier1_bytes is not None]
+    for row, part in zip(rows, parts, strict=True):
+        frequencies[row] += part.frequencies
+        outside[row] += part.outside
+    sizes = [part.tier1_bytes for part in parts if part.tier1_bytes is not None]
     kept = vocabulary.keep(
         vocabulary.demand(log, log.counts, frequencies),
         outside,
-        sum(survey.documents for survey in surveys),
-        sum(sizes) if len(sizes) == len(surveys) else None,
+        sum(part.documents for part in parts),
+        sum(sizes) if len(sizes) == len(parts) else None,
     )
     return [vocabulary.terms[term] for term in kept.tolist()]
 
 
 @dataclass(frozen=True)
-class _Survey:
+class _TermCounts:
     """One part's terms, with their counts of documents in all and outside Tier 1."""
 
     terms: str  # one string pickles much faster than a list of them
@@ -191,15 +191,15 @@ class _Survey:
     tier1_bytes: int | None
 
 
-def _survey(part: Postings, clauses: list[Clause]) -> _Survey:
+def _term_counts(part: Postings, clauses: list[Clause]) -> _TermCounts:
     """Count each term's documents in one part of the corpus, in all and outside Tier 1."""
     tier1 = part.members(clauses)
     terms, frequencies, inside = part.census(tier1)
     size = None if part.sizes is None else int(part.sizes[np.array(tier1.to_array())].sum())
-    return _Survey(" ".join(terms), frequencies, frequencies - inside, part.documents, size)
+    return _TermCounts(" ".join(terms), frequencies, frequencies - inside, part.documents, size)
 
 
-def _count_terms(part: Postings) -> int:
+def _vocabulary_size(part: Postings) -> int:
     return len(part.bitmaps)
 
 

@@ -26,7 +26,11 @@ _OFFICE = {"[Content_Types].xml", "META-INF/manifest.xml", "Index/Document.iwa"}
 def seekable(
     chunks: Iterator[bytes], path: Path | None, cursor: Cursor, *, unpacked: bool
 ) -> Iterator[IO[bytes]]:
-    """Yield the input as a seekable file, for ZIP and Parquet. A stream is copied to disk."""
+    """Yield the input as a seekable file, for ZIP and Parquet. A stream is copied to disk.
+
+    `path` is the file on disk that `chunks` come from, if any. `unpacked` says that they were
+    decompressed or taken out of an archive, so that `path` cannot be read in their place.
+    """
     if path and not unpacked:
         with path.open("rb") as stored:
             yield stored
@@ -107,6 +111,7 @@ def _are_flat(members: list[ZipInfo]) -> bool:
 
 
 def _is_visible(member: ZipInfo) -> bool:
+    """Tell whether a member is a real file, and not a folder, a hidden file or a marker."""
     parts = PurePosixPath(member.filename).parts
     hidden = any(part.startswith((".", "__MACOSX")) and part != ".." for part in parts)
     return bool(parts) and not (member.is_dir() or hidden or parts[-1] == "_SUCCESS")

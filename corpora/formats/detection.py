@@ -70,7 +70,11 @@ def _is_json_lines(text: str, named: str | None) -> bool:
 
 
 def _is_table(lines: list[str], layout: Layout, options: Options, *, commas: bool) -> bool:
-    """Tell a table from prose with commas in it: it needs a usual header, or very regular rows."""
+    """Tell a table from prose with commas in it: it needs a usual header, or very regular rows.
+
+    `layout` has the delimiter and header that fit `lines` best. `commas` is true if the file's name
+    suggests no format, so that a delimiter other than a tab is more readily believed.
+    """
     rows = [line for line in lines[layout.title :] if line.strip()]
     if len(layout.columns) < 2 or len(rows) < 2:
         return False

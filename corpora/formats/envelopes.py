@@ -1,6 +1,11 @@
-"""Takes documents out of the envelopes that Elasticsearch, OpenSearch and MongoDB export them in.
+"""Takes documents out of the wrappers that Elasticsearch, OpenSearch and MongoDB export them in.
 
-Only a file's first record is examined for an envelope, so other JSON is not slowed down.
+A *dump* has a record for each search hit, with the document under `_source`. The rest of that
+record, such as `_id` and `_index`, is the *envelope*. A *bulk file* has an action line, such as
+{"index": {"_id": "1"}}, above each document. MongoDB's *Extended JSON* wraps single values, as in
+{"$oid": "…"}.
+
+Only a file's first record is examined for these, so other JSON is not slowed down.
 """
 
 import math
@@ -21,10 +26,15 @@ _METADATA = frozenset({
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def kept(fields: Iterable[str], like: Mapping[str, Any] | None) -> frozenset[str]:
-    """Return the top-level fields that an index needs. A dump keeps an envelope that has one."""
-    if like is not None:
-        implied = ["_source"] if isinstance(like.get("_source"), Mapping) else []
+def needed_fields(fields: Iterable[str], example: Mapping[str, Any] | None) -> frozenset[str]:
+    """Return the field names, in lower case, that `unwrap` must not drop.
+
+    `fields` are the names that the index declares. `example` is a document already in the index, or
+    None if it is empty. With an example, a dotted name is cut to its first part. If the example
+    still has its envelope, `_source` is needed too, so that new documents get the same shape.
+    """
+    if example is not None:
+        implied = ["_source"] if isinstance(example.get("_source"), Mapping) else []
         fields = [name.partition(".")[0] for name in fields] + implied
     return frozenset(map(str.casefold, fields))
 
@@ -35,8 +45,12 @@ def field_name(name: str, document: Mapping[str, Any]) -> str:
     return name if is_wrapped else name.removeprefix("_source.")
 
 
-def unwrap(records: Iterator[Record], kept: frozenset[str], cursor: Cursor) -> Iterator[Record]:
-    """Return the documents in a bulk file, a dump or Extended JSON, and other records unchanged."""
+def unwrap(records: Iterator[Record], needed: frozenset[str], cursor: Cursor) -> Iterator[Record]:
+    """Return the documents in a bulk file, a dump or Extended JSON, and other records unchanged.
+
+    `needed` comes from `needed_fields`. A dump is left as it is if unwrapping would drop a needed
+    field whose name begins with an underscore, such as `_index` or `_source` itself.
+    """
     first = next(records, None)
     if first is None:
         return records
@@ -46,7 +60,7 @@ def unwrap(records: Iterator[Record], kept: frozenset[str], cursor: Cursor) -> I
         return _read_bulk(records, cursor)
     if isinstance(first.get("_source"), dict):
         lost = _METADATA.intersection(first) - {"_id", *first["_source"]}
-        if any(name.startswith("_") for name in lost & kept):
+        if any(name.startswith("_") for name in lost & needed):
             return records
         cursor.inform("read as a dump: the documents are in '_source', and their ids in '_id'")
         return _read_hits(records, cursor)

@@ -108,7 +108,10 @@ def _unwrap(record: Record, table: str | None, cursor: Cursor) -> Iterator[Recor
 
 
 def _arrays(record: Record, *, everywhere: bool) -> dict[str, list[Any]]:
-    """Find arrays by their dotted names; those of an object with an id or a name are its own."""
+    """Return the non-empty arrays in a record and its nested objects, by their dotted names.
+
+    An object with an id or a name is taken for a document and is not searched, unless `everywhere`.
+    """
     found: dict[str, list[Any]] = {}
     if everywhere or not columns.find(_IDENTIFYING, record):
         for key, value in record.items():
@@ -212,7 +215,10 @@ def _parsing_error(error: Exception, start: int, cursor: Cursor) -> Exception:
 
 
 def _repaired(value: Any, source: str, cursor: Cursor) -> Any:
-    """Replace half of a surrogate pair, as left by cutting an emoji in two: UTF-8 has no such."""
+    """Return `value`, parsed from `source`, with U+FFFD for each half of a surrogate pair.
+
+    Cutting an emoji in two leaves such a half, which UTF-8 cannot encode.
+    """
     if not _SURROGATE_ESCAPE.search(source):
         return value
     _check_nesting(value, cursor)  # before json.dumps, which recurses without a limit

@@ -103,7 +103,10 @@ def count_known(row: Row, options: Options) -> int:
 
 
 def starts_table(row: Row, header: Row, above: Row, options: Options) -> bool:
-    """Tell whether a row that follows a gap may head another table. `above` is the last of data."""
+    """Tell whether a row that follows a blank line or a comment may head another table.
+
+    `header` is that of the current table, and `above` is its last row of data.
+    """
     cells = [cell for cell in row if cell]
     if len(cells) < 2 or any(map(is_figure, cells)):
         return False
@@ -187,10 +190,11 @@ def _is_like_data(first: Row, rest: list[Row], options: Options) -> bool:
 
 
 def _find_header(rows: list[Row], named: int, spaced: bool, options: Options) -> int:
-    """Return the likeliest header among the rows down to the first that fills the table.
+    """Return the position of the likeliest header among `rows`.
 
-    Rows above `named` do not vote on the width, or a long title would outvote a short table.
-    `spaced` says that a blank line sets that row apart from them.
+    It is sought down to about the first row that is as wide as the table. `named` is the position
+    of the first row with a usual column name, or 0. Rows above it do not count towards the width,
+    or a long title would outweigh a short table. `spaced` says that a blank line sets it apart.
     """
     widths = Counter(map(len, rows[named:]))
     width = min(max(widths, key=lambda each: (widths[each], each)), max(map(_used_width, rows)))

@@ -24,11 +24,14 @@ class Options:
     table: str | None = None
     """Which sheet, file of an archive, XML element or JSON array holds the records."""
     names: frozenset[str] = field(default=columns.USUAL, repr=False)
-    """Folded column names that mark a row as the header."""
+    """The column names that mark a row as the header, without their case or punctuation."""
     is_log: bool = False
     """Whether the file is a query log. If a log has one column, only one of `names` is a header."""
-    kept: frozenset[str] = frozenset()
-    """Fields that must not be lost, in lower case. A dump keeps an envelope that has one."""
+    needed_fields: frozenset[str] = frozenset()
+    """The fields that the index needs, in lower case.
+
+    An Elasticsearch dump is not reduced to its `_source` objects if that would drop one of them.
+    """
 
     def checked(self) -> Self:
         """Return options with normalised names. Raise `InputError` for one that cannot be used."""

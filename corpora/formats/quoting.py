@@ -39,7 +39,11 @@ def rough_rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Row]
 def split_rows(
     lines: Iterator[str], delimiter: str, width: int, cursor: Cursor, *, first: int, quoted: bool
 ) -> Iterator[Row]:
-    """Yield rows with the spaces outside quotes trimmed. `quoted` says that the header was."""
+    """Yield the cells of each row, with the spaces outside quotes trimmed.
+
+    `width` is the table's number of columns, and `first` is the number of the first of `lines`.
+    `quoted` says that the header had quotes.
+    """
     # Up to the first quote, every way of quoting reads alike.
     for cursor.line, line in enumerate(lines, first):
         if '"' in line:

@@ -1,4 +1,7 @@
-"""Chooses the reader for an input's format, and returns its records."""
+"""Chooses the reader for an input's format, and returns its records.
+
+A *table* here is the records of one file, in any format, with the `Cursor` that tracks their line.
+"""
 
 import os
 import re
@@ -114,9 +117,9 @@ def _read_text(pieces: Iterator[str], options: Options, cursor: Cursor) -> Itera
     lines = split_lines(pieces, cursor)  # which reads nothing until it is iterated
     match format := detect(cursor.name, text, options):
         case "json":
-            return unwrap(read_json(pieces, options.table, cursor), options.kept, cursor)
+            return unwrap(read_json(pieces, options.table, cursor), options.needed_fields, cursor)
         case "jsonl":
-            return unwrap(read_json_lines(lines, cursor), options.kept, cursor)
+            return unwrap(read_json_lines(lines, cursor), options.needed_fields, cursor)
         case "xml":
             return read_xml(pieces, options.table, cursor)
         case "requests":

@@ -25,7 +25,10 @@ _SAMPLE_LINES = 200
 
 
 def is_request_log(head: str) -> bool:
-    """Tell whether a text is a server's log. For Solr, which logs much else, one request does."""
+    """Tell whether the text that begins with `head` is the log of a web server or of Solr.
+
+    Solr logs much else, so one request is enough to recognise it.
+    """
     if _W3C_FIELDS.search(head) or (
         " params={" in head and any(map(_SOLR.search, head.split("\n")))
     ):

@@ -24,6 +24,8 @@ def total_label(row: Row, width: int, place: int = 0) -> str | None:
 
     The label comes before the figures, or after them if the first cell is left blank. It may also
     stand at `place`, where a log has its queries after a date or a rank.
+
+    `width` is the table's number of columns. Any other kind of row gives None.
     """
     cells = [cell for cell in row if cell.strip("-– ")]
     words = [cell for cell in cells if not is_figure(cell)]
@@ -39,7 +41,7 @@ def is_plain_word(label: str) -> bool:
 
 
 def adds_up(row: Row, above: Sequence[Row], sample: Sequence[Row]) -> bool:
-    """Tell whether a figure in `row` is the sum of the rows `above` it, or of the first rows.
+    """Tell whether a figure in `row` totals the rows `above` it, or `sample`, the first rows.
 
     Only some rows are at hand, and exports drop their long tail, so a total may exceed the sum.
     """

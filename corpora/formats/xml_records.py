@@ -17,8 +17,8 @@ _RECORDS = frozenset({
     "item", "entry", "offer", "product", "shopitem", "article", "record", "row", "doc", "document",
 })  # fmt: skip
 _GROUPS = frozenset({"category", "group", "section", "channel", "department"})
-# Thousands of categories may precede the first product, so the survey goes on until it meets one.
-_SURVEY_SIZE, _LONGEST_SURVEY = 2**18, 2**24
+# Thousands of categories may precede the first product, so sampling goes on until it meets one.
+_SAMPLE_SIZE, _LONGEST_SAMPLE = 2**18, 2**24
 _WEB_PAGE = re.compile(r"(?:<\?xml[^>]*>\s*)?<(?:!doctype\s+)?html", re.IGNORECASE)
 _NOT_RECORDS = {
     "html": ("a web page", "export its table as CSV, or put pages in a folder, a document each"),
@@ -34,7 +34,7 @@ def read_xml(pieces: Iterator[str], table: str | None, cursor: Cursor) -> Iterat
     if _WEB_PAGE.match(first.lstrip()):
         raise cursor.error(f"this is {_NOT_RECORDS['html'][0]}", _NOT_RECORDS["html"][1])
     pieces = chain([first], pieces)
-    head, name = _survey(pieces, table and _local(table).casefold(), cursor)
+    head, name = _choose_element(pieces, table and _local(table).casefold(), cursor)
     if name is None:
         return
     cursor.inform(f"records are the elements {excerpt(name)}; --table chooses others")
@@ -74,7 +74,7 @@ class _ElementPath:
         return sum(shape.count * (1 + len(shape.attributes)) for shape in (self, *self.below()))
 
 
-def _survey(
+def _choose_element(
     pieces: Iterator[str], wanted: str | None, cursor: Cursor
 ) -> tuple[list[str], str | None]:
     """Read the start of the XML, to choose the element that is the record.
@@ -104,8 +104,8 @@ def _survey(
         head.append(piece)
         parser.feed(piece)
         size += len(piece)
-        found = chosen() if size >= _SURVEY_SIZE else None
-        if size > _LONGEST_SURVEY or (found and (wanted or found.is_usual)):
+        found = chosen() if size >= _SAMPLE_SIZE else None
+        if size > _LONGEST_SAMPLE or (found and (wanted or found.is_usual)):
             break
     else:
         parser.feed("", final=True)
@@ -114,13 +114,16 @@ def _survey(
         names = listing(dict.fromkeys(shape.name for shape in top.below()))
         cause = f"there is no element {excerpt(wanted)}"
         raise cursor.error(cause, f"pass --table with one of {names}", 0)
-    if found is None and size > _LONGEST_SURVEY:
+    if found is None and size > _LONGEST_SAMPLE:
         raise cursor.error("no element looks like a record", "name one with --table", 0)
     return head, found.name if found else None
 
 
 def _find_records(parent: _ElementPath) -> _ElementPath | None:
-    """Go down through the wrappers, to the element that repeats or that has a usual name."""
+    """Return the path at or below `parent` whose elements are the records, or None.
+
+    It goes down through the wrappers, to the element that repeats or that has a usual name.
+    """
 
     def holds_usual(shape: _ElementPath) -> bool:
         return any(each.is_usual for each in shape.below())

@@ -25,7 +25,10 @@ def is_address(text: str) -> bool:
 
 
 def split(address: str, encoding: str | None = None) -> tuple[str, dict[str, str]]:
-    """Return the path, and the first value of each parameter under its folded name."""
+    """Return a URL's path, and the first value of each parameter.
+
+    Parameters are named without case or punctuation. `encoding` is for escapes that are not UTF-8.
+    """
     if " " in address and not _ADDRESS.match(address):
         address = (parse_line(address) or {}).get("request", "")
     path, mark, query = address.partition("?")
@@ -49,9 +52,10 @@ def search_in(parameters: dict[str, str], names: Iterable[str]) -> str:
 
 
 def likeliest_parameters(requests: Iterable[dict[str, str]]) -> list[str]:
-    """Return the usual parameters that occur, the one that most often holds words first.
+    """Return the names from `PARAMETERS` that hold a search in `requests`, the likeliest first.
 
-    A parameter that only ever comes with a better one, as a sort order may, is left out.
+    That is the one that most often holds words. A parameter that only ever comes with a better one,
+    as a sort order may, is left out.
     """
     wordy: Counter[str] = Counter()
     for parameters in requests:

@@ -48,7 +48,7 @@ def count_column(names: list[str]) -> str | None:
 
 
 def may_count_results(name: str) -> bool:
-    """Tell names such as `hits` and `total_count`, under which engines log what a search found."""
+    """Tell whether a column's name, such as `hits`, may count results and not searches."""
     words = set(columns.words(name)) - _NUMBER_WORDS
     return bool(words) and words <= {"hits", "hit", "total", "all", "page"}
 

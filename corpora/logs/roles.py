@@ -101,7 +101,7 @@ def choose_roles(records: list[Record], wanted: Roles, cursor: Cursor, *, as_typ
     if query is None and len(others) == 1 and not counting:
         query = others[0]
     elif query is None and others == ["column1", "column2"]:
-        query, guessed = _read_pair(sample, cursor)
+        query, guessed = _guess_two_columns(sample, cursor)
         count = guessed if wanted.count is None else count
     if query is None:
         raise sample.error("no column has a usual name for queries", "--query-column")
@@ -180,7 +180,7 @@ def _holds_requests(sample: _Sample, name: str) -> bool:
     return sample.are_addresses(name) and not (plain and sample.are_typed(name))
 
 
-def _read_pair(sample: _Sample, cursor: Cursor) -> tuple[str | None, str | None]:
+def _guess_two_columns(sample: _Sample, cursor: Cursor) -> tuple[str | None, str | None]:
     """Return the columns of queries and of counts in a table of two columns and no header."""
     if sample.are_numbers("column2"):
         cursor.warn("took the first column for queries and the second for counts", 0)

@@ -1,4 +1,8 @@
-"""Generates products. A brand has one department, and a line is a brand's range in a category."""
+"""Generates the products of the sample shop.
+
+Each brand belongs to one department. A *line* is a range of similar products, of one brand and one
+category. Products and lines are passed around as arrays of their numbers.
+"""
 
 import math
 from collections.abc import Iterator

@@ -174,7 +174,10 @@ LINE_ENDINGS = _words("ra, na, lo, via, ris, ma, dor, sk, nta, lis, ro, th, nix,
 
 
 def invent_names(count: int, endings: list[str], start: int) -> list[str]:
-    """Return distinct pronounceable names, as short as their number allows."""
+    """Return `count` distinct pronounceable names, as short as their number allows.
+
+    Each ends in one of `endings`. Another `start` gives other names.
+    """
     parts = [_OPENINGS, _LINKS, endings]
     while (possible := math.prod(map(len, parts))) < 2 * count:
         parts.insert(1, _LINKS)

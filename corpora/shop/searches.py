@@ -59,7 +59,7 @@ class SearchGenerator:
             yield from self._block(np.arange(start, min(start + BLOCK, count)), random)
 
     def _popularity(self) -> Floats:
-        """Weigh each line by the appeal of its category, of its brand and of its own."""
+        """Return the popularity of each product line, from its category, its brand and chance."""
         catalogue = self._catalogue
         lines = np.arange(catalogue.lines)
 

@@ -37,7 +37,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_records_are_found_in_any_layout_however_few(save, monkeypatch, layout, count):
     monkeypatch.setattr(compression, "CHUNK_SIZE", 64)
-    monkeypatch.setattr(xml_records, "_SURVEY_SIZE", 64)
+    monkeypatch.setattr(xml_records, "_SAMPLE_SIZE", 64)
     assert list(read_documents(save("feed", LAYOUTS[layout](FIELDS[:count])))) == PRODUCTS[:count]
 
 
@@ -115,7 +115,7 @@ def test_an_outside_reference_is_never_followed(save, tmp_path, doctype):
 @pytest.mark.parametrize("huge", ["<id>{}</id>", '<id a="{}"/>', "<!--{}-->"])
 def test_the_limit_on_size_is_for_a_record_and_not_the_feed(save, monkeypatch, huge):
     monkeypatch.setattr(compression, "CHUNK_SIZE", 64)
-    monkeypatch.setattr(xml_records, "_SURVEY_SIZE", 64)
+    monkeypatch.setattr(xml_records, "_SAMPLE_SIZE", 64)
     monkeypatch.setattr(xml_parser, "MAX_RECORD_SIZE", 500)
     items = each("item", FIELDS * 50)
     assert len(list(read_documents(save("a.xml", f"<a>{items}</a>")))) == 100
