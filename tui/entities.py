@@ -10,23 +10,23 @@ _ENTITY = re.compile(r"&#?\w{1,32};")
 Spans = list[tuple[int, int]]
 
 
-def readable(text: str) -> str:
+def decode_entities(text: str) -> str:
     """Return `text` with its entities decoded. The result may hold control characters."""
     return _ENTITY.sub(lambda entity: visible(entity[0]), text)
 
 
-def readable_with(text: str, marks: Iterable[tuple[int, int]]) -> tuple[str, Spans]:
+def decode_with_marks(text: str, marks: Iterable[tuple[int, int]]) -> tuple[str, Spans]:
     """Return `text` with its entities decoded, and `marks` moved to match.
 
-    The marks must be in order, and must not overlap.
+    `marks` are the (start, end) ranges to highlight. They must be in order, and must not overlap.
     """
     shown, moved, reached = "", [], 0
     for start, end in marks:
-        shown += readable(text[reached:start])
-        word, reached = readable(text[start:end]), end
+        shown += decode_entities(text[reached:start])
+        word, reached = decode_entities(text[start:end]), end
         moved.append((len(shown), len(shown) + len(word)))
         shown += word
-    return shown + readable(text[reached:]), moved
+    return shown + decode_entities(text[reached:]), moved
 
 
 def shortened(text: str, most: int) -> str:

@@ -58,12 +58,12 @@ def budget(count: int, unit: str) -> str:
 
 
 def clause(terms: tuple[str, ...]) -> str:
-    """Format a clause as "{red, shirt}"."""
+    """Format a set of terms as "{red, shirt}"."""
     return "{" + ", ".join(terms) + "}"
 
 
 def call(options: Mapping[str, Any]) -> str:
-    """Name the call that has these arguments of `search`: "exact words", or else its flags."""
+    """Return a label for these arguments of `search`: their flags, or "exact words" if none."""
     flags = []
     for name, value in options.items():
         if name == "syntax":
@@ -76,7 +76,7 @@ def call(options: Mapping[str, Any]) -> str:
 
 
 def call_of(found: Coverage | Info) -> str:
-    """Name the call that a coverage is for, or that an index remembers."""
+    """Return the `call` label for the search options that a measurement or an index records."""
     return call({"syntax": found.syntax, "relax": found.relax})
 
 

@@ -35,7 +35,7 @@ def add_index_or_url(parser: argparse.ArgumentParser) -> None:
 
 
 def add_serving(parser: argparse.ArgumentParser) -> None:
-    """Add `--verify` and `--record`."""
+    """Add `--verify`, which checks Tier 1's answers, and `--record`, which logs the queries."""
     parser.add_argument(
         "--verify",
         choices=("sample", "always", "off"),

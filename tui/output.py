@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from engine.progress import Progress, no_progress
-from tui.entities import readable
+from tui.entities import decode_entities
 from tui.safety import escaped_json, printable
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def print_fields(document: Mapping[str, Any], indent: str = "") -> None:
     """Print a document as "name: value" lines."""
     for name, value in document.items():
         text = value if isinstance(value, str) else msgspec.json.encode(value).decode()
-        say(f"{indent}{name}: {readable(text)}")
+        say(f"{indent}{name}: {decode_entities(text)}")
 
 
 def complain(message: str) -> None:

@@ -1,4 +1,8 @@
-"""Draws the results of `tiersearch compare` as SVG files. No other module needs matplotlib."""
+"""Draws the results of `tiersearch compare` as SVG files. No other module needs matplotlib.
+
+A *method* is a way of choosing Tier 1, the small index. A *solver* is an algorithm that makes the
+choice step by step. Its *objective* is the share of training queries that Tier 1 can answer.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +22,10 @@ _MARKERS = "sDx^ov*"
 
 
 def draw(folder: Path, methods: list[MethodResult], runs: list[SolverRun], unit: str) -> list[Path]:
-    """Draw the figures that there are results for, and return their paths."""
+    """Draw the figures that there are results for, and return their paths.
+
+    `unit` is what Tier 1's size is measured in: "documents" or "bytes".
+    """
     paths = []
     if methods:
         paths.append(_save(folder / "train-test.svg", _train_against_test, methods))

@@ -1,4 +1,9 @@
-"""Prints the reports of `info`, `build`, `replay` and the commands that write."""
+"""Prints the reports of `info`, `build`, `replay` and the commands that write.
+
+Tier 1, the small index, is the documents that hold a chosen *clause* (a set of terms), and the
+*budget* limits its size. *Coverage* is the share of queries that it answers. A *replay* searches
+for every query of a log. A client's *copy* is the Tier 1 that it fetched from a server.
+"""
 
 from collections.abc import Callable
 
@@ -73,7 +78,7 @@ def print_log_summary(info: Info) -> None:
 
 
 def print_trials(info: Info) -> None:
-    """Print the heuristics that the selection used, those that it tried, and its modelled cost."""
+    """Print the heuristics that Tier 1 was chosen with, those tried, and the modelled cost."""
     say()
     _line("Method", _method(info.heuristics) if info.heuristics else "none was recorded")
     if info.modelled_cost is not None:

@@ -1,4 +1,4 @@
-"""The flags that say how Tier 1 is chosen."""
+"""The flags that say how the documents of Tier 1, the small index, are chosen."""
 
 import argparse
 from typing import Any

@@ -1,4 +1,9 @@
-"""The Textual application: the tabs around the five views, the global keys, and the replay loop."""
+"""The Textual application: the tabs around the five views, the global keys, and the replay loop.
+
+The *replay* searches for each query of a log in the background, to feed the views' figures. Its
+*call* is the arguments that it passes to `search`. The user can switch between two calls: exact
+words, and the more forgiving one of a search box.
+"""
 
 import asyncio
 import logging

@@ -21,7 +21,12 @@ def launch(
     label: str | None = None,
     options_for: Callable[[Index], dict[str, Any]] | None = None,
 ) -> int:
-    """Run the app until the user quits, and return its exit status. See `Session`."""
+    """Run the app until the user quits, and return its exit status.
+
+    `open_index` opens the index, and is called again at each restart. `queries` are (text, count)
+    pairs to replay in the background. `label` is shown in place of the index's name.
+    `options_for(index)` returns the arguments of `search` for the replay.
+    """
     from tui.app.app import TiersearchApp
     from tui.app.session import Session
 

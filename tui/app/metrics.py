@@ -1,4 +1,9 @@
-"""The figures that the views show, as read from the index and the replay at one moment."""
+"""The figures that the views show, as read from the index and the replay at one moment.
+
+The *replay* searches for each query of a log. Tier 1 is the small index and Tier 2 the full one.
+*Coverage* is the share of queries that Tier 1 answers. A *clause* is a set of terms whose matches
+are all in Tier 1. When Tier 2 is on a server, this process holds a *local copy* of Tier 1.
+"""
 
 from dataclasses import dataclass
 from statistics import median
@@ -64,7 +69,7 @@ class Metrics:
     unanswered: int
     """Replayed queries that needed a server while it was unavailable."""
     call: str
-    """The name of the call that the replay makes, which all its figures are for."""
+    """A label for the replay's arguments of `search`, such as "exact words"."""
 
     @property
     def connected(self) -> ConnectedStatistics | None:

@@ -2,6 +2,9 @@
 
 Every call to the engine runs on one background thread. So no call blocks the screen, and none is
 timed while another competes with it for the interpreter.
+
+The replay runs in *steps* of half a second, after each of which the figures are read. A step is cut
+into short *slices*, so that a search typed by the user can run between them.
 """
 
 import asyncio
@@ -73,7 +76,10 @@ class Session:
         return await self._engine_thread.run(lambda: job(self.index))
 
     async def explain(self, query: str, **changes: Any) -> Explanation:
-        """Answer `query` from both tiers, with `changes` to the call. No statistic counts it."""
+        """Answer `query` from both tiers, without counting it in the statistics.
+
+        `changes` override the arguments of `search` in `self.call`.
+        """
         return await self._engine_thread.run(lambda: self._explain(query, **changes))
 
     async def load_log(self) -> None:
@@ -104,7 +110,8 @@ class Session:
     async def restart(self, *, switch_call: bool = False) -> None:
         """Rewind the log and reset the statistics.
 
-        With `switch_call`, go from exact words to a search box's call, or back.
+        With `switch_call`, swap `self.call` between a search for the exact words and a search
+        box's, which also corrects spelling and adds near matches.
         """
         await self._engine_thread.run(lambda: self._restart(switch_call))
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from textual.content import Content, Span
 
-from tui.entities import readable_with
+from tui.entities import decode_with_marks
 from tui.safety import printable
 
 QUIET = "$quiet"
@@ -29,7 +29,7 @@ def quiet(text: str) -> Content:
 
 def marked(text: str, marks: Iterable[tuple[int, int]], *, keep_lines: bool = False) -> Content:
     """Return `text` with the (start, end) ranges in `marks` highlighted."""
-    text, marks = readable_with(text, marks)
+    text, marks = decode_with_marks(text, marks)
     spans = [Span(start, end, _MARK) for start, end in marks]
     return Content(printable(text, keep_lines=keep_lines), spans)
 

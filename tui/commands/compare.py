@@ -1,4 +1,8 @@
-"""`tiersearch compare`: run the paper's comparisons of methods and solvers on the user's files."""
+"""`tiersearch compare`: run the two experiments of Yun et al. (2020) on the user's files.
+
+One compares *methods* of choosing Tier 1, the small index, by the share of queries that it can then
+answer. The other compares *solvers*, the algorithms that make the choice, by their speed.
+"""
 
 import argparse
 from dataclasses import dataclass, replace

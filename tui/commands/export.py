@@ -1,4 +1,8 @@
-"""`tiersearch export`: write out the clauses and Tier 1's ids, for use in another system."""
+"""`tiersearch export`: write out the clauses and Tier 1's ids, for use in another system.
+
+A *clause* is a set of terms whose matches are all in Tier 1, the small index. The *chosen* ones
+define Tier 1, and the *free* ones happen to lie inside it.
+"""
 
 import argparse
 

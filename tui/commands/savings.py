@@ -1,4 +1,8 @@
-"""`tiersearch savings`: measure what connected applications would spare a server."""
+"""`tiersearch savings`: measure what connected applications would spare a server.
+
+Such an application holds its own copy of Tier 1, the small index, and calls the server only for the
+queries that the copy cannot answer.
+"""
 
 import argparse
 

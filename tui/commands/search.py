@@ -7,7 +7,7 @@ from engine import Explanation, Hit, Info, SearchResult
 from engine.documents.paths import ABSENT, value_at
 from engine.reader import Reader
 from tui import fallbacks, figures, flags, options
-from tui.entities import readable, readable_with
+from tui.entities import decode_entities, decode_with_marks
 from tui.output import console, print_fields, print_json, say
 from tui.safety import printable
 from tui.search_options import add_page_options, add_search_options, all_options, spellings
@@ -94,6 +94,8 @@ def _warn_of_absent(names: list[str], hits: list[Hit]) -> None:
 def _reason(index: Reader, info: Info, result: SearchResult) -> str:
     """Return why Tier 1 answered, as the end of a sentence, or "" if Tier 2 did.
 
+    The reason is a *clause*: some of the query's terms, whose matches are all in Tier 1. It was
+    chosen at the build, or listed then as needing no more documents (*free*), or proved just now.
     `explain` knows this too, but fetches every match from both tiers.
     """
     if not result.clause:
@@ -111,7 +113,7 @@ def _print_hit(rank: int, hit: Hit, info: Info, *, whole: bool) -> None:
     from rich.text import Text
 
     snippet = hit.snippet
-    text, marks = readable_with(snippet.text, snippet.highlights) if snippet else ("", [])
+    text, marks = decode_with_marks(snippet.text, snippet.highlights) if snippet else ("", [])
     passage = Text(printable(text))
     for start, end in marks:
         passage.stylize("bold underline", start, end)
@@ -120,7 +122,7 @@ def _print_hit(rank: int, hit: Hit, info: Info, *, whole: bool) -> None:
     if not whole and snippet and snippet.field == name:
         line, passage = line + Text("  ") + passage, Text()
     elif not whole:
-        line += Text(f"  {printable(readable(title))}")
+        line += Text(f"  {printable(decode_entities(title))}")
     if hit.missing:
         line += Text(printable(f"  (lacks {', '.join(hit.missing)})"), "yellow")
     console().print(line)

@@ -40,7 +40,11 @@ class View(Vertical):
             self.update(metrics, index_changed=not is_same)
 
     def update(self, metrics: Metrics, *, index_changed: bool) -> None:
-        """Show new metrics. `index_changed` is true at first, after a write or a new call."""
+        """Show new metrics.
+
+        `index_changed` is true the first time, and when the index or the arguments of the replayed
+        searches have changed.
+        """
         raise NotImplementedError
 
     def take_focus(self) -> None:

@@ -1,4 +1,8 @@
-"""The Budget view: how much traffic Tier 1 would cover at other sizes."""
+"""The Budget view: how much traffic Tier 1 would cover at other sizes.
+
+The *budget* is the size limit of Tier 1, the small index. *Coverage* is the share of searches that
+it answers. The curve gives that for the training log, and for queries held out of training.
+"""
 
 import shlex
 

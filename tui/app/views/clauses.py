@@ -1,4 +1,10 @@
-"""The Clauses view: what each chosen clause gained and cost, and how many queries it routed."""
+"""The Clauses view: what each chosen clause gained and cost, and how many queries it routed.
+
+A *clause* is a set of words. Tier 1, the small index, has every document that holds a chosen
+clause, so it answers the queries that hold one. A clause's *gain* is the share of training searches
+that it added, and its *cost* is what it added to Tier 1's size. Its *hits* are the live queries
+that it sent to Tier 1.
+"""
 
 from time import monotonic
 

@@ -1,4 +1,7 @@
-"""The Misses view: the commonest queries that went to Tier 2, or that found nothing."""
+"""The Misses view: the commonest queries that went to Tier 2, or that found nothing.
+
+A *miss* is a query that Tier 1, the small index, could not answer, so that the full index did.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -183,6 +186,7 @@ class Misses(View):
         return ABSENT if part is None else f"{part:.2%}"
 
     def _growth(self, miss: Miss) -> str:
+        """Format how much Tier 1 would grow if it took in all the matches of this query."""
         held = self.metrics.info.tiers[1].documents if self.metrics else 0
         return f"+{miss.cost / held:.2%}" if held and miss.cost is not None else ABSENT
 

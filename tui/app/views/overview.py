@@ -1,4 +1,8 @@
-"""The Overview: Tier 1's size, its coverage, its speed, and the checks of its answers."""
+"""The Overview: Tier 1's size, its coverage, its speed, and the checks of its answers.
+
+Tier 1 is the small index, and its *coverage* is the share of queries that it answers. A *mismatch*
+is an answer of Tier 1 that differed from that of Tier 2, the full index.
+"""
 
 from collections.abc import Iterator
 

@@ -1,6 +1,7 @@
 """The Search view: results as you type, and which tier gave them.
 
-Nothing typed here counts as traffic.
+A query's *route* is the tier that answered it, and why. Nothing typed here counts in the index's
+statistics.
 """
 
 from functools import partial
@@ -181,7 +182,7 @@ class Search(View):
         self._document.show(text)
 
     def _clear(self, message: Content) -> None:
-        """EmptyQuery the results, and show `message` in place of the route."""
+        """Empty the results, and show `message` in place of the route."""
         self.found, self._shown, self._failed = None, None, False
         self.correction = None
         self._route.say(message)

@@ -1,4 +1,8 @@
-"""The banners above every view, which report what is wrong with the index."""
+"""The banners above every view, which report what is wrong with the index.
+
+A *mismatch* is an answer of Tier 1, the small index, that differed from the full index's. *Drift*
+means that Tier 1 lately answers a smaller share of the queries than was forecast at the build.
+"""
 
 from textual.containers import VerticalGroup
 from textual.widgets import Static

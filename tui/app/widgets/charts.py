@@ -1,4 +1,4 @@
-"""The Overview's charts."""
+"""The Overview's charts: latency, throughput, and *coverage* (the share that Tier 1 answers)."""
 
 import math
 from bisect import bisect_left

@@ -1,4 +1,8 @@
-"""The Budget view's chart of coverage against budget."""
+"""The Budget view's chart of coverage against budget.
+
+The *budget* is the size limit of Tier 1, the small index, and *coverage* is the share of queries
+that it would answer. "Today" is the budget that the index has now.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""The Overview's panels of figures."""
+"""The Overview's panels of figures.
+
+Tier 1 is the small index, and Tier 2 the full one. A *clause* is a set of words whose matches are
+all in Tier 1, so a query that holds one is answered there.
+"""
 
 from textual.containers import Vertical
 from textual.content import Content

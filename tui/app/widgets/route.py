@@ -1,4 +1,9 @@
-"""The part of the Search view that says which tier answered, and why."""
+"""The part of the Search view that says which tier answered, and why.
+
+Tier 1, the small index, answers a query that holds a *clause*: a set of words whose matches are all
+in it. The clause was chosen at the build, or was found then to be *free* (it needed no more
+documents), or is *proved on the spot* during the search. Tier 2, the full index, answers the rest.
+"""
 
 from textual.containers import HorizontalGroup, VerticalGroup
 from textual.content import Content
@@ -26,7 +31,7 @@ class RouteSummary(VerticalGroup):
     def show(
         self, found: Explanation, shown: SearchResult, query: str, *, tier1_usable: bool
     ) -> None:
-        """Show how `query` was routed.
+        """Show how `query` was routed, from `found`, the answers of both tiers.
 
         `shown` is the result in the table: a correction's or near matches, if the query has none.
         """

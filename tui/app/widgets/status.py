@@ -1,4 +1,8 @@
-"""One line under every view: the replay on the left, the checks on the right."""
+"""The status line under every view.
+
+On the left is the progress of the query log's replay. On the right is how many of Tier 1's answers
+were checked against Tier 2, and how many differed.
+"""
 
 from textual.content import Content
 from textual.reactive import reactive
