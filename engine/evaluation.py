@@ -1,4 +1,7 @@
-"""Scores an index's rankings against relevance judgements, with the measures of `trec_eval`."""
+"""Scores an index's rankings against relevance judgements, with the measures of `trec_eval`.
+
+A *snapshot* is the index as it was after one write, open for searching.
+"""
 
 import logging
 import math
@@ -22,7 +25,7 @@ Judgements = Mapping[Any, Mapping[Any, float]]
 
 _Grades = dict[str, float]
 _Answer = TypeVar("_Answer")
-_BATCH, _WORST = 500, 10
+_BATCH, _WORST_QUERIES = 500, 10
 
 logger = logging.getLogger("tiersearch")
 
@@ -109,7 +112,7 @@ def evaluate(
     rankings = each("Searching", partial(_ranking, call), list(texts.values()))
     run = dict(zip(texts, rankings, strict=True))
     unseen = sorted({id_ for key in texts for id_ in judged[key]}.difference(*rankings))
-    held = each("Looking up judged ids", _holds, unseen)
+    held = each("Looking up judged ids", _has_document, unseen)
     if unknown := [id_ for id_, is_held in zip(unseen, held, strict=True) if not is_held]:
         logger.warning("judged ids that the index lacks: %s", _summary(unknown))
     scores = [_score(key, text, run[key], judged[key], call.limit) for key, text in texts.items()]
@@ -121,19 +124,20 @@ def evaluate(
         recall=fmean(score.recall for score in scores),
         empty=fmean(not score.found for score in scores),
         unknown_ids=len(unknown),
-        worst=sorted(scores, key=lambda score: (score.ndcg, score.found))[:_WORST],
+        worst=sorted(scores, key=lambda score: (score.ndcg, score.found))[:_WORST_QUERIES],
         run=run,
     )
 
 
 def _ranking(call: Request, snapshot: AnySnapshot, text: str) -> list[str]:
+    """Search for `text` with the options of `call`, and return the hits' ids, best first."""
     try:
         return [hit.id for hit in search(snapshot, structs.replace(call, query=text))[0].hits]
     except UsageError as error:
         raise UsageError(f"cannot evaluate {text!r:.40}: {error}") from None
 
 
-def _holds(snapshot: AnySnapshot, id_: str) -> bool:
+def _has_document(snapshot: AnySnapshot, id_: str) -> bool:
     return snapshot.tier2.document(id_) is not None
 
 
@@ -142,12 +146,13 @@ def _score(key: str, text: str, ids: list[str], grades: _Grades, limit: int) -> 
     gains = [grades.get(id_, 0) for id_ in ids]
     ranks = [rank for rank, gain in enumerate(gains, 1) if gain]
     ideal = sorted(filter(None, grades.values()), reverse=True)
-    ndcg = _discounted(gains) / _discounted(ideal[:limit])
+    ndcg = _dcg(gains) / _dcg(ideal[:limit])
     mrr = 1 / ranks[0] if ranks else 0.0
     return QueryScore(key, text, ndcg, mrr, len(ranks) / len(ideal), len(ids))
 
 
-def _discounted(gains: Iterable[float]) -> float:
+def _dcg(gains: Iterable[float]) -> float:
+    """Return the discounted cumulative gain of some grades, which are in order of rank."""
     return sum(gain / math.log2(rank + 1) for rank, gain in enumerate(gains, 1))
 
 

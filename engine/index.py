@@ -1,5 +1,10 @@
 """`TieredIndex`, which builds, opens and writes an index. Each method delegates to a module.
 
+A *clause* is a set of terms, such as {red, shirt}. A build chooses clauses from a query log, and
+Tier 1 holds the documents that have all the terms of one. *Coverage* is the share of searches that
+Tier 1 answers. Each write publishes a new *generation* of the index's files, and the *follower*
+keeps the newest one open.
+
 Modules that only writes need are imported late, since they bring numpy and Numba. So is the client,
 which brings an HTTP library.
 """
@@ -327,15 +332,16 @@ class TieredIndex(Reader):
             if generation.manifest.is_newest:
                 return False
             Builder(self.path, self._workers, progress).upgrade(generation)
-            del generation  # or its lease would keep it from being swept
+            del generation  # the old files cannot be deleted while this refers to them
         return True
 
     def savings(
         self, queries: Queries, *, progress: Progress = no_progress, **options: Any
     ) -> Savings:
-        """Measure what connected applications would spare a server. It does not count as traffic.
+        """Measure how much work a server would be spared if clients held Tier 1 (see `connect`).
 
-        The arguments are as for `replay`. With `fields`, the copy is sized for those fields alone.
+        The arguments are as for `replay`. With `fields`, a client's copy of Tier 1 is sized for
+        those fields alone. The searches are left out of the statistics.
         """
         from engine.remote.server.savings import measure_savings
 
@@ -350,4 +356,4 @@ class TieredIndex(Reader):
         """Hold the index's write lock during the block, and then open what it published."""
         with folder.writing(self.path, self._lock_timeout):
             yield
-            self._follower.newest()  # lets go of the old generation, so that it can be swept
+            self._follower.newest()  # closes the old generation, so that its files can be deleted

@@ -1,4 +1,10 @@
-"""`Reader`, the reading methods that a local index and a connected one share."""
+"""`Reader`, the reading methods that a local index and a connected one share.
+
+Tier 2 holds every document, and Tier 1 is a small part of them that answers common queries. A
+*clause* is a set of terms. Tier 1 holds every document that has all the terms of a chosen clause,
+so it can answer any query that requires them. *Coverage* is the share of searches that Tier 1
+answers. *Traffic* is the searches that `stats` counts. A *full match* satisfies the whole query.
+"""
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
@@ -55,6 +61,7 @@ class Reader:
         """Read through `searcher`. `location` is the folder or the URL, which `repr` shows."""
         self._searcher, self._workers, self._location = searcher, workers, location
         self._current = searcher.follower.current
+        """Returns a snapshot: the index as it was after its latest write, open for searching."""
 
     def search(
         self,
@@ -105,14 +112,17 @@ class Reader:
             prefix: Whether the last word is still being typed, so that its completions match too.
             multiselect: Whether each facet ignores the filter on its own field, as tick boxes need.
             prefer: Conditions as for `filters`, which remove nothing. The matches that meet more
-                of them come first. Ids under the id field's name come before all others.
+                of them come first. To pin matches above all others, list their ids under the id
+                field's name, as in `{"sku": ["a1", "b2"]}`.
 
         Raises:
             UsageError: An option cannot be used, or the query is past a limit.
         """
-        given: Any = Request  # which takes them as they come, and checks them
+        # `Request` declares the types that its fields have after the searcher has validated them.
+        # The alias lets the caller's looser types past the type checker.
+        unchecked_request: Any = Request
         return self._searcher.search(
-            given(
+            unchecked_request(
                 query, limit, offset, tier, filters, sort, facets, snippets, fields, syntax,
                 correct, boost, relax, prefix, multiselect, prefer,
             )
@@ -128,8 +138,8 @@ class Reader:
         prefix: bool = False,
     ) -> set[str]:
         """Return the ids of all full matches. The arguments are those of `search`."""
-        given: Any = Request
-        request = given(query, tier=tier, filters=filters, syntax=syntax, prefix=prefix)
+        unchecked_request: Any = Request  # for the type checker, as in `search`
+        request = unchecked_request(query, tier=tier, filters=filters, syntax=syntax, prefix=prefix)
         return set(self._searcher.match_ids(request))
 
     def suggest(self, text: str, limit: int = 5) -> list[str]:
@@ -147,7 +157,7 @@ class Reader:
         return document(self._current(), id_text(id)) if is_possible else None
 
     def __contains__(self, id: object) -> bool:
-        given: Any = id
+        given: Any = id  # `get` raises UsageError for a value that cannot be an id
         try:
             return self.get(given) is not None
         except UsageError:
@@ -224,7 +234,7 @@ class Reader:
         return describing.clauses(self._current(), self._searcher.meter.clause_hits())
 
     def curve(self) -> list[CurvePoint]:
-        """Return the coverage at each size of Tier 1, as the last selection found it."""
+        """Return the coverage at each size of Tier 1, as the last build or `retier` found it."""
         return list(self._current().generation.selection.curve)
 
     def export(self) -> describing.Export:

@@ -1,4 +1,12 @@
-"""Checks an index's files, tiers and clauses for damage, and repairs it on request."""
+"""Checks an index's files, tiers and clauses for damage, and repairs it on request.
+
+Tier 2 holds every document, and Tier 1 is a small part of them that answers common queries. A
+*clause* is a set of terms. Tier 1 holds every document that has all the terms of a chosen clause,
+so it can answer any query that requires them. A *free* clause was not chosen, but its matches all
+lie in Tier 1 too. The *residue* records, for each of many terms, which documents outside Tier 1
+hold it. A *generation* is the state of an index after one write. A *snapshot* is a generation that
+is open for searching.
+"""
 
 import logging
 import os
@@ -94,14 +102,14 @@ def inspect(generation: Generation, workers: Workers, progress: Progress) -> Che
             if snapshot.router is None:
                 raise StorageError(f"Tier 1 is unusable: {snapshot.fault}")
             clauses = [*snapshot.router.chosen, *snapshot.router.free_clauses()]
-            problems += _membership(snapshot, progress)
-            problems += _completeness(snapshot, clauses, progress)
+            problems += _check_membership(snapshot, progress)
+            problems += _check_clauses(snapshot, clauses, progress)
         except StorageError as error:
             problems.append(str(error))
     return CheckReport(not problems, problems, False, len(manifest.files), len(clauses))
 
 
-def _membership(snapshot: LocalSnapshot, progress: Progress) -> Iterator[str]:
+def _check_membership(snapshot: LocalSnapshot, progress: Progress) -> Iterator[str]:
     """Yield a problem for each way in which a tier holds the wrong documents."""
     progress("Checking the tiers", 0, None)
     generation = snapshot.generation
@@ -114,7 +122,7 @@ def _membership(snapshot: LocalSnapshot, progress: Progress) -> Iterator[str]:
     for number, members, size in zip((1, 2), (tier1, tier2), sizes, strict=True):
         if len(members) != size.documents:
             yield f"Tier {number} holds {len(members):,} documents instead of {size.documents:,}"
-    yield from _residue(snapshot, tier2 - tier1, progress)
+    yield from _check_residue(snapshot, tier2 - tier1, progress)
     queries = map(And, generation.selection.clauses)
     while batch := list(islice(queries, _BATCH // 10)):
         for matches in snapshot.tier1.each(snapshot.tier1.matches, batch):
@@ -123,8 +131,11 @@ def _membership(snapshot: LocalSnapshot, progress: Progress) -> Iterator[str]:
         yield f"documents in Tier 1 that contain no clause: {len(tier1):,}"
 
 
-def _residue(snapshot: LocalSnapshot, outside: BitMap, progress: Progress) -> Iterator[str]:
-    """Yield a problem if a term's bitmap disagrees with the tiers' counts of that term."""
+def _check_residue(snapshot: LocalSnapshot, outside: BitMap, progress: Progress) -> Iterator[str]:
+    """Yield a problem if the residue disagrees with the tiers' counts of any term.
+
+    `outside` is the set of documents that are in Tier 2 but not in Tier 1.
+    """
     progress("Checking the residue", 0, None)
     if (residue := Residue.open(snapshot.generation)) is None:
         return
@@ -148,7 +159,7 @@ def _live_counts(snapshot: LocalSnapshot, clause: Clause) -> tuple[int, int]:
     return snapshot.tier1.count(And(clause)), snapshot.tier2.count(And(clause))
 
 
-def _completeness(snapshot: LocalSnapshot, clauses: list[Clause], progress: Progress) -> list[str]:
+def _check_clauses(snapshot: LocalSnapshot, clauses: list[Clause], progress: Progress) -> list[str]:
     """Return a problem for each clause that has a match outside Tier 1."""
     problems = []
     for start in range(0, len(clauses), _BATCH):
@@ -167,7 +178,11 @@ def _completeness(snapshot: LocalSnapshot, clauses: list[Clause], progress: Prog
 
 
 def _repair(base: Generation, workers: Workers, progress: Progress) -> bool:
-    """Rebuild the tiers from the stored documents. Return False if those are damaged too."""
+    """Rebuild the tiers from the documents stored in `base`. Return False if those are damaged.
+
+    The clauses are learnt again if their files are damaged, or if text is now analysed into other
+    terms and there is a log to learn from.
+    """
     from engine.write.building import Builder
 
     if base.damage(folder.DOCUMENTS, DELETED):

@@ -1,4 +1,11 @@
-"""Describes an index: its sizes and settings, its clauses, and what `export` writes out."""
+"""Describes an index: its sizes and settings, its clauses, and what `export` writes out.
+
+Tier 2 holds every document, and Tier 1 is a small part of them that answers common queries. A
+*clause* is a set of terms. Tier 1 holds every document that has all the terms of a chosen clause,
+so it can answer any query that requires them. *Coverage* is the share of searches that Tier 1
+answers. The *residue* records which documents outside Tier 1 hold each of many terms. A *snapshot*
+is the index as it was after one write, open for searching.
+"""
 
 from collections import Counter
 from collections.abc import Container, Iterable
@@ -67,12 +74,14 @@ class Info(Struct, frozen=True, kw_only=True):
         min_count: How often the log had to hold a clause for it to be a candidate.
         solver: The algorithm that chose the clauses.
         selection_seconds: How long it took.
-        heuristics: What it chose with. None if the clauses were given, or an old release chose.
+        heuristics: The guesses about unseen queries that it used. None if the clauses were given,
+            or an old release chose them.
         trials: The heuristics that were compared on held-out queries, the plainest first.
 
-        syntax: With `relax`, the application's call: what it is said to pass to `search`.
-        relax: See `syntax`. Both come from `build` or `retier`.
-        suggest: How often a logged query was typed, at least, if it is suggested. 0 if none are.
+        syntax: The `syntax` that the application passes to `search`, as told to `build` or
+            `retier`.
+        relax: The same for `relax`. The two together are *the application's call*.
+        suggest: How often a logged query must have been typed to be suggested. 0 if none are.
 
         train: Tier 1's coverage of the training log, without `relax`.
         held_out: The forecast: its coverage of the application's call, on queries that were kept

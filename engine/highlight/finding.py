@@ -1,7 +1,11 @@
 """Finds a query's terms in a text, without analysing the whole text.
 
-`bytes.find` looks for a term's letters in the text's outline (see `outlines.py`). Most such spots
-are plainly a whole word. The analyzer decides the others, from the *chunk* between two spaces.
+A text's *outline* has one byte for each character, the same for characters that differ only in case
+or accents. In it, `SOFT` marks a sign that a term may leave out, as in Wi-Fi, and `WILD` marks a
+character that may stand for several, such as ß. `KINDS` tells letters from digits.
+
+`bytes.find` looks for a term's letters in the outline. Most such spots are plainly a whole word.
+The analyzer decides the others, from the *chunk* between two spaces.
 """
 
 import re
@@ -39,7 +43,8 @@ class Pattern(Struct, frozen=True, gc=False):
     """What to look for in the outline: the first term, or the part of it that stemming keeps."""
     not_after: int
     not_before: int
-    """The kinds of byte that rule a spot out; -1 for none."""
+    """A spot is inside a longer word, and so no match, if the byte before it is of the kind
+    `not_after`, or the byte after it is of the kind `not_before`. -1 rules nothing out."""
     sure_between: Container[str]
     """An ASCII needle between two of these characters is the term, with no need to analyse it."""
     plain: bytes
@@ -51,7 +56,10 @@ Part = tuple[Pattern, ...]
 
 
 def patterns_for(analyzer: Analyzer, terms: Terms, is_prefix: bool) -> Part:
-    """Return the patterns that find a run of terms: one, and another if it is a pair."""
+    """Return the patterns that find a term or a phrase. With `is_prefix`, its last term may go on.
+
+    A term that joins two, as `xbox360` does, gets a second pattern for its halves as a phrase.
+    """
     first = terms[0]
     written = first[1:] if first.startswith("0.") else first  # 0.25 may be written .25
     if not (needle := outline_of(written).replace(SOFT, b"")):
@@ -73,9 +81,11 @@ def patterns_for(analyzer: Analyzer, terms: Terms, is_prefix: bool) -> Part:
 def find(
     parts: list[Part], text: str, outline: bytes, start: int = 0, stop: int | None = None
 ) -> tuple[Spans, int]:
-    """Return the sorted spans of `parts` from `start` to `stop`, and a bit for each part found.
+    """Find the `parts` of a query in `text`, between the offsets `start` and `stop`.
 
-    `text` has no markup. It ends with a space, which also stands before its start when read at -1.
+    Return the sorted spans of the matches, and a mask in which bit n is set if part n was found.
+    `outline` is that of `text`. `text` must have no markup, and must end with a space, so that
+    index -1 reads as a space before its start.
     """
     letters = outline[start:stop].replace(SOFT, b"")
     is_wild, spans, held, bit = WILD in letters, [], 0, 1
@@ -124,7 +134,10 @@ class Finder:
         return spans, held
 
     def next_place(self, number: int, offset: int) -> Place | None:
-        """Return the next place of a part, from an `offset` in the visible text on."""
+        """Return the first match of part `number` from `offset` on, or None.
+
+        The offset is in the visible text, which is the text without its markup.
+        """
         text, outline, waiting = self._text, self._outline, self._waiting[number]
         while waiting or (start := max(self._searched[number], offset)) < len(text) - 1:
             if not waiting:
@@ -137,7 +150,10 @@ class Finder:
 
 
 def _hidden(pattern: Pattern, text: str, outline: bytes, start: int, stop: int | None) -> Spans:
-    """Analyse the chunks whose outline may hide the needle, as Wi-Fi hides wifi and ß ss."""
+    """Return the matches that a search for the needle misses, such as Wi-Fi for wifi.
+
+    It analyses each chunk with a `SOFT` or `WILD` byte that could hide the needle.
+    """
     spans = []
     while spot := _find_soft_or_wild(outline, start, stop or len(outline)):
         left, start = _chunk(outline, spot.start())
@@ -181,6 +197,7 @@ def _chunk(outline: bytes, offset: int) -> tuple[int, int]:
 
 
 def _located(key: tuple[Analyzer, str]) -> tuple[list[Located], list[Located]]:
+    """Return a chunk's terms in order, and its words' extra terms, each with its start and end."""
     analyzer, chunk = key
     return analyzer.locate(chunk)
 

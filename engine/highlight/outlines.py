@@ -1,7 +1,8 @@
 """Reduces a text to its *outline*, one byte for each character, which `bytes.find` can search.
 
-Characters that fold alike have the same byte. So have some that do not, which costs an extra check
-by the analyzer but never gives a wrong answer.
+To *fold* a character is to drop its case and accents, as indexing does. Characters that fold alike
+have the same byte. So have some that do not, which costs an extra check by the analyzer but never
+gives a wrong answer.
 """
 
 import unicodedata
@@ -11,11 +12,13 @@ from engine.analysis.v2.words import SIGNS, SIMPLE, Table
 
 SPACE = b" "
 SOFT = b"-"
-"""A character that may lie inside a term's letters and leave no trace: a sign, or an accent."""
+"""The byte for a sign or an accent, which may stand inside a word and be left out of its term."""
 WILD = ord("*")
-"""One that folds to several, such as ß, or joins its neighbours, so that any term may be there."""
+"""The byte for a character that folds to several, such as ß, or joins its neighbours. Any term may
+be there."""
 
 _LETTERS, _OTHERS, _UNSPACED = range(128, 176), range(176, 192), range(192, 256)
+"""The bytes for non-ASCII letters, for other characters, and for scripts written without spaces."""
 _FEW = 16
 """With fewer non-ASCII characters than one in this many, it is fastest to visit each."""
 
@@ -42,15 +45,17 @@ def _outline(char: str) -> str:
 
 
 def _kind(code: int) -> int:
+    """Return 1 if an outline's byte is a letter, 2 if it is a digit, and otherwise 0."""
     return 1 if bytes([code]).isalpha() or code in _LETTERS else 2 if 48 <= code <= 57 else 0
 
 
 _OUTLINES = Table(_outline)
 _ASCII = "".join(_OUTLINES[code] for code in range(128)).encode() * 2
 BREAKS = frozenset([*SPACE, *_UNSPACED])
-"""The bytes at which a text can be cut for analysis: a space, or a letter of a script without."""
+"""The bytes at which a text can be cut for analysis: a space, or a letter of an unspaced script."""
 KINDS = bytes(map(_kind, range(256)))
-"""By byte: 1 for a letter, 2 for a digit, or else 0. No term starts or ends amid one kind."""
+"""By byte: 1 for a letter, 2 for a digit, or else 0. No term starts or ends between two letters, or
+between two digits."""
 
 
 def outline_of(text: str) -> bytes:

@@ -1,4 +1,8 @@
-"""Chooses the passage of a document to show for a query, and the spans to highlight in it."""
+"""Chooses the passage of a document to show for a query, and the spans to highlight in it.
+
+A *part* is one thing that the query asks for, such as a word or a phrase, in any of its spellings.
+A *place* is where a part occurs in a text. Sets of parts are bit masks, with bit n for part n.
+"""
 
 from collections.abc import Mapping
 from itertools import zip_longest
@@ -15,14 +19,16 @@ from engine.queries.tree import And, Node, Or, Phrase, Prefix
 from engine.results import Snippet
 
 WIDTH, LEAD = 160, 30
+"""A passage's length, and how much of it comes before its first match, in characters."""
 WINDOW = WIDTH - LEAD
 """A window holds the places that end within this many characters of its start."""
-# What is not ASCII is encoded as a question mark, and may be a letter.
+# A table for `bytes.translate` that lowers letters, and turns signs into spaces. It keeps question
+# marks, since what is not ASCII is encoded as one, and may be a letter.
 _WORDS = bytes(c if chr(c).isalnum() or chr(c) == "?" else 32 for c in range(256)).lower()
 
 _Passage = tuple[str, Spans, int, int]
-"""Its text and marks, unless it is no better than one before; how many parts it holds; and a bit
-for each part seen anywhere in the text."""
+"""A passage's text, its spans to highlight, the number of parts in it, and the mask of the parts
+seen anywhere in the whole text. The first two are empty if an earlier passage was as good."""
 
 
 class Highlighter:
@@ -64,7 +70,10 @@ class Highlighter:
         return best
 
     def _passage(self, text: str, to_beat: int, skim: bool) -> _Passage:
-        """Return the best passage of a long text, if it holds more than `to_beat` parts."""
+        """Return the best passage of a long text, if it holds more than `to_beat` parts.
+
+        With `skim`, only words that are written exactly as their terms count in choosing it.
+        """
         reader = _Skim(self._words, text) if skim else Finder(self._analyzer, self._parts, text)
         held, present, (start, _, at) = _window(reader, len(self._parts), to_beat)
         if held <= to_beat:
@@ -101,6 +110,7 @@ class _Skim:
         self._text = (b" %b " % text.encode("ascii", "replace")).translate(_WORDS)
 
     def next_place(self, number: int, offset: int) -> Place | None:
+        """Return the first place of part `number` from `offset` on, or None."""
         word = self._words[number]
         at = self._text.find(word, offset)
         return None if at < 0 else (at, at + len(word) - 2, at)
@@ -191,6 +201,7 @@ def _unguarded(option: Node, first: Node) -> Node:
 
 
 def _part(key: tuple[str | Phrase | Prefix, Analyzer]) -> Part:
+    """Return the patterns that find one term, phrase or prefix in a text."""
     leaf, analyzer = key
     if isinstance(leaf, Prefix):
         return patterns_for(analyzer, (leaf.start,), is_prefix=True)

@@ -1,4 +1,9 @@
-"""Turns the `filters` option, and `field:value` in a query, into conditions on declared fields."""
+"""Turns the `filters` option, and `field:value` in a query, into conditions on declared fields.
+
+A *declared* field is a keyword, numeric or date field that was named when the index was built. Each
+has a *column* in Tantivy. A *condition* is a query node that tests one column. A *span* is the
+range of numbers that one value stands for: a date such as 2024-05 spans a whole month.
+"""
 
 import math
 import re
@@ -33,19 +38,25 @@ def plain_filters(filters: Any, fields: Fields) -> dict[str, Any]:
 
 
 def condition(fields: Fields, entry: tuple[Any, ...]) -> Condition:
-    """Return the condition for one entry of `plain_filters`: its name, and then its values."""
+    """Return the condition for one filter.
+
+    `entry` is the field's name, followed by the values that `plain_filters` gave for it.
+    """
     name, *plain = entry
     if column := fields.keyword_column(name):
         return OneOf(column, tuple(map(keyword_key, plain)))
     column = require_column(name, fields, "filter on")
-    span = _date_span(fields) if fields.date_column(name) else _span(to_number)
+    span = _date_span(fields) if fields.date_column(name) else _number_span(to_number)
     return _range(column, plain[0], plain[1], span) if plain else Range(column, *_NO_VALUE)
 
 
 def written_condition(
     name: str, value: str, fields: Fields, number: Callable[[str], float | None]
 ) -> Condition | None:
-    """Return the condition that `name:value` in a query sets, or None if it is just words."""
+    """Return the condition that `name:value` in a query sets, or None if it is just words.
+
+    `number` reads a text as a number.
+    """
     if not value.strip():
         return None
     if column := fields.keyword_column(name):
@@ -55,7 +66,7 @@ def written_condition(
         return _written_range(column, value, _date_span(fields)) if has_digit else None
     try:
         column = fields.numeric_column(name)
-        return _written_range(column, value, _span(number)) if column else None
+        return _written_range(column, value, _number_span(number)) if column else None
     except UsageError:
         return None
 
@@ -83,8 +94,9 @@ def _is_on(column: str, node: Node) -> bool:
 
 
 def _plain(name: str, value: Any, fields: Fields) -> list[Any]:
+    """Validate one filter, and return its keywords or its range's ends. [] matches nothing."""
     if fields.keyword_column(name):
-        if type(value) is str:  # as it mostly is, and the tests below are slow
+        if type(value) is str:  # the usual case, which skips the slower tests below
             return [value]
         if isinstance(value, Mapping):
             raise UsageError(f"the filter on {name!r} takes a value or a list of them, not a dict")
@@ -106,6 +118,7 @@ def _plain(name: str, value: Any, fields: Fields) -> list[Any]:
 
 
 def _written_range(column: str, text: str, span: _Span) -> Range:
+    """Parse a range as it is written in a query: `>5`, `<=5`, `1..5` or a single value."""
     if compared := _COMPARISON.fullmatch(text):
         sign, or_equal, value = compared.groups()
         first, last = span(value) or (-math.inf, math.inf)
@@ -119,18 +132,22 @@ def _written_range(column: str, text: str, span: _Span) -> Range:
 
 
 def _range(column: str, low: Any, high: Any, span: _Span) -> Range:
+    """Return the range from the start of `low` to the end of `high`. A blank end is open."""
     first, last = span(low), span(high)
     return Range(column, first[0] if first else -math.inf, last[1] if last else math.inf)
 
 
 def _date_span(fields: Fields) -> _Span:
+    """Return the function that gives the first and last moment of a date, as numbers."""
     return lambda value: span_of(value, fields.strict_values)
 
 
-def _span(number: Callable[[Any], float | None]) -> _Span:
+def _number_span(number: Callable[[Any], float | None]) -> _Span:
+    """Return the function that reads a value with `number`, and gives that as both ends."""
     return lambda value: None if (found := number(value)) is None else (found, found)
 
 
 def _text(value: Any) -> str:
+    """Return a field's name or a keyword as text. An enum gives its value, and 2.0 gives "2"."""
     value = whole(value.value if isinstance(value, Enum) else value)
     return digits(value) if type(value) is int else str(value)

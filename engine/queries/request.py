@@ -16,7 +16,8 @@ from engine.settings import whole_number
 class Request(Struct, gc=False, omit_defaults=True):
     """The arguments of `Reader.search`, which explains them.
 
-    The types are those after `checked`. JSON can carry such a request, and it passes again.
+    A new request holds whatever the caller gave. Its fields have the types below only after
+    `checked`. A checked request can be sent as JSON, and is still valid when it is read back.
     """
 
     query: str = "*"
@@ -37,7 +38,10 @@ class Request(Struct, gc=False, omit_defaults=True):
     prefer: dict[str, Any] | None = None
 
     def checked(self, declared: Fields) -> "Request":
-        """Validate the arguments and convert them to their types, in place. Return the request."""
+        """Validate the arguments and convert them to their types, in place. Return the request.
+
+        `declared` says which fields the index can filter, count and sort by.
+        """
         if type(self.query) is not str:
             self.query = _text(self.query)
         if type(self.limit) is not int or not 0 <= self.limit <= limits.LIMIT:
@@ -84,6 +88,7 @@ class Request(Struct, gc=False, omit_defaults=True):
 
 
 def _text(query: Any) -> str:
+    """Return a query as an exact `str`, never a subclass. None becomes "*", which matches all."""
     if query is None:
         return "*"
     if not isinstance(query, str):
@@ -92,6 +97,7 @@ def _text(query: Any) -> str:
 
 
 def _tier(tier: Any) -> int:
+    """Validate `tier`. A caller may ask only for Tier 2, the index that holds every document."""
     if tier != 2:
         raise UsageError("tier can only be 2: Tier 1 may lack matches unless the router picks it")
     return 2
@@ -118,6 +124,7 @@ def _sort(given: Any, declared: Fields) -> str | tuple[str, ...] | None:
     names = tuple(map("".join, _names("sort", given)))
     for name in (each.removeprefix("-") for each in names):
         require_column(name, declared, "sort by")
+        # Indexes from before layout 3 have no column to sort keywords by.
         if declared.layout < 3 and declared.keyword_column(name):
             raise UsageError(
                 f"cannot sort by the keyword field {name!r} in an index of an earlier format; "

@@ -40,8 +40,11 @@ class Event(Struct, gc=False):
     clause: Clause | None
     """What routed it to Tier 1, or None if Tier 2 answered."""
     total: int
+    """The number of its matches."""
     nanoseconds: int
+    """How long one search for it took."""
     check: Check
+    """Whether its answer from Tier 1 was compared with Tier 2's, and if so whether they agreed."""
     is_forecast: bool = True
     """Whether it counts for drift, because it had the options that the forecast was made for."""
     unmatched: str | None = None
@@ -105,8 +108,8 @@ class Meter(ForkAware):
     def __init__(self) -> None:
         super().__init__()
         self._pending: deque[Event] = deque()
-        # Counts are in plain dicts, since a Counter is slower to update. In the lists of two, and
-        # in the (tier, count) pairs of `_recent`, 0 stands for Tier 1 and 1 for Tier 2.
+        # Counts are in plain dicts, since a Counter is slower to update. A tier's *slot* is its
+        # position in the lists of two: 0 for Tier 1, and 1 for Tier 2. `_recent` has (slot, count).
         self._buckets: list[dict[int, int]] = [defaultdict(int), defaultdict(int)]
         self._nanoseconds, self._matching, self._checks = [0, 0], [0, 0], [0] * len(Check)
         self._recent: deque[tuple[int, int]] = deque(maxlen=_DRIFT_WINDOW)
@@ -125,7 +128,7 @@ class Meter(ForkAware):
                 self._tally()
 
     def add_check(self, check: Check) -> None:
-        """Count a check that was made outside the traffic, or after it."""
+        """Count the outcome of a comparison of the tiers that no `Event` carries."""
         with self._lock:
             self._checks[check] += 1
 
@@ -152,13 +155,16 @@ class Meter(ForkAware):
         return _commonest(spellings, limit)
 
     def read(self, expected: float | None, tier1_failed: bool = False) -> Statistics:
-        """Return the figures so far. `expected` is the forecast that drift is judged against."""
+        """Return the figures so far. `expected` is the forecast that drift is judged against.
+
+        `tier1_failed` says that Tier 1 as a whole is unusable, which adds one to `incomplete`.
+        """
         with self._lock:
             self._tally()
-            tiers = {n + 1: _tier(self._buckets[n], self._nanoseconds[n]) for n in (0, 1)}
+            tiers = {n + 1: _tier_figures(self._buckets[n], self._nanoseconds[n]) for n in (0, 1)}
             queries, matching = tiers[1].queries + tiers[2].queries, sum(self._matching)
             weight = sum(count for _, count in self._recent)
-            recent = sum(c for tier, c in self._recent if tier == 0) / weight if weight else None
+            recent = sum(c for slot, c in self._recent if slot == 0) / weight if weight else None
             return Statistics(
                 queries=queries,
                 matching=matching,
@@ -180,19 +186,19 @@ class Meter(ForkAware):
         for _ in range(len(self._pending)):
             text, count, clause, total, nanoseconds, check, is_forecast, unmatched = astuple(pop())
             if clause is None:
-                tier = 1
+                slot = 1  # Tier 2
                 misses[text] += count
             else:
-                tier = 0
+                slot = 0  # Tier 1
                 clauses[clause] += count
-            buckets[tier][int(log2(nanoseconds + 1) * _BUCKETS_PER_DOUBLING)] += count
-            spent[tier] += nanoseconds * count
+            buckets[slot][int(log2(nanoseconds + 1) * _BUCKETS_PER_DOUBLING)] += count
+            spent[slot] += nanoseconds * count
             if check:
                 self._checks[check] += count
             if total:
-                matching[tier] += count
+                matching[slot] += count
                 if is_forecast:
-                    remember((tier, count))
+                    remember((slot, count))
             if unmatched is not None:
                 empty[unmatched] += count
         self._misses = _trimmed(self._misses, _KEPT_MISSES)
@@ -212,7 +218,7 @@ def _trimmed(counts: dict[Key, int], kept: int) -> dict[Key, int]:
     return defaultdict(int, _commonest(counts, kept)) if len(counts) > 2 * kept else counts
 
 
-def _tier(buckets: dict[int, int], nanoseconds: int) -> TierStatistics:
+def _tier_figures(buckets: dict[int, int], nanoseconds: int) -> TierStatistics:
     """Return one tier's figures from its total time and its logarithmic histogram of times."""
     queries = sum(buckets.values())
     histogram = [

@@ -1,4 +1,8 @@
-"""Counts the values of keyword fields among a query's matches, and spans those of other fields."""
+"""Computes a search's facets: counts of each keyword, and the range of each number or date.
+
+A *full match* satisfies the whole query, and a *near match* holds only some of its words. A *plan*
+is a query that is ready to run, with its terms' weights.
+"""
 
 from collections import Counter
 from typing import Any
@@ -21,13 +25,15 @@ Ranges = dict[str, tuple[Any, Any]]
 def count_facets(
     shards: Shards, planner: Planner, request: Request, near: NearQuery | None
 ) -> tuple[Facets, Ranges]:
-    """Return the facets and ranges that a request asks for.
+    """Return the keyword counts and the ranges that a request asks for, each by field.
 
     A value's count is the `total` that filtering by it would give. So full matches are counted if
-    there are any. Otherwise `near` ones are, up to the most that a search returns.
+    there are any. Otherwise near matches are, up to the most that a search returns. `near` is the
+    query for those, and is given only if the request has no full match.
     """
     fields, whole = planner.fields, planner.whole_query(request)
-    passes: dict[And, dict[str, bool]] = {}  # fields that count the same documents share a pass
+    # Columns that count the same documents share a pass. True marks a column of keywords.
+    passes: dict[And, dict[str, bool]] = {}
     sources = {}  # the column that each facet reads
     for name in request.facets:
         keywords = fields.keyword_column(name)
@@ -38,7 +44,7 @@ def count_facets(
     found: dict[str, Any] = {}
     for query, columns in passes.items():
         plan, is_near = planner.plan(query), False
-        if near and (query == whole or not shards.count(plan)):  # the whole has no full match
+        if near and (query == whole or not shards.count(plan)):  # `whole` is known to have none
             plan, is_near = near.plan(query), True
         summaries = shards.ask(Shard.summarise, plan, columns)
         for column, has_keywords in columns.items():
@@ -56,7 +62,10 @@ def count_facets(
 
 
 def _counts(shards: list[dict[str, int]], is_capped: bool) -> dict[str, int]:
-    """Add up the shards' counts, and order them as `Shard.summarise` orders one shard's."""
+    """Add up the shards' counts of one column's values, and put the commonest first.
+
+    With `is_capped`, no count exceeds the most near matches that a search returns.
+    """
     counts = shards[0]
     if len(shards) > 1:
         added = sum(map(Counter, shards), Counter[str]())

@@ -1,4 +1,9 @@
-"""Splits a query's matches into the groups that `prefer` puts one after another."""
+"""Splits a query's matches into the groups that `prefer` puts one after another.
+
+`prefer` is an option of a search. It maps fields to conditions as `filters` does, but only reorders
+the matches. The ids that it lists under the id field's name are *pinned*. A *plan* is a query that
+is ready to run, with its terms' weights.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,10 +15,10 @@ from engine.tiers.planner import Planner, narrowed
 
 
 def preference_groups(plan: Plan, prefer: dict[str, Any], planner: Planner) -> Iterator[Plan]:
-    """Yield plans that share out the matches of `plan`, and leave their scores as they are.
+    """Yield a plan for each group of the matches of `plan`, most preferred first.
 
     The pinned ids come first. Then come the matches that meet all the conditions, then those that
-    meet all but one, and so on.
+    meet all but one, and so on. Each match is in one group, and keeps its score.
     """
     others = dict(prefer)
     pinned: tuple[Plan, ...] = ()

@@ -1,4 +1,9 @@
-"""Searches a tier's shards as one index, in this process or on a cluster."""
+"""Searches a tier's shards as one index, in this process or on a cluster.
+
+A *tier* is the full index or the small one, and a *shard* is a part of it with a Tantivy index of
+its own. A *plan* is a query that is ready to run, with its terms' weights. An *ordinal* is a
+document's position in the document store.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -34,12 +39,15 @@ class Shards:
         self.shards, self.store, self._caller = shards, store, caller
         is_direct = len(shards) == 1 and type(caller) is Caller
         self.top: Callable[..., Page] = (
-            shards[0].top if is_direct else partial(_merged, shards, caller)
+            shards[0].top if is_direct else partial(_merged_top, shards, caller)
         )
         """`top(plan, wanted, order)` gives a plan's first `wanted` matches, and counts them all."""
 
     def scores(self, plan: Plan, most: int, boost: Order | None = None) -> dict[int, float]:
-        """Return each match's score by its ordinal, for a plan with at most `most` matches."""
+        """Return each match's score by its ordinal, for a plan with at most `most` matches.
+
+        `boost` names the numeric column that weighs the scores, if there is one.
+        """
         pages = self.ask(Shard.top, plan, most, boost)
         return {o: key for page in pages for o, key in zip(page.ordinals, page.keys, strict=True)}
 
@@ -52,7 +60,7 @@ class Shards:
         return BitMap().union(*self.ask(Shard.matches, query))
 
     def members(self) -> BitMap:
-        """Return the ordinals of all live documents."""
+        """Return the ordinals of all the tier's documents that are not deleted."""
         return BitMap().union(*self.ask(Shard.members))
 
     def among(self, ordinals: Iterable[int]) -> OneOf:
@@ -68,8 +76,13 @@ class Shards:
         return self._caller.each(function, items)
 
 
-def _merged(
+def _merged_top(
     shards: list[Shard], caller: Caller, plan: Plan, wanted: int, order: Order | None = None
 ) -> Page:
+    """Ask each shard for its first `wanted` matches, and merge them into one page.
+
+    `is_exact` tells whether all shards score the plan alike to the last bit. If they do not, the
+    merge treats scores that differ only by rounding as tied.
+    """
     pages = caller.ask(shards, Shard.top, plan, wanted, order)
     return pages[0] if len(pages) == 1 else merge(pages, wanted, order, is_exact(plan))

@@ -1,4 +1,10 @@
-"""A tier whose shards are at hand: it answers a request with a page of hits, and with facets."""
+"""Answers a search request from one tier's Tantivy shards, with a page of hits and with facets.
+
+Tier 2 holds every document, and Tier 1 is a small part of them that answers common queries. A *full
+match* satisfies the whole query, and a *near match* holds only some of its words. A *plan* is a
+query that is ready to run, with its terms' weights. A `Page` lists matches by *ordinal*, their
+position in the document store. In the pages that this module returns, `keys` are the scores.
+"""
 
 from engine.documents.projection import Projection
 from engine.documents.store import Document, Store
@@ -27,7 +33,10 @@ class TantivyTier(Shards):
         self.planner, self._fields = planner, planner.fields
 
     def full_matches(self, request: Request, prepared: Prepared) -> Page:
-        """Return the full matches from the request's offset to its limit, with their scores."""
+        """Return the full matches from the request's offset to its limit, with their scores.
+
+        `prepared` is the request's text, already parsed and planned.
+        """
         plan = self.planner.whole_plan(request) if request.filters else prepared.plan
         if plan is NOTHING:
             return Page(0, (), ())
@@ -45,12 +54,17 @@ class TantivyTier(Shards):
         return Page(total, keys, ordinals)
 
     def result(self, request: Request, page: Page, near: NearQuery | None = None) -> SearchResult:
-        """Return a page's hits, and the facets. Give `near` if there is no full match to count."""
+        """Load a page's documents as hits, and add the snippets and facets that are asked for.
+
+        `near` is the query for near matches. Pass it if the page holds those and the request has no
+        full match, so that the facets count near matches too. The result names Tier 2, and the
+        caller changes that if Tier 1 answered.
+        """
         if request.snippets and page.ordinals:
             hits = self._with_snippets(page, request)
         else:
             hits = self.store.hits(page.ordinals, page.keys, request.fields)
-        result = SearchResult(2, None, page.total, hits)
+        result = SearchResult(2, None, page.total, hits)  # Tier 2, and no routing clause
         if request.facets:
             result.facets, result.ranges = count_facets(self, self.planner, request, near)
         return result
@@ -64,7 +78,7 @@ class TantivyTier(Shards):
         return dict(self.store.documents(self.top(OneOf(ID, (id_,)), 1).ordinals)).get(id_)
 
     def boost(self, request: Request) -> Order | None:
-        """Return the order that the request's `boost` asks for."""
+        """Return the order by score weighed with the request's `boost` field, or None."""
         column = request.boost and self._fields.numeric_column(request.boost)
         return Order(column, weighs=True) if column else None
 
@@ -79,6 +93,7 @@ class TantivyTier(Shards):
         return orders
 
     def _page(self, plan: Plan, request: Request, offset: int, limit: int) -> Page:
+        """Return up to `limit` matches from `offset` on, sorted or boosted as the request asks."""
         boost = self.boost(request)
         if request.sort and limit:
             page = sorting.page(self, plan, offset, limit, self.orders(request))
@@ -88,6 +103,7 @@ class TantivyTier(Shards):
         return Page(page.total, page.keys[offset:], page.ordinals[offset:])
 
     def _with_snippets(self, page: Page, request: Request) -> list[Hit]:
+        """Load a page's hits, each with a highlighted passage."""
         # A snippet may come from any searched field, so the documents are cut down afterwards.
         hits = self.store.hits(page.ordinals, page.keys)
         highlighter = Highlighter(self.planner.prepare(request).query, self._fields)

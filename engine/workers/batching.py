@@ -34,6 +34,7 @@ class _Runner(threading.Thread):
         self.answers: SimpleQueue[Any] = SimpleQueue()
 
     def run(self) -> None:
+        """Do the work, and then tell the leading thread that it has finished or failed."""
         try:
             self._work()
             self.questions.put(_FINISHED)
@@ -64,10 +65,12 @@ def map_in_rounds(
     asked: dict[_Runner, Any] = {}
 
     def work() -> None:
+        """Process items until none remains. All runners draw from the same iterator."""
         for position, item in remaining:
             results[position] = function(item)
 
     def wait_for(runner: _Runner) -> None:
+        """Block until a runner asks a question, finishes or fails, and note any question."""
         if isinstance(question := runner.questions.get(), BaseException):
             raise question
         if question is not _FINISHED:

@@ -70,7 +70,10 @@ _opening = threading.Lock()
 
 
 def _serve(folder: Path, shard_number: int, calls: list[_Call]) -> _Reply:
-    """Make `calls` on one shard. This runs on a worker, while the caller's lease keeps `folder`."""
+    """Make `calls` on the shard in `folder`, on a worker, and return their results.
+
+    The calling process has the index open, which keeps the folder from being deleted meanwhile.
+    """
     try:
         shard = _open(folder, shard_number)
     except StorageError as error:

@@ -53,7 +53,10 @@ class Cluster(Workers):
 
     @contextmanager
     def alongside(self, function: Callable[..., None], calls: Calls, long: bool) -> Iterator[None]:
-        """Run the calls as Dask tasks during the block, and wait for them at its end."""
+        """Run the calls as Dask tasks during the block, and wait for them at its end.
+
+        `long` says whether the work is worth a process of its own. A cluster ignores it.
+        """
         link = self._connected()
         with _running(link, function, calls, range(len(calls))) as futures:
             yield
@@ -62,7 +65,11 @@ class Cluster(Workers):
     def read(
         self, function: Callable[..., Result], calls: Calls, shard_numbers: Sequence[int]
     ) -> list[Result]:
-        """Send the calls straight to the workers, and once more if the scheduler was lost."""
+        """Run calls that change no file, and return their results.
+
+        They go straight to the workers, and each call's shard number chooses its worker. If the
+        scheduler was lost, they are sent once more over a new connection.
+        """
         link = self._connected()
         try:
             return _read(link, function, calls, shard_numbers)
@@ -172,14 +179,17 @@ def _as_cluster_error() -> Iterator[None]:
 
 
 def _result_or_error(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    """Make a call on a worker.
+    """Call `function` on a worker, and return its result, or its ValueError or OSError.
 
-    Submit it as a `partial`, since Dask would search plain arguments for nested tasks.
+    Those errors mean bad input or a bad file. Returning one lets `_gather` raise it as it is, where
+    a raised one would become a `ClusterError`.
+
+    Submit this as a `partial`, since Dask would search plain arguments for nested tasks.
     """
     try:
         return function(*arguments)
     except (ValueError, OSError) as error:
-        return error  # the caller's to report, and no failure of the cluster
+        return error
 
 
 def local_cluster(workers: int | None = None) -> Any:

@@ -73,6 +73,7 @@ class Helper:
                 )
 
     def _read_output(self, blocking: bool) -> bytes:
+        """Read more of the child's output, keep it and return it. b"" means that it has ended."""
         assert self._child and self._child.stdout
         os.set_blocking(pipe := self._child.stdout.fileno(), blocking)
         self._output += (data := os.read(pipe, 2**16))
@@ -80,6 +81,7 @@ class Helper:
 
 
 def _start_child() -> "subprocess.Popen[bytes]":
+    """Start a Python process that runs `_serve`, with this process's import path."""
     # Ctrl-C is the parent's to handle, and the child inherits this mask from its first moment.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:

@@ -42,7 +42,9 @@ class Link:
         self._stream = self.client.scheduler_comm.comm
         self._workers: list[str] = []
         self._list_at = 0.0
+        """When the list of workers is next to be fetched."""
         self._prepared: set[str] = set()
+        """The workers that have our handler."""
         self._pauses: dict[str, tuple[float, float]] = {}
         """For each worker whose last call failed: when to try again, and how long the pause is."""
         _links.add(self)
@@ -69,7 +71,11 @@ class Link:
         return asyncio.run_coroutine_threadsafe(call, self.client.loop.asyncio_loop)
 
     def receive(self, worker: str, sent: "Future[bytes]") -> Any:
-        """Return the task's result, or None if the worker is dead or out of this host's reach."""
+        """Return the task's result, or None if the worker is dead or out of this host's reach.
+
+        `sent` is what `send` returned. After a failure, `send` avoids the worker for a time that
+        doubles with each further one.
+        """
         while True:
             with suppress(TimeoutError):
                 if sent.exception(POLL_SECONDS):
@@ -92,6 +98,10 @@ class Link:
             self.client.close(timeout=_WORKER_CONNECT_SECONDS)
 
     async def _call(self, worker: str, task: bytes) -> bytes:
+        """Send a pickled task to a worker, and return its pickled result.
+
+        The first call to a worker installs the handler that runs such tasks.
+        """
         pool = self.client.rpc
         comm = await pool.connect(worker, timeout=_WORKER_CONNECT_SECONDS)
         try:

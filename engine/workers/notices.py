@@ -38,10 +38,11 @@ def relay(notices: Iterable[Notice]) -> None:
         logger.log(level, "%s", message)
 
 
-def _passes(record: logging.LogRecord) -> bool:
+def _hold_or_emit(record: logging.LogRecord) -> bool:
+    """Collect a log record if this thread is in `held_back`. Return True if it is to be emitted."""
     if (notices := _held.get()) is not None:
         notices.append((record.levelno, record.getMessage()))
     return notices is None
 
 
-logger.addFilter(_passes)
+logger.addFilter(_hold_or_emit)

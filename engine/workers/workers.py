@@ -9,6 +9,7 @@ from engine.workers.helper import Helper
 
 Result = TypeVar("Result")
 Calls = Sequence[tuple[Any, ...]]
+"""The arguments of each call to one function."""
 
 
 class Workers:
@@ -39,8 +40,8 @@ class Workers:
     def alongside(self, function: Callable[..., None], calls: Calls, long: bool) -> Iterator[None]:
         """Run the calls while the block runs, and wait for them at its end.
 
-        Without a cluster, only `long` work is worth a child process. Other work runs after the
-        block.
+        `long` says that the work takes long enough to be worth starting a child process. Otherwise
+        it runs in this process, after the block.
         """
         if not long or not sys.executable:
             yield

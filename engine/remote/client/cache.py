@@ -1,7 +1,11 @@
 """Stores and updates a client's copy of a server's Tier 1, in a folder on this machine.
 
-The folder is laid out, locked, published and swept as any index folder is. So a copy appears whole
-or not at all, processes share it, and each keeps the generation that it is reading.
+Tier 1 is the small index that answers common queries. A *generation* is the state of an index after
+one write. A *manifest* lists a generation's settings, and its files with their sizes and checksums.
+
+The folder works as any index folder does: a new generation is put together in a *draft* folder, and
+then published in one step. So a copy appears whole or not at all, processes share it, and each
+keeps the generation that it is reading.
 """
 
 import hashlib
@@ -32,6 +36,7 @@ class Cache:
     """The folder that holds the copy of one server's Tier 1, with one choice of fields."""
 
     def __init__(self, parent: Path | None, connection: Connection, fields: CopyFields) -> None:
+        """Choose a folder under `parent`, or the user's cache, named for the URL and `fields`."""
         self._connection, self._fields = connection, fields
         parent = parent or platformdirs.user_cache_path("tiersearch")
         label = re.sub(r"[^0-9a-z.]+", "-", connection.url.partition("//")[2].lower())[:60]
@@ -69,10 +74,11 @@ class Cache:
         verify_opens: Callable[[Generation], object],
         thorough: bool,
     ) -> None:
-        """Fetch what the `held` copy lacks of the `newest`, and publish that if it opens.
+        """Bring the copy from the version `held` to `newest`, fetching only the files it lacks.
 
-        `verify_opens` must raise if the new copy is unusable. With `thorough`, the files that are
-        already here are checked, and the damaged ones are fetched again.
+        `verify_opens` is called before the new copy is published, and must raise if it is unusable.
+        With `thorough`, the files that are already here are checked, and the damaged ones are
+        fetched again.
         """
         with self._writing():
             now = self.version(thorough)

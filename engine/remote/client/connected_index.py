@@ -1,4 +1,9 @@
-"""`ConnectedIndex`, whose Tier 1 is a copy in this process and whose Tier 2 is on a server."""
+"""`ConnectedIndex`, whose Tier 1 is a copy in this process and whose Tier 2 is on a server.
+
+Tier 2 holds every document, and Tier 1 is a small part of them that answers common queries. A
+*generation* is the state of an index after one write. A background thread, the *refresher*, keeps
+the copy at the server's newest generation.
+"""
 
 import os
 import weakref
@@ -79,7 +84,7 @@ class ConnectedIndex(Reader):
 
     def __len__(self) -> int:
         """Return the number of documents in the newest generation that the server has named."""
-        self._current()  # which refuses once it is closed
+        self._current()  # raises if the index is closed
         return self._versions.newest.documents
 
     def explain(self, query: str, limit: int = 10, **options: Any) -> Explanation:
@@ -96,7 +101,8 @@ class ConnectedIndex(Reader):
     def replay(self, queries: Queries, **options: Any) -> Replay:
         """Search for each of `queries`, and report on coverage and time, as a local index does.
 
-        It waits for the sampled checks, so that its figures count them.
+        A sample of Tier 1's answers is compared with the server's in the background. This waits for
+        those comparisons, so that its figures count them.
         """
         self._refresher.finish_checks()
         before = self.stats()
@@ -124,7 +130,7 @@ class ConnectedIndex(Reader):
         )
 
     def check(self) -> CheckReport:
-        """Verify the copy's files. Clauses are checked where the index is."""
+        """Verify the copy's checksums. A full check must run on the server's folder."""
         copy = self._follower.newest().generation
         problems = [f"{copy.folder / name} {fault}" for name, fault in copy.damage("").items()]
         return CheckReport(not problems, problems, False, len(copy.manifest.files), 0)
@@ -163,6 +169,7 @@ def _path(given: str | os.PathLike[str] | None) -> Path | None:
 
 
 def _fields(given: Any) -> CopyFields:
+    """Validate the `fields` option, and return its distinct names in order, or None for all."""
     if given is None:
         return None
     names = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
@@ -172,6 +179,7 @@ def _fields(given: Any) -> CopyFields:
 
 
 def _seconds(name: str, value: Any) -> float:
+    """Validate the option `name` as a positive number of seconds, and cap it at a day."""
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
         raise UsageError(f"{name} must be a number of seconds above 0, not {value!r}")
     return min(float(value), _LONGEST_SECONDS)

@@ -1,4 +1,10 @@
-"""Makes calls to a server or its replicas, retries them, and turns each refusal into an error."""
+"""Makes calls to a server or its replicas, retries them, and turns each refusal into an error.
+
+A *generation* is the state of an index after one write. Each call names the newest one that this
+client has seen. A server answers `BEHIND` if it has nothing that new, `GONE` if it no longer holds
+a generation that was asked for, and `PREPARING` while it makes the *copy*, the files of the small
+index that a client downloads.
+"""
 
 import json
 import threading
@@ -186,6 +192,7 @@ class Connection(ForkAware):
         return CallError(f"{url} is unavailable: {cause or f'HTTP {status}'}")
 
     def _speaks_the_first_protocol(self, deadline: float) -> bool:
+        """Return whether the server answers the status call of the earliest releases."""
         with suppress(OSError):
             reply = self._transport.send(f"{messages.FIRST_ROOT}/status", b"", deadline)
             return reply.status == 200

@@ -1,4 +1,8 @@
-"""Downloads a copy of Tier 1: first its list of files, and then those that the cache lacks."""
+"""Downloads a copy of Tier 1: first its list of files, and then those that the cache lacks.
+
+Tier 1 is the small index that answers common queries. A *generation* is the state of an index after
+one write. A *manifest* lists a generation's settings, and its files with their sizes and checksums.
+"""
 
 import os
 import re
@@ -119,7 +123,10 @@ class Download:
             writer.send(b"")
 
     def _write_files(self, files: list[tuple[str, int, int]]) -> Generator[None, bytes, None]:
-        """Split the bytes that are sent in into these files, and check each. b"" ends them."""
+        """Write the bytes that are sent to this generator into `files`, and check each checksum.
+
+        The files come end to end. Sending b"" marks the end of the reply.
+        """
         url, rest = self._connection.url, b""
         for name, size, expected in files:
             path, crc = self._path(name), 0
@@ -137,4 +144,5 @@ class Download:
         raise CallError(f"{url} sent more than it should have")
 
     def _path(self, name: str) -> Path:
+        """Return where a file is downloaded to. The folder `incoming` has no subfolders."""
         return self._incoming / name.replace("/", "-")

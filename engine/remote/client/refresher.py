@@ -1,4 +1,9 @@
-"""Runs a client's background thread, which updates the copy, checks answers and reports queries."""
+"""Runs a client's background thread, which updates the copy, checks answers and reports queries.
+
+A client's *copy* is its download of Tier 1, the small index that answers common queries. A
+*generation* is the state of an index after one write. To *follow* the server is to keep the copy at
+its newest generation. A *check* compares an answer from the copy with the server's.
+"""
 
 import logging
 import math
@@ -67,7 +72,11 @@ class Refresher(ForkAware):
         self._thread = threading.Thread(target=self._run, name="tiersearch", daemon=True)
 
     def open(self, open_: Opener[ServerTier]) -> Follower[ServerTier]:
-        """Update the copy and return its follower. In an outage, use a whole copy from before."""
+        """Update the copy, and return a `Follower`, which keeps its newest generation open.
+
+        `open_` opens one generation for searching. If the server is down, an undamaged copy from an
+        earlier run is used.
+        """
         self._open = open_
         try:
             self._follow(None)
@@ -138,6 +147,7 @@ class Refresher(ForkAware):
             self._thread.join(_CLOSING_SECONDS)
 
     def _run(self) -> None:
+        """Run the thread's loop: make queued checks and, when due, update the copy and report."""
         while True:
             self._woken.wait(min(max(self._due - monotonic(), 0), threading.TIMEOUT_MAX))
             self._woken.clear()
@@ -158,11 +168,15 @@ class Refresher(ForkAware):
             sleep(_SHORTEST_PAUSE_SECONDS)
 
     def _report(self) -> None:
+        """Send the buffered queries to the server, unless it is unreachable."""
         if not self.connection.versions.is_unreachable:
             self.reporter.flush()
 
     def _follow(self, current: AnySnapshot | None) -> None:
-        """Ask for the server's status, and download its generation if the copy is of another."""
+        """Ask for the server's status, and download its generation if the copy is of another.
+
+        `current` is the generation that is open for searching, or None if there is none yet.
+        """
         # Damage to the copy is mended by fetching the files that no longer match their checksums.
         thorough = current is None or current.fault is not None
         for attempt in range(1, _ATTEMPTS + 1):
@@ -187,6 +201,7 @@ class Refresher(ForkAware):
         self.fault, self.failures = fault, 0
 
     def _status(self) -> Status:
+        """Fetch the server's status, and note its version, or that it is unreachable."""
         versions = self.connection.versions
         try:
             status = self._call_status()
@@ -212,6 +227,7 @@ class Refresher(ForkAware):
             raise
 
     def _searches(self) -> Counter[int]:
+        """Return how many searches each tier has answered for this client."""
         return Counter({tier: each.queries for tier, each in self._meter.read(None).tiers.items()})
 
     def _report_last_searches(self) -> None:

@@ -18,7 +18,7 @@ from engine.remote.client.connection import Connection
 from engine.remote.client.transport import CallError
 from engine.remote.protocol.messages import BODY_BYTES, REPORT, Version
 
-_KEPT, _SEND_AT = 100_000, 5_000
+_MOST_BUFFERED, _SEND_AT = 100_000, 5_000
 # As JSON, a character takes at most 12 bytes, and the rest of a row fewer than 3 characters do.
 _BATCH_CHARACTERS, _ROW_CHARACTERS = BODY_BYTES // 12 - limits.QUERY_CHARACTERS - 100, 3
 
@@ -29,6 +29,7 @@ class Reporter(ForkAware):
     """Buffers a client's queries, and sends them to the server in batches."""
 
     def __init__(self, connection: Connection, on_full: Callable[[], None]) -> None:
+        """Make an empty buffer. `on_full` is called when enough queries wait to be worth a send."""
         super().__init__()
         self._connection, self._on_full = connection, on_full
         self.is_enabled: bool | None = None
@@ -37,7 +38,7 @@ class Reporter(ForkAware):
 
     def reset_after_fork(self) -> None:
         """Empty the buffer, since what is pending at a fork is the parent's to report."""
-        self._pending: deque[tuple[str, int]] = deque(maxlen=_KEPT)
+        self._pending: deque[tuple[str, int]] = deque(maxlen=_MOST_BUFFERED)
         self._sending = threading.Lock()
 
     def add(self, text: str, count: int) -> None:
@@ -48,7 +49,10 @@ class Reporter(ForkAware):
                 self._on_full()
 
     def flush(self) -> None:
-        """Send the buffer. A refused batch is kept, but not one that may have arrived."""
+        """Send the buffered queries, and stop at the first batch that fails.
+
+        That batch is kept only if the server surely did not act on it, so none is counted twice.
+        """
         with self._sending:
             if self.is_enabled is False:
                 self._pending.clear()
@@ -65,5 +69,5 @@ class Reporter(ForkAware):
                         self._pending.extendleft(reversed(batch))
                     self._not_before = monotonic() + error.retry_after
                     return
-                # A proxy that deals calls out in turn could send every status to one replica.
+                # Learn of writes here too, since a proxy may send all status calls to one replica.
                 self._connection.versions.observe(version)

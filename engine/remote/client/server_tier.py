@@ -1,4 +1,10 @@
-"""Asks a server for the answers of Tier 2, on behalf of a connected index."""
+"""Asks a server for the answers of Tier 2, on behalf of a connected index.
+
+A client's *copy* is its download of Tier 1, the small index that answers common queries. Tier 2,
+the full index, stays on the server. A *generation* is the state of an index after one write. The
+copy's `Origin` names the generation that it was made from. An *ordinal* is a document's position in
+the document store.
+"""
 
 import json
 from collections.abc import Callable, Sequence
@@ -52,7 +58,7 @@ class ServerTier:
         self._holds_the_text = fields.text is not None and all(map(self._holds, fields.text))
 
     def must_answer(self, request: Request) -> bool:
-        """Tell whether the copy is known to be behind, or lacks a field that the hits need.
+        """Tell whether the server must answer, since the copy is behind or lacks a needed field.
 
         An answer from an old copy could undo a write that the client has already seen.
         """
@@ -83,7 +89,10 @@ class ServerTier:
         return self._ask(messages.DOCUMENT, {"id": id_}, _read_document)[1]
 
     def matches(self, query: Node) -> BitMap:
-        """Return the ordinals that match, in the copy's generation: they differ in others."""
+        """Return the ordinals of a query's matches on the server, in the copy's generation.
+
+        Another generation may number its documents differently.
+        """
         message = {"generation": self.origin.generation, "query": trees.flatten(query)}
         return self._connection.call(messages.MATCHES, message, BitMap.deserialize)
 
@@ -97,6 +106,7 @@ class ServerTier:
         return self._ask(messages.CORRECTION, message, _read_correction)[1]
 
     def _is_copy_behind(self) -> bool:
+        """Tell whether a server that can be reached has a newer generation than the copy."""
         versions = self._versions
         return versions.newest.generation != self.origin.generation and not versions.is_unreachable
 
@@ -106,7 +116,10 @@ class ServerTier:
         return name in self._held or any(name.startswith(f"{held}.") for held in self._held)
 
     def _page(self, request: Request, pinned: dict[str, str] | None = None) -> SearchResult:
-        """Fetch a page. One over the server's limit comes in pieces, all of one generation."""
+        """Fetch a page of hits. One over the server's limit comes in pieces of one generation.
+
+        `pinned` is added to the message, to name the generation that must answer.
+        """
         message = to_builtins(request) | (pinned or {})
         if request.fields is None and self.origin.fields is not None:
             message["fields"] = self.origin.fields
@@ -121,6 +134,7 @@ class ServerTier:
         return result
 
     def _ids(self, request: Request) -> list[str]:
+        """Fetch the ids of all matches, in pieces that are all of one generation."""
         message = to_builtins(request) | {"limit": PAGE_IDS, "offset": 0}
         ask = partial(self._ask, messages.IDS, message, _read_ids)
         version, (total, ids) = ask()

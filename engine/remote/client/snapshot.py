@@ -1,4 +1,10 @@
-"""Opens a client's copy for searching, with the server in Tier 2's place."""
+"""Opens a client's copy for searching, with the server in Tier 2's place.
+
+A client's *copy* is its download of Tier 1, the small index that answers common queries. Tier 2,
+the full index, stays on the server. A *generation* is the state of an index after one write. A
+*snapshot* is a generation that is open for searching. A *route* is the decision that Tier 1 can
+answer a query, with the sets of terms (*clauses*) that justify it.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,7 +25,11 @@ from engine.tiers.shards import Caller
 def open_copy(
     copy: Generation, earlier: AnySnapshot | None, verify: Verify, refresher: Refresher
 ) -> Snapshot[ServerTier]:
-    """Return the snapshot of one generation of the copy. `earlier` is a past one, or None."""
+    """Open one generation of the copy, and return its snapshot.
+
+    `earlier` is the snapshot that it replaces, or None. `verify` says how many of Tier 1's answers
+    to compare with the server's.
+    """
     origin = copy.load(ORIGIN, Origin)
     server = ServerTier(refresher.connection, origin, copy.manifest.contents.fields, refresher.wake)
     vocabularies = [CopiedVocabulary(copy, shard) for shard in origin.shards]
@@ -38,7 +48,11 @@ class _BackgroundVerifier(Verifier):
         self._router = snapshot.router
 
     def run(self, route: Route, comparison: Callable[[], Check]) -> Check:
-        """Make the comparison now if the answer depends on it, and otherwise queue it."""
+        """Compare an answer with the server's, or queue that for the background thread.
+
+        The comparison is made now if the route is in doubt, or if every answer is to be verified.
+        While the server is failing, only the first kind is made.
+        """
         if route.doubted:  # the copy itself suggests a fault, so the answer must be checked first
             return comparison()
         if self._refresher.failures:
@@ -61,7 +75,7 @@ class _BackgroundVerifier(Verifier):
         return Check.NONE
 
     def _compare_queued(self, route: Route, comparison: Callable[[], Check]) -> Check:
-        """Make a queued comparison, and stop the route if it fails."""
+        """Make a queued comparison. If it fails, stop sending queries to Tier 1 by that route."""
         try:
             return self._if_possible(comparison)
         except StorageError as error:

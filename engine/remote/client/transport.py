@@ -135,16 +135,19 @@ class Transport(ForkAware):
         self._idle = deque(maxlen=0)
 
     def _response(self, handle: pycurl.Curl, which_status: int, body: bytes) -> Response:
+        """Build the response to a finished call. `which_status` names libcurl's status to read."""
         if (status := handle.getinfo(which_status)) == 200:
             return Response(status, body)
         wait, location = handle.getinfo(pycurl.RETRY_AFTER), handle.getinfo(pycurl.REDIRECT_URL)
         return Response(status, body, wait, location, self._proxy_used(handle))
 
     def _proxy_used(self, handle: pycurl.Curl) -> str | None:
+        """Return the address of the proxy that a call used, without any password, or None."""
         address = self._proxy.rpartition("@")[2].rpartition("//")[2].rstrip("/")
         return address if handle.getinfo(pycurl.USED_PROXY) else None
 
     def _failure(self, handle: pycurl.Curl, code: int, message: str) -> CallError:
+        """Turn libcurl's error code and message into a `CallError` that names the cause."""
         was_sent = handle.getinfo(pycurl.REQUEST_SIZE) > 0
         if code in (pycurl.E_OPERATION_TIMEDOUT, pycurl.E_ABORTED_BY_CALLBACK):
             cause = f"no answer within {self._timeout:g} s"
@@ -178,6 +181,7 @@ class _Receiver:
             self._is_ok = line.split()[1:2] == [b"200"]
 
     def on_body(self, piece: bytes) -> int:
+        """Take a piece of the body. Return its length, or 0 to make libcurl stop."""
         if self._sink and self._is_ok:
             try:
                 self._sink(piece)
@@ -192,6 +196,7 @@ class _Receiver:
         return 0 if self.error else len(piece)
 
     def is_late(self, *progress: int) -> bool:
+        """Return whether the deadline has passed. True makes libcurl stop."""
         return monotonic() > self._deadline
 
 

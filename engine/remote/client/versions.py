@@ -1,4 +1,9 @@
-"""Tracks the newest generation that a client has heard of, so that no answer is of an older one."""
+"""Tracks the newest generation that a client has heard of, so that no answer is of an older one.
+
+A *generation* is the state of an index after one write. A `Version` identifies one. Its `sequence`
+grows with each write, and its `lineage` is shared by all generations of the same index. A client
+searches a downloaded *copy* of part of the index.
+"""
 
 import logging
 import threading
@@ -51,6 +56,7 @@ class VersionTracker(ForkAware):
             self._move_to(other)
 
     def _move_to(self, version: Version) -> None:
+        """Make `version` the newest. If it is of another index, mark the old one as abandoned."""
         if self.newest.sequence:
             self._abandoned.add(self.newest.lineage)
         self._abandoned.discard(version.lineage)

@@ -1,4 +1,8 @@
-"""Reads the term counts of the server's shards from the client's copy."""
+"""Reads the term counts of the server's shards from the client's copy.
+
+A client's *copy* is its download of Tier 1, the small index. To score as the server does, it also
+holds the term counts of Tier 2, the full index, in one file for each Tantivy segment.
+"""
 
 from collections import Counter
 

@@ -3,6 +3,10 @@
 Requests are JSON. Each call names, as `after`, the sequence number of the newest generation that
 its client has heard of. Hits come back in the store's own encoding, so that a document is the same
 from either tier.
+
+A *generation* is the state of an index after one write. A client's *copy* is its download of Tier
+1, the small index that answers common queries. Tier 2, the full index, stays on the server. A
+*manifest* lists a generation's settings, and its files with their sizes and checksums.
 """
 
 import ipaddress
@@ -67,7 +71,11 @@ class Version(Struct, frozen=True, array_like=True, gc=False):
 
     @classmethod
     def of(cls, manifest: Manifest, generation: str | None = None) -> "Version":
-        """Return a manifest's version. A copy's needs the server's name for the `generation`."""
+        """Return the version that a manifest describes.
+
+        For a copy's manifest, pass the server's name for the `generation`, since the copy has its
+        own.
+        """
         name = generation or manifest.generation
         documents = manifest.contents.size.documents
         return cls(name, manifest.lineage or name, manifest.sequence, documents)
@@ -80,6 +88,7 @@ class Status(Struct, frozen=True):
     records: bool
     """Whether it wants to hear which queries its clients served."""
     degraded: str | None
+    """What is wrong with the server's index, or None if nothing is."""
 
 
 class CopyRequest(Struct, frozen=True):
@@ -147,8 +156,9 @@ def check_token(token: str) -> None:
 def pack_result(version: Version, result: SearchResult) -> bytes:
     """Encode a result for a client. This empties parts of `result`, which travel separately.
 
-    A hit's type would refuse a document whose keys are not text. Typed words go as JSON, which
-    can carry half a surrogate pair.
+    The documents are taken out because decoding them as a `Hit` would refuse keys that are not
+    text. The correction and each hit's missing words come from what the user typed. They go as
+    JSON, which can carry half a surrogate pair.
     """
     documents, typed = [hit.document for hit in result.hits], None
     for hit in result.hits:

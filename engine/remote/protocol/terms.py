@@ -14,7 +14,8 @@ from engine.caching import MB, Cache
 from engine.errors import StorageError
 
 _BLOCK_TERMS = 64
-_TERM_BYTES = 90
+_CACHED_BYTES_PER_TERM = 90
+"""An estimate of the memory that one term of an unpacked block takes."""
 
 _unpack_file = msgpack.Decoder(tuple[list[str], list[Raw]]).decode
 _unpack_bytes = msgpack.Decoder(bytes).decode
@@ -34,10 +35,11 @@ class TermCounts:
 
     def __init__(self, data: bytes | memoryview) -> None:
         try:
+            # `_firsts` has the first term of each block.
             self._firsts, self._blocks = _unpack_file(data)
         except DecodeError:
             raise _damaged() from None
-        self._read: Cache[int, dict[str, int]] = Cache(12 * MB)
+        self._block_cache: Cache[int, dict[str, int]] = Cache(12 * MB)
 
     def count(self, term: str) -> int:
         """Return a term's count, or 0 if it is absent."""
@@ -45,20 +47,21 @@ class TermCounts:
         return self._block(number).get(term, 0) if number >= 0 else 0
 
     def starting_with(self, start: str) -> Iterator[tuple[str, int]]:
-        """Yield each term that starts so, in order, with its count."""
+        """Yield each term that begins with `start`, in order, with its count."""
         for number in range(max(bisect_right(self._firsts, start) - 1, 0), len(self._firsts)):
             if self._firsts[number][: len(start)] > start:
                 return
             yield from (row for row in self._block(number).items() if row[0].startswith(start))
 
     def _block(self, number: int) -> dict[str, int]:
-        if block := self._read.get(number):
+        """Return the counts in one block, unpacking it unless it is cached."""
+        if block := self._block_cache.get(number):
             return block
         try:
             block = _unpack_block(zlib.decompress(_unpack_bytes(self._blocks[number])))
         except (DecodeError, zlib.error, IndexError):
             raise _damaged() from None
-        return self._read.keep(number, block, _TERM_BYTES * len(block))
+        return self._block_cache.keep(number, block, _CACHED_BYTES_PER_TERM * len(block))
 
 
 def _damaged() -> StorageError:

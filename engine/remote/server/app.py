@@ -87,6 +87,7 @@ def _check_head(request: BaseRequest) -> None:
 
 
 async def _read_body(request: BaseRequest) -> bytes:
+    """Return a request's body, or raise HttpError if it is too large or malformed."""
     if request.content.is_eof():  # it came with the head, as nearly all do
         if len(body := request.content.read_nowait()) <= BODY_BYTES:
             return body

@@ -31,6 +31,7 @@ def _kinds(annotation: Any) -> set[type]:
     return {get_origin(option) or option for option in options}
 
 
+# `plain` is one more option, the opposite of `syntax`.
 _TYPES = {field.name: field.type for field in structs.fields(Request)} | {"plain": bool}
 _KINDS = {name: _kinds(annotation) for name, annotation in _TYPES.items()}
 _LISTS = {name for name, kinds in _KINDS.items() if tuple in kinds}
@@ -119,4 +120,5 @@ def _typed(name: str, value: Any) -> Any:
 
 
 def _names(text: str) -> list[str]:
+    """Split a list of names at its commas, and drop the blank ones."""
     return list(filter(None, map(str.strip, text.split(","))))

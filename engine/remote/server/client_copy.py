@@ -1,9 +1,15 @@
-"""Prepares the copy of a generation that clients download: the index without Tier 2 and the log.
+"""Prepares the files that a client downloads, so that it can answer common queries by itself.
 
-Its store keeps every ordinal, but only Tier 1's documents have a record that is not empty, with the
-fields that the client chose. Files that are made here are named by their contents. So every worker
-and replica offers the same ones, a client fetches only those that it lacks, and nothing is written
-to the index folder.
+This *copy* is one generation of the index (its state after one write) with Tier 1, the small index,
+but without Tier 2, the full one, and without the query log. A *manifest* lists a generation's
+settings, and its files with their sizes and checksums.
+
+An *ordinal* is a document's position in the document store. The copy's store keeps every ordinal,
+but only Tier 1's documents have a record that is not empty, with the fields that the client chose.
+The store is split into *parts*, each a run of ordinals.
+
+Files that are made here are named by their contents. So every worker and replica offers the same
+ones, a client fetches only those that it lacks, and nothing is written to the index folder.
 """
 
 import hashlib
@@ -124,7 +130,10 @@ class ClientCopy:
         return True
 
     def _matching_suggestions(self, snapshot: LocalSnapshot, deleted: BitMap) -> list[str]:
-        """Return the suggestions with a match. One whose last known match lives needs no search."""
+        """Return the stored query suggestions that still match a document.
+
+        A suggestion is searched for only if the match that an earlier copy found is gone.
+        """
         manifest = self._generation.manifest
         key = SUGGESTIONS, manifest.tier1_built_in, manifest.contents.fields.synonyms
         known, found = cast(dict[str, int], self._earlier.get(key, {})), {}
@@ -198,10 +207,12 @@ def in_chunks(pieces: Iterable[bytes | memoryview]) -> Iterator[bytes]:
 
 
 def _ordinals(table: memoryview) -> BitMap:
+    """Return a table of 32-bit ordinals as a set."""
     return BitMap(array("I", table.tobytes()))
 
 
 def _digest(chunks: Chunks) -> _Digest:
+    """Return a file's name by its contents, with its size and CRC-32."""
     sha, size, crc = hashlib.sha256(), 0, 0
     for chunk in chunks():
         sha.update(chunk)
@@ -210,6 +221,7 @@ def _digest(chunks: Chunks) -> _Digest:
 
 
 def _in_memory(data: bytes) -> tuple[str, File]:
+    """Return the name by its contents, and the `File`, for these bytes."""
     name, size, crc = _digest(lambda: [data])
     return name, File(size, crc, lambda: [data])
 
@@ -226,10 +238,12 @@ def _with_fields(store: Store, fields: tuple[str, ...], ordinal: int) -> bytes:
 
 
 def _records(record: _Record, ordinals: FrozenBitMap) -> Iterator[bytes]:
+    """Yield the contents of a part's data file: these documents' records, end to end."""
     return in_chunks(map(record, ordinals))
 
 
 def _offsets(record: _Record, ordinals: FrozenBitMap, span: range) -> Iterator[bytes]:
+    """Yield the contents of a part's offsets file. Records outside `ordinals` have no length."""
     sizes = [0] * len(span)
     for ordinal in ordinals:
         sizes[ordinal - span.start] = len(record(ordinal))

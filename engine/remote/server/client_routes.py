@@ -1,4 +1,11 @@
-"""Answers the private routes under `/client/2`, which a connected index calls."""
+"""Answers the private routes under `/client/2`, which a connected index calls.
+
+A client's *copy* is its download of Tier 1, the small index that answers common queries. Tier 2,
+the full index, stays on the server. A *generation* is the state of an index after one write. A
+*snapshot* is a generation that is open for searching. A *manifest* lists a generation's settings,
+and its files with their sizes and checksums. An *ordinal* is a document's position in the document
+store.
+"""
 
 import asyncio
 import json
@@ -49,8 +56,9 @@ async def status(service: Service, call: Call) -> Response:
 async def manifest(service: Service, call: Call) -> Response:
     """Reply with the manifest of a generation's copy.
 
-    Every write stamps an index with the newest format. One that uses nothing of that format is
-    offered to an earlier client in the format that it knows.
+    Every write stamps an index with the newest format number, while `fields.layout` is the format
+    that its columns need. If an older client can read those, the manifest is stamped with that
+    client's format.
     """
     wanted = _message(call, CopyRequest, "request for a copy")
     copy = await prepared_copy(service, wanted)
@@ -133,7 +141,7 @@ async def prepared_copy(service: Service, wanted: CopyRequest) -> ClientCopy:
     if not future.done():
         watched = asyncio.wrap_future(future)
         await asyncio.wait([watched], timeout=_WAIT_SECONDS)
-        watched.add_done_callback(asyncio.Future.exception)  # which `future` reports
+        watched.add_done_callback(asyncio.Future.exception)  # or asyncio would log it too
     if not future.done():
         raise HttpError(PREPARING, "the files are being prepared; ask again")
     return future.result()
@@ -160,6 +168,7 @@ async def stream_files(service: Service, wanted: CopyRequest) -> Response:
 
 
 def _message(call: Call, kind: type[Message], what: str) -> Message:
+    """Decode a call's JSON body as `kind`, or raise a UsageError that calls it `what`."""
     try:
         return msgspec.convert(parse_json(call.body), kind)
     except (msgspec.ValidationError, UnicodeError) as error:

@@ -115,6 +115,7 @@ class Connection(asyncio.Protocol):
                 self._http.data_received(data)
 
     def eof_received(self) -> bool:
+        """Note that the caller has stopped sending. Return True to stay open for a reply."""
         self.is_half_closed = True
         if must_answer := self.has_request and not self._has_hung_up:
             seconds = self._group.timeouts.half_closed
@@ -145,7 +146,10 @@ class Connection(asyncio.Protocol):
             self._received = 0
 
     def idle_since(self) -> float:
-        """Return since when the server has waited for the caller, or infinity if it does not."""
+        """Return the time at which the server began to wait for the caller.
+
+        It is infinity while the caller is waiting for the server.
+        """
         is_servers_turn = self.is_answering and not self.transport.get_write_buffer_size()
         return math.inf if is_servers_turn else self._since
 

@@ -2,6 +2,10 @@
 
 Handing a search to a thread costs more than most searches do, but every connection waits for one
 that runs on the loop. So whatever cannot be bounded here, a new option included, needs a thread.
+
+A *snapshot* is the index as it was after one write, open for searching. A *plan* is a query that is
+ready to run, with its terms' weights. The *lexicon* gives each term's counts. Estimates are for
+Tier 2, the full index, which costs at least as much as the small Tier 1.
 """
 
 import math
@@ -22,7 +26,7 @@ from engine.tiers.plan import (
 )
 from engine.tiers.segments import TITLE_TERMS
 
-_BRIEF = 2_000
+_MOST_US = 2_000
 """The most microseconds that a search on the event loop may take."""
 # The microseconds that one of each takes, estimated on the high side.
 _POSTING, _SKIP, _POSITIONS, _COLUMN_VALUE, _SORTED_MATCH = 0.02, 0.05, 0.2, 0.01, 3
@@ -30,6 +34,7 @@ _HIT, _HIT_BYTE, _TERM_IN_SHARD = 2, 0.005, 10
 
 _LONGEST_TEXT, _MOST_FILTER_VALUES = 100, 32
 
+# The options whose cost is estimated here. Any other must have its default.
 _ESTIMATED = {"query", "syntax", "tier", "limit", "offset", "fields", "filters", "sort", "boost"}
 _ESTIMATED |= {"correct", "relax", "multiselect"}
 _other_options = attrgetter(*(name for name in Request.__struct_fields__ if name not in _ESTIMATED))
@@ -38,7 +43,7 @@ _has_deletions = attrgetter("has_deletions")
 
 
 def is_cheap(snapshot: LocalSnapshot, request: Request) -> bool:
-    """Return whether a search is sure to be brief. Tier 2's cost bounds Tier 1's."""
+    """Return whether a search is sure to be brief enough for the event loop."""
     if len(request.query) > _LONGEST_TEXT or _other_options(request) != _DEFAULTS:
         return False
     if request.filters and sum(map(_count_values, request.filters.values())) > _MOST_FILTER_VALUES:
@@ -47,7 +52,7 @@ def is_cheap(snapshot: LocalSnapshot, request: Request) -> bool:
     if not _plans_quickly(snapshot, request):
         return False
     plan = snapshot.planner.prepare(request).plan
-    if plan is not NOTHING and _microseconds(snapshot, request, plan) > _BRIEF:
+    if plan is not NOTHING and _microseconds(snapshot, request, plan) > _MOST_US:
         return False
     # Correcting and relaxing cost nothing if there are enough full matches.
     enough = max(request.correct, request.relax)
@@ -68,12 +73,12 @@ def _plans_quickly(snapshot: LocalSnapshot, request: Request) -> bool:
         return False
     if not any(map(_has_deletions, lexicon.tier2)):
         return True
-    if lexicon.documents * len(request.query.split()) * _POSTING <= _BRIEF:
+    if lexicon.documents * len(request.query.split()) * _POSTING <= _MOST_US:
         return True
     if (terms := snapshot.planner.parser.words(request.query)) is None:
         return False
     new = [term for term in terms if term not in lexicon]
-    return sum(shard.frequency(t) for shard in lexicon.tier2 for t in new) * _POSTING <= _BRIEF
+    return sum(shard.frequency(t) for shard in lexicon.tier2 for t in new) * _POSTING <= _MOST_US
 
 
 def _microseconds(snapshot: LocalSnapshot, request: Request, plan: Plan) -> float:
@@ -93,7 +98,7 @@ def _matching_time(plan: Plan, snapshot: LocalSnapshot) -> float:
     opening, lexicon = _TERM_IN_SHARD * len(snapshot.tier2.shards), snapshot.lexicon
     if type(plan) is TitleFirst:
         plan = plan.plan
-    if type(plan) is AllTerms:  # the rarest leads, and the others skip
+    if type(plan) is AllTerms:  # each term skips to the documents of the rarest one
         return len(plan.terms) * (opening + plan.terms[0].count * _SKIP)
     cost = 0.0
     for leaf in leaves(plan):

@@ -1,7 +1,11 @@
 """Keeps a few recent generations open for clients, with the copies that were made of them.
 
-So a client that is a write or two behind can finish a download or a long page, or have an answer
-checked. Until a generation is let go, such a client can still read what a later write deleted.
+A *generation* is the state of an index after one write. A *snapshot* is a generation that is open
+for searching. A *copy* is the set of files that a client downloads, with its choice of fields.
+
+Holding them lets a client that is a write or two behind finish a download or a long page, or have
+an answer checked. Until a generation is let go, such a client can still read what a later write
+deleted.
 """
 
 import threading
@@ -91,6 +95,7 @@ class HeldGenerations:
                     del self._held[name]
 
     def _named(self, generation: str) -> _Held:
+        """Return a held generation and mark it as used, or raise GoneError."""
         if (held := self._held.get(generation)) is None:
             raise GoneError
         held.used = monotonic()

@@ -72,6 +72,7 @@ class Metrics:
         return generate_latest(families)
 
     def _counted(self) -> Iterator[Metric]:
+        """Yield the metrics that the workers count, each added up over all their rows."""
         total = dict(zip(self._at, map(sum, zip(*self._rows, strict=True)), strict=True))
         requests = _counter("requests", "Requests answered.", "path", "status")
         times = HistogramMetricFamily("tiersearch_request_seconds", "Time taken.", labels=["path"])

@@ -87,7 +87,11 @@ def _run(
     number: int,
     started: Callable[[], None] = lambda: None,
 ) -> None:
-    """Run the worker with this `number` in this process, until a signal stops it."""
+    """Run the worker with this `number` in this process, until a signal stops it.
+
+    `rows` has every worker's counters for `/metrics`. `started` is called once the worker handles
+    signals.
+    """
 
     async def until_signalled() -> None:
         stop = asyncio.Event()
@@ -108,6 +112,7 @@ def _run(
 
 
 def _listening(host: str, port: int) -> socket.socket:
+    """Return a socket that listens on the host and port, or raise UsageError."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family, backlog=2048)

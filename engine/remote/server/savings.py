@@ -1,4 +1,9 @@
-"""Measures what connected applications would spare a server, and what each would have to hold."""
+"""Measures how much work a server is spared if its clients answer from Tier 1 themselves.
+
+Tier 2 holds every document, and Tier 1 is a small part of them that answers common queries. A
+client downloads a *copy* of Tier 1, whose size is measured too. A *snapshot* is the index as it was
+after one write, open for searching.
+"""
 
 from time import perf_counter_ns
 from typing import Any
@@ -18,7 +23,11 @@ from engine.search.snapshot import LocalSnapshot
 def measure_savings(
     snapshot: LocalSnapshot, queries: Queries, options: dict[str, Any], progress: Progress
 ) -> Savings:
-    """Time each search of a log in Tier 2, and add the times up by the tier that would answer."""
+    """Return the share of a log's searches, and of the server's time, that Tier 1 would take over.
+
+    Each search is timed in Tier 2, and the times are added up by the tier that would answer.
+    `options` are arguments of `search`.
+    """
     call = application_call(snapshot, options)
     calls, nanoseconds = {1: 0, 2: 0}, {1: 0, 2: 0}
     for text, count in searches(queries, call):

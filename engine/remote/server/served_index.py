@@ -1,4 +1,10 @@
-"""Answers a server's questions about its index. Nothing here knows of HTTP."""
+"""Answers a server's questions about its index. Nothing here knows of HTTP.
+
+A client's *copy* is its download of Tier 1, the small index that answers common queries. Tier 2,
+the full index, stays on the server. A *generation* is the state of an index after one write. A
+*snapshot* is a generation that is open for searching. The *recording* is the log of served queries,
+from which Tier 1 can be chosen again.
+"""
 
 from concurrent.futures import Future
 from pathlib import Path

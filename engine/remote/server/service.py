@@ -1,4 +1,8 @@
-"""Holds what every route works with, and decides in which thread a route's work runs."""
+"""Holds what every route works with, and decides in which thread a route's work runs.
+
+A *worker* is one process of the server. A *generation* is the state of an index after one write. A
+*snapshot* is a generation that is open for searching.
+"""
 
 import math
 from collections.abc import Awaitable, Callable
@@ -30,9 +34,10 @@ class Limits(NamedTuple):
     deep_queue_seconds: float = 60
     timeouts: Timeouts = Timeouts()
     upkeep_seconds: float = 1
-    """How often timeouts are checked, the recording is written and old generations are closed."""
+    """How often timeouts are checked, recorded queries are written and old generations closed."""
     grace_seconds: float = 4
-    """For requests to finish at a stop. It leaves a second of five to write the recording."""
+    """How long requests may take to finish at a stop. A stop should take at most five seconds, and
+    the last is for writing the recorded queries."""
 
 
 class Service:
@@ -72,7 +77,7 @@ class Service:
         self.metrics.set_queue_length(self.search_pool.waiting + self.deep_pool.waiting)
 
     def maintain(self) -> None:
-        """Do the index's periodic work, and count the answers that have failed a check since."""
+        """Do the index's periodic work, and add Tier 1's newly failed checks to the metrics."""
         self.index.maintain()
         earlier, self._mismatches = self._mismatches, self.index.searcher.statistics().incomplete
         self.metrics.add("mismatches", max(self._mismatches - earlier, 0))

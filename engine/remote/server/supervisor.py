@@ -12,7 +12,7 @@ from engine.forks import when_parent_exits
 
 STOP_SIGNALS = signal.SIGTERM, signal.SIGINT
 SPAWNING = multiprocessing.get_context("spawn")
-"""Tantivy's threads and locks do not survive a fork."""
+"""Workers are spawned, since Tantivy's threads and locks do not survive a fork."""
 _WATCH_SECONDS, _RESTART_SECONDS = 0.05, 1
 
 logger = logging.getLogger("tiersearch")
@@ -67,6 +67,7 @@ def stop_with(parent: int) -> None:
 
 
 def _child(run: Callable[[int], None], number: int, parent: int) -> None:
+    """Call `run(number)` in a new worker process, which stops if its `parent` has gone."""
     stop_with(parent)
     try:
         run(number)

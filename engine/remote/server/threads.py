@@ -45,6 +45,7 @@ class ThreadPool:
         return await asyncio.shield(work)
 
     def _release(self, work: "asyncio.Future[Any] | None" = None) -> None:
+        """Free a thread's place, once its `work` has ended or could not start."""
         if work:
             work.exception()  # or asyncio would log one that nobody awaits
         self.running -= 1

@@ -1,4 +1,10 @@
-"""Answers the routes under `/client/1`, for early clients. Those read up to format 2."""
+"""Answers the routes under `/client/1`, the protocol of the earliest clients.
+
+Those read indexes of up to format 2. A client's *copy* is its download of Tier 1, the small index
+that answers common queries. Tier 2, the full index, stays on the server. A *generation* is the
+state of an index after one write. A *manifest* lists a generation's settings, and its files with
+their sizes and checksums.
+"""
 
 import json
 
@@ -21,9 +27,9 @@ _FORMAT = 2
 
 
 def status(service: Service, call: Call) -> Response:
-    """Reply with the newest generation's name, and whether the server records."""
+    """Reply with the newest generation's name, and whether the server records queries."""
     now = service.index.status()
-    _as_format_2(service.index.snapshot().generation.manifest)
+    _as_format_2(service.index.snapshot().generation.manifest)  # raises if the index is too new
     return as_json({"generation": now.version.generation, "records": now.records})
 
 

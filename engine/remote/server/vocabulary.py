@@ -1,7 +1,7 @@
-"""Packs Tier 2's counts of terms, which a client needs to score as the server does.
+"""Packs the full index's counts of terms, which a client needs to score as the server does.
 
-They are taken for each segment. A segment never changes, so a write adds only the terms of the new
-one, and those of the documents that it deleted.
+They are taken for each Tantivy segment. A segment never changes, so a write adds only the terms of
+the new one, and those of the documents that it deleted.
 """
 
 from collections import Counter
