@@ -1,4 +1,9 @@
-"""The settings of a build, which an index remembers for the next re-tiering, and their checks."""
+"""The settings of a build, which an index remembers for the next re-tiering, and their checks.
+
+Tier 1 is the small index, and the *budget* is the most that it may hold. It consists of the
+documents that have all the terms of some *clause*, which is a set of terms. *Selection* is the step
+that chooses the clauses from a query log, and *re-tiering* repeats it with a newer log.
+"""
 
 import math
 import re
@@ -40,18 +45,26 @@ class Settings(Struct, frozen=True):
     """An int is a size, a float a share of the corpus, and None is left to the selection."""
     budget_unit: BudgetUnit = "documents"
     solver: str = SOLVERS[0]
+    """The algorithm that picks clauses from the candidates."""
     miner: str = MINERS[0]
+    """The algorithm that finds the candidates, which are the log's frequent sets of terms."""
     min_count: int | None = None
+    """How often a candidate must occur in the log. None leaves that to the selection."""
     max_length: int = 3
+    """The most terms in a clause."""
     free_clauses: bool | None = None
-    """None is on for learnt clauses, and off for clauses that the caller gives."""
+    """Whether Tier 1 also answers a query with no chosen clause, if it provably has every match.
+    None is on for learnt clauses, and off for clauses that the caller gives."""
     discount: bool = True
-    """Whether validation may choose heuristics."""
+    """Whether selection may try heuristics, such as trusting rare clauses less, and keep those
+    that do best on queries held out of the log."""
     prices: bool | None = None
-    """Whether to use the document bias heuristic. None leaves that to validation."""
+    """Whether selection weighs a document's cost by how often the log matches it. None leaves
+    that to a trial on held-out queries."""
     syntax: bool = True
+    """The `syntax` that the application passes to `search`. The log is parsed with it."""
     relax: int = 0
-    """These two are the application's call: what it passes to `search`."""
+    """The `relax` that the application passes to `search`. Forecasts of Tier 1's use assume it."""
     suggest: int = 0
     """How often a logged query must have been typed to be suggested. 0 keeps no suggestions."""
 
@@ -62,14 +75,14 @@ class Settings(Struct, frozen=True):
         return self.budget
 
     def changed(self, budget: float | str | None, options: TieringOptions) -> "Settings":
-        """Return these settings with the given ones in their place, all checked."""
+        """Return a validated copy with `options` applied, and `budget` too unless it is None."""
         if unknown := set(options) - set(TieringOptions.__annotations__):
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         new = structs.replace(self, **options)
         check_choice("budget unit", new.budget_unit, ("documents", "bytes"))
         check_choice("solver", new.solver, SOLVERS)
         check_choice("miner", new.miner, MINERS)
-        if new.prices and new.solver not in SAME_PICKS:
+        if new.prices and new.solver not in SAME_PICKS:  # the exact greedy solvers
             raise UsageError(f"{new.solver} cannot use prices; turn them off, or change solver")
         min_count, relax = new.min_count, 1 if new.relax is True else new.relax or 0
         return structs.replace(
@@ -93,7 +106,7 @@ def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
 
 
 def whole_number(name: str, value: Any, least: int, most: int = 2**53) -> int:
-    """Return an option's value as an int, or raise `UsageError` if it is none within the bounds."""
+    """Return an option as an int. Raise `UsageError` unless it is an integer within the bounds."""
     is_whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not (is_whole and least <= int(value) <= most):
         bounds = f"of at least {least}" if most == 2**53 else f"from {least} to {most:,}"
@@ -102,6 +115,7 @@ def whole_number(name: str, value: Any, least: int, most: int = 2**53) -> int:
 
 
 def _read_budget(given: Any, unit: BudgetUnit) -> int | float | None:
+    """Parse a budget such as 50000, "2gb" or "25%" as a size or a share. "auto" gives None."""
     budget = given
     if isinstance(given, str):
         text = given.strip().lower().replace("_", "")

@@ -1,4 +1,8 @@
-"""The interface that each version of analysis gives to writers, the parser and the highlighter."""
+"""The interface that each version of analysis gives to writers, the parser and the highlighter.
+
+*Analysis* turns text into the terms that are indexed and searched. One word may have several
+*spellings*, each a run of terms: Wi-Fi matches both `wi fi` and `wifi`.
+"""
 
 import zlib
 from abc import ABC, abstractmethod
@@ -10,7 +14,7 @@ from engine.analysis.stemming import Stemmer
 GAP = "|"
 """Takes up a position without being a term, so no phrase crosses it."""
 FILLER = "_"
-"""The term that ballast is made of."""
+"""The term in filler documents, which exist only to correct a shard's mean document length."""
 WRITTEN = "="
 """Ends the term for a word as it was written, where that is not its stem."""
 PARTED = "-"
@@ -28,6 +32,7 @@ PROBE = (
     "ÉCOLE e\u0301cole Straße Øre İz X™ 3½ ｆｕｌｌ книгами βιβλία الكتاب "
     "東京タワー हिन्दी ที่นี่ 한국어"
 )
+"""A sample text, whose terms `Analyzer.fingerprint` takes its checksum of."""
 
 
 class Analyzer(ABC):
@@ -38,7 +43,7 @@ class Analyzer(ABC):
     keeps_written = False
     """Whether a word is indexed as it was written too, beside its stem."""
     parts_numbers = False
-    """Whether `ps 4` finds PS4 as it is."""
+    """Whether letters and digits are indexed apart, so that `ps 4` finds PS4."""
 
     def __init__(self, language: str | None) -> None:
         self.language = language
@@ -75,7 +80,10 @@ class Analyzer(ABC):
 
     @abstractmethod
     def locate(self, text: str) -> tuple[list[Located], list[Located]]:
-        """Return the terms of visible text in their order, and the extra terms of its words."""
+        """Return the terms of a text without markup, with their offsets, as two lists.
+
+        The first has the terms in order. The second has the extra ones, such as `wifi` for Wi-Fi.
+        """
 
     def halves(self, term: str) -> Terms:
         """Return the two terms that `term` joins, as `xbox360` does; or () if it is no pair."""
@@ -90,4 +98,5 @@ class Analyzer(ABC):
         return f"{zlib.crc32(self._probe_terms().encode()):08x}"
 
     @abstractmethod
-    def _probe_terms(self) -> str: ...
+    def _probe_terms(self) -> str:
+        """Return the terms of `PROBE` as one string."""

@@ -1,7 +1,8 @@
 """Small words, or stop words: those that say nothing of what a document is about.
 
-They are indexed like any other word, and a full match must hold them. With `relax` they add
-nothing to a score, and no document is a near match for holding them.
+They are indexed like any other word, and an exact search requires them. A search with `relax` also
+returns documents that hold only some of its words. There, small words add nothing to a score, and
+holding them is not enough for a document to be returned.
 """
 
 from collections.abc import Callable

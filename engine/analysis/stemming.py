@@ -36,11 +36,12 @@ class Stemmer(ForkAware):
         super().__init__()
 
     def reset_after_fork(self) -> None:
+        """Create the Tantivy stemmer and its lock, at the start and again in a forked child."""
         builder = tantivy.TextAnalyzerBuilder(tantivy.Tokenizer.raw())
         self._analyzer = builder.filter(tantivy.Filter.stemmer(self._language)).build()
         self._lock = threading.Lock()
 
     def stem_once(self, word: str) -> str:
-        """Return a word's stem. For a word that will not come again, caching costs as much."""
+        """Return a word's stem, skipping the cache. That suits a word that comes only once."""
         with self._lock:
             return "".join(self._analyzer.analyze(word)) or word

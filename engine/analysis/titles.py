@@ -1,4 +1,7 @@
-"""The terms by which a query finds the documents whose title it is, or is a part of."""
+"""Makes the terms that raise a document's score when a query equals its title, or a part of it.
+
+A *key* is a short hash of a whole title. A word's *written form* is the word before stemming.
+"""
 
 import re
 from base64 import b64encode

@@ -141,6 +141,7 @@ def _seconds(clock: re.Match[str]) -> float:
 
 @lru_cache(maxsize=4096)
 def _parse_date(text: str) -> ParsedTime | None:
+    """Parse a day or a month that has no time of day, such as `31 Jan 2024` or `2024/01`."""
     numbers = re.findall(r"\d{1,9}", text)
     words = [w for w in re.findall(r"[^\W\d_]+", text.lower()) if not _FILLER_WORD.fullmatch(w)]
     months = [

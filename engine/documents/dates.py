@@ -1,4 +1,7 @@
-"""Converts the values of date fields to seconds since 1970 in UTC."""
+"""Converts the values of date fields to seconds since 1970 in UTC.
+
+A date such as 01/02/2024 has two *readings*: one with the day first, and one with the month first.
+"""
 
 import math
 import re

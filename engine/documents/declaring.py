@@ -65,7 +65,7 @@ def declare(
 
 def upgraded(fields: Fields, first: Mapping[str, Any] | None) -> Fields:
     """Return a stored index's fields as a new build would have them, given its first document."""
-    if fields.layout < 3:
+    if fields.layout < 3:  # the index was built before titles were detected
         is_weighed = set((fields.text or {}).values()) - {1}
         fields = structs.replace(fields, title="", title_weight=1 if is_weighed else TITLE_WEIGHT)
     fields = structs.replace(fields, analysis=NEWEST_ANALYSIS, layout=NEWEST_LAYOUT)
@@ -92,12 +92,14 @@ def _among(names: Iterable[str], name: str) -> str | None:
 
 
 def _name(option: str, name: Any) -> str:
+    """Return the field name given for `option`, or raise `UsageError` if it is not text."""
     if not isinstance(name, str):
         raise UsageError(f"{option} must be a field's name, as text; found {quoted(name)}")
     return plain_text(name)
 
 
 def _names(names: Iterable[str]) -> tuple[str, ...]:
+    """Validate one field name or several, and return them without repeats."""
     found = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     if not all(isinstance(name, str) and name for name in found):
         raise UsageError(f"field names must be text and not empty: {quoted(found)}")

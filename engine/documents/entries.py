@@ -1,4 +1,8 @@
-"""Turns a document into the terms and values that are indexed: first extracts, then analyses."""
+"""Turns a document into the terms and values that are indexed: first extracts, then analyses.
+
+An `Extract` is the texts and values taken from a document. An `Entry` is the same with the texts
+turned into terms. `Fields.layout` is the version of the index's columns: an older index has fewer.
+"""
 
 import math
 import re
@@ -43,8 +47,9 @@ class Entry(Struct, array_like=True, gc=False):
     numbers: list[list[float]]
     dates: list[list[Readings]]
     titles: list[str]
-    """The keys of the whole title."""
+    """Hashes of the whole title, to recognise a query that equals it."""
     title_terms: str
+    """The title's words and pairs of neighbouring words, with spaces between them."""
     starts: str = ""
     """The distinct first letters, and first pairs of letters, of the terms. A write adds them."""
 
@@ -73,14 +78,14 @@ def extract_of(id_: str, document: Mapping[str, Any], fields: Fields) -> Extract
         if type(value) not in _FLAT:
             _check_nesting(value)
     texts: list[tuple[str, int]] = []
-    own = []
+    title_positions = []
     for name, value, weight in fields.searched(document):
         for text in (value,) if type(value) is str else texts_in(value):
             if name == fields.title and text:
-                own.append(len(texts))
+                title_positions.append(len(texts))
             texts.append((text, weight))
-    if own and fields.title_weight > 1:
-        _weigh_title(texts, own, fields.title_weight)
+    if title_positions and fields.title_weight > 1:
+        _weigh_title(texts, title_positions, fields.title_weight)
     keywords = [_keywords(n, fields.value(document, n), fields) for n in fields.keyword]
     numbers = [_each(name, fields.value(document, name), to_number) for name in fields.numeric]
     dates = [_each(name, fields.value(document, name), fields.read_date) for name in fields.date]

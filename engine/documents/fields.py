@@ -1,4 +1,9 @@
-"""Says which fields of a document are its id, its text, and its values to filter and sort by."""
+"""Says which fields of a document are its id, its text, and its values to filter and sort by.
+
+An index keeps the rules that it was built with until it is upgraded, so `Fields` has two version
+numbers. `analysis` is the version of the rules that turn text into terms. `layout` is the version
+of the columns in Tantivy, and of how their values are read.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -33,9 +38,10 @@ class Fields(Struct, frozen=True):
     """The fields that an index declares, and how it analyses them. The manifest stores this."""
 
     id: str | None = None
-    """None numbers the documents from 0."""
+    """The id field. With None, the documents are numbered from 0."""
     text: dict[str, int] | None = None
-    """Each searched field and its weight. None searches all but an id that is no product code."""
+    """Each searched field and its weight. None searches every field except the id. It searches the
+    id too if that field is named as a product code, such as `sku`."""
     keyword: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
     language: str | None = None
@@ -44,7 +50,7 @@ class Fields(Struct, frozen=True):
     synonyms: str = ""
     """Rules in Solr's format. They change how queries are read, and no stored term."""
     title: str | None = None
-    """None if there is none. It is empty until the first document shows whether there is one."""
+    """The title field, or None. It is "" until the first document shows whether there is one."""
     title_weight: int = 1
     """The most times that the title counts, as it does in a long document."""
     date: tuple[str, ...] = ()
@@ -71,7 +77,7 @@ class Fields(Struct, frozen=True):
 
     def value(self, document: Mapping[str, Any], name: str) -> Any:
         """Return a document's value for a field, or None. Dots reach into nested values."""
-        if name in document or "." not in name or self._is_of_format_1:
+        if name in document or "." not in name or self._has_v1_rules:
             return document.get(name)
         return value_at(document, name)
 
@@ -88,7 +94,7 @@ class Fields(Struct, frozen=True):
         id_ = self.id
         if id_ is not None and id_ not in document:
             id_ = self.spelled_as(document).id or id_
-            if id_ not in document and not (self._is_of_format_1 or self._searches_id):
+            if id_ not in document and not (self._has_v1_rules or self._searches_id):
                 document = without(document, id_)
         for name, value in document.items():
             if name != id_ or (not _is_barcode(value) and self._searches_id):
@@ -97,7 +103,8 @@ class Fields(Struct, frozen=True):
     def is_barcode(self, text: str) -> bool:
         """Tell whether a query's word may be a barcode, which is looked up among the ids.
 
-        A barcode has only one spelling, and a term for each would add a tenth to a shop's index.
+        Ids that are barcodes are not indexed as text, which would add a tenth to a shop's index. An
+        exact lookup finds them as well, since a barcode can be written in only one way.
         """
         return self._searches_id and _is_barcode(text)
 
@@ -173,14 +180,14 @@ class Fields(Struct, frozen=True):
         )
 
     @property
-    def _is_of_format_1(self) -> bool:
-        """Whether the index is of format 1, where dots do not nest and the id is never searched."""
+    def _has_v1_rules(self) -> bool:
+        """Whether the first release's rules apply: dots do not nest, and no id is searched."""
         return self.analysis == 1
 
     @property
     def _searches_id(self) -> bool:
         """Whether the id is searched, as a product code is when no text fields are named."""
-        return self.text is None and not self._is_of_format_1 and _is_product_code(self.id or "")
+        return self.text is None and not self._has_v1_rules and _is_product_code(self.id or "")
 
 
 def fold_name(name: str) -> str:
@@ -189,9 +196,9 @@ def fold_name(name: str) -> str:
 
 
 def whole(value: Any) -> Any:
-    """Return a float such as 2020.0 as an int, and any other value as it is.
+    """Convert a float with no fraction, such as 2020.0, to an int. Leave other values as they are.
 
-    One blank turns a data frame's column of integers into floats.
+    This is needed because one blank turns a data frame's column of integers into floats.
     """
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -208,6 +215,7 @@ def plain_text(text: str) -> str:
 
 @cache
 def _is_product_code(name: str) -> bool:
+    """Tell whether a field's name, such as `sku` or `itemEan`, says that it holds product codes."""
     return _PRODUCT_CODE.search(name) is not None
 
 

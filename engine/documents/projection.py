@@ -16,6 +16,7 @@ class Projection:
         self._inner = inner
 
     def __contains__(self, key: object) -> bool:
+        """Tell whether a top-level key is requested, whole or in part."""
         name = str(key).casefold()
         return name in self._whole or name in self._inner
 
@@ -31,6 +32,7 @@ class Projection:
         return picked
 
     def _within(self, value: Any) -> Any:
+        """Pick these fields from a nested dict, or from each item of a list."""
         if isinstance(value, list):
             return list(filter(None, map(self._within, value)))
         return self.of(value) if isinstance(value, dict) else None

@@ -15,7 +15,7 @@ _MAP_FAILED = ctypes.c_void_p(-1).value
 
 
 class RecordWriter:
-    """Writes records to the two files named after `stem`. Use it in a `with` block."""
+    """Writes records to the path `stem` with each of the `SUFFIXES`. Use it in a `with` block."""
 
     def __init__(self, stem: Path) -> None:
         data, offsets = (stem.with_suffix(suffix) for suffix in SUFFIXES)

@@ -1,4 +1,7 @@
-"""Reads the caller's query log, holds it for storage, and analyses it for clause selection."""
+"""Reads the caller's log of past queries, holds it for storage, and turns it into sets of terms.
+
+The package `tiering` learns from those sets which documents belong in Tier 1, the small index.
+"""
 
 import logging
 import os
@@ -24,11 +27,14 @@ logger = logging.getLogger("tiersearch")
 
 
 class QueryLog(Struct):
-    """A log as the index stores it: the distinct `texts`, and each row's position and count."""
+    """A query log as the index stores it, with each distinct text only once.
+
+    Row i of the log says that `texts[sequence[i]]` was searched for `counts[i]` times. The rows are
+    oldest first if `ordered`.
+    """
 
     texts: list[str] = []
     sequence: list[int] = []
-    """Positions in `texts`, oldest first if `ordered`."""
     counts: list[int] = []
     ordered: bool = True
 
@@ -41,7 +47,7 @@ class QueryLog(Struct):
             log.sequence.append(positions.setdefault(text, len(positions)))
             log.counts.append(count)
         log.texts = list(positions)
-        # The rows of a table of counts are in no order of time, unless they carry one.
+        # A table of counts is not in order of time, unless its reader says that it has times.
         table = isinstance(queries, Mapping) or max(log.counts, default=1) > 1
         log.ordered = not table or bool(getattr(queries, "timed", False))
         return log
@@ -54,10 +60,13 @@ class QueryLog(Struct):
         return totals
 
     def analysed(self, parser: Parser, syntax: bool = True) -> tuple["Log", int]:
-        """Return the term sets to learn from, and the number of queries that pass a limit."""
+        """Return the log as sets of terms, and the number of searches skipped as too long.
+
+        With `syntax`, operators such as OR and quotes are obeyed, as they are in `search`.
+        """
         from tiering import Log
 
-        queries = (_branches(parser, text, syntax) for text in self.texts)
+        queries = (_required_term_sets(parser, text, syntax) for text in self.texts)
         log = Log.of_branches(queries, self.sequence, self.counts, ordered=self.ordered)
         if skipped := sum(self.counts) - log.total:
             logger.warning("logged queries skipped for being too long: %s", f"{skipped:,}")
@@ -89,6 +98,7 @@ def counted(queries: Any) -> Iterator[tuple[str, int]]:
 
 
 def _frame_pairs(rows: Iterator[dict[str, Any]]) -> Iterator[tuple[Any, Any]]:
+    """Yield (text, count) from a table's only column, or its columns `query` and `count`."""
     for row in rows:
         row = {name.lower(): value for name, value in row.items()}
         if len(row) > 1 and "query" not in row:
@@ -100,14 +110,18 @@ def _frame_pairs(rows: Iterator[dict[str, Any]]) -> Iterator[tuple[Any, Any]]:
             yield text, row.get("count", 1)
 
 
-def _branches(parser: Parser, text: str, syntax: bool) -> list[tuple[str, ...]]:
-    """Return the sets of terms that the router must each prove; none if the query is too long."""
+def _required_term_sets(parser: Parser, text: str, syntax: bool) -> list[tuple[str, ...]]:
+    """Return sets of terms such that every match of a query holds all the terms of one set.
+
+    `red shirt` gives one set, and `shirt OR blouse` gives two. A query that is too long gives none.
+    """
     if (words := parser.words(text)) is not None:
         return [tuple(words)]
     try:
-        options = set(branches(parser.parse(text, syntax)))
+        term_sets = set(branches(parser.parse(text, syntax)))
     except UsageError:
         return []
-    # A proof for some terms holds for more. A branch with none has no proof, but hides no match.
-    needed = (one for one in options if not any(other and other < one for other in options))
+    # Drop a set that contains another, since the smaller set's documents include its own.
+    # An empty set drops no other, so that their terms still tell whether the query matches.
+    needed = (one for one in term_sets if not any(other and other < one for other in term_sets))
     return sorted(tuple(sorted(terms)) for terms in needed)

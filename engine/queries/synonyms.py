@@ -1,4 +1,8 @@
-"""Reads synonyms in Solr's format: `tv, television` for equals, and `pop => soda` for one way."""
+"""Reads synonyms in Solr's format: `tv, television` for equals, and `pop => soda` for one way.
+
+A rule's *entries* are the words or phrases between its commas. In the code, `typed` is the entries
+to look for in a query, and `meant` is those to search for in their place.
+"""
 
 import logging
 import os
@@ -45,6 +49,7 @@ def rules(text: str) -> Iterator[tuple[list[str], list[str]]]:
 
 
 def _lines(text: str) -> Iterator[tuple[str, list[str], list[str]]]:
+    """Yield each rule's line, `typed` and `meant`. Without `=>`, both are the same list."""
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
         if not line or line.startswith("#"):
             continue
@@ -72,6 +77,7 @@ def _split_escaped(line: str) -> list[list[str]]:
 
 
 def _line(group: Iterable[str] | str) -> str:
+    """Return a group of synonyms as one escaped rule. A string is taken to be a rule already."""
     if isinstance(group, str):
         if group.strip() and not re.search(",|=>|#", group):
             raise UsageError(f"the synonym {group!r:.60} needs a group: [['tv', 'television']]")

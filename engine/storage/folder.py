@@ -4,6 +4,10 @@ A *generation* is a subfolder with one complete state of the index, and the mani
 current one. Published files never change. A write fills a new generation, links to the files that
 it keeps, makes it durable, and replaces the manifest. If it fails or dies, the manifest names
 either the old generation or the new one, and the next write removes the other.
+
+A *draft* is a generation that is still being written. A *lease* is a shared lock by which a reader
+keeps a generation from being removed. A new index is built in a *staging* folder, and then moved
+into place.
 """
 
 import errno
@@ -61,7 +65,10 @@ class Draft:
         self._kept.update(names)
 
     def seal(self, manifest: Manifest, base: Manifest | None) -> Manifest:
-        """Make the files durable, and return the manifest with their checksums."""
+        """Make the files durable, and return `manifest` with their checksums.
+
+        Files that were kept from the generation that `base` describes keep their old checksums.
+        """
         shutil.rmtree(self.scratch)
         self._follow_umask()
         files = {}
@@ -120,7 +127,10 @@ def writing(root: Path, timeout: float) -> Iterator[None]:
 
 @contextmanager
 def creating(root: Path, force: bool, timeout: float) -> Iterator[Path]:
-    """Yield the folder to build in. A new index appears at `root` whole, or not at all."""
+    """Yield the folder to build in. A new index appears at `root` whole, or not at all.
+
+    With `force`, an existing index is replaced, after waiting up to `timeout` seconds for its lock.
+    """
     with _as_storage_errors(root):
         vacant = _is_vacant(root)
     if not vacant:

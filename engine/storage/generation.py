@@ -1,4 +1,10 @@
-"""Opens a generation, which is one published state of an index, and reads its smaller files."""
+"""Opens a generation, which is one published state of an index, and reads its smaller files.
+
+An *ordinal* is a document's position in the store. A *clause* is a set of terms whose documents are
+all in Tier 1, so a query that requires those terms can be *routed* there. The build *chose* some
+clauses, and others are *free*: their documents just happen to be in Tier 1. *Coverage* is the share
+of searches that Tier 1 answers.
+"""
 
 import os
 import zlib
@@ -21,7 +27,7 @@ DELETED = "deleted.roaring"
 """Ordinals of the stored documents that were deleted or replaced."""
 ROUTES = "routes.json"
 RETIRED = "retired.json"
-"""Free clauses that a later document broke."""
+"""Free clauses that no longer hold, since a later document outside Tier 1 has all their terms."""
 SELECTION = "selection.json"
 LOG = "log.msgpack"
 SUGGESTIONS = "suggestions.msgpack"
@@ -58,12 +64,18 @@ class Selection(Struct, frozen=True):
     clauses: list[Clause] = []
     """In the order chosen. Clauses that the caller gave have no gains and no costs."""
     gains: list[float] = []
+    """The coverage that each clause added."""
     costs: list[int] = []
+    """The documents, or bytes, that each clause added to Tier 1."""
     curve: list[CurvePoint] = []
 
 
 class Generation:
-    """One state of an index. A lease keeps its files on disk for as long as this object lives."""
+    """One state of an index.
+
+    It holds a *lease*, a shared file lock that keeps writers from deleting its files, for as long
+    as this object lives.
+    """
 
     def __init__(self, root: Path, manifest: Manifest) -> None:
         self.root, self.manifest = root, manifest
@@ -83,7 +95,8 @@ class Generation:
             while True:
                 data = manifests.read(root)
                 generation = cls(root, manifests.decode(root, data))
-                if manifests.read(root) == data:  # or it may have been swept before the lease began
+                # If the manifest has changed, a write may have deleted the files before the lease.
+                if manifests.read(root) == data:
                     generation._require_readable()
                     return generation
         except PermissionError as error:
@@ -185,6 +198,7 @@ class Generation:
                 continue  # whatever needs the file will report it
 
     def _read(self, name: str) -> bytes:
+        """Return a file's bytes, or raise `StorageError` if they do not match their checksum."""
         path = self.folder / name
         data = path.read_bytes() if path.is_file() else None
         if data is None or (len(data), zlib.crc32(data)) != self.manifest.files[name]:

@@ -1,6 +1,9 @@
 """Reads and writes the manifest, the file that describes an index's current state.
 
-Replacing it publishes a new state.
+Each state is a subfolder, called a *generation*. Replacing the manifest publishes a new one.
+
+An index has three version numbers. The *format* is that of its folder, the *analysis* that of the
+rules that turn text into terms, and the *layout* that of the columns in Tantivy.
 """
 
 import os
@@ -41,12 +44,14 @@ class Contents(Struct, frozen=True):
 
     fields: Fields
     analyzer: str
+    """A checksum of how text was analysed, to notice when a library changes the terms."""
     parts: tuple[Part, ...]
+    """The files of the stored documents, in order."""
     size: TierSize
     tokens: int
     """The number of tokens in the live documents."""
     next_id: int
-    """For documents that bring no id. It never goes back, so no id is used twice."""
+    """The number for the next document without an id. It never goes back, so none is used twice."""
     replaced: int
     """Documents that a later one with the same id replaced during the build."""
 

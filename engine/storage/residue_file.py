@@ -1,9 +1,12 @@
 """Reads and writes the residue: some terms' documents outside Tier 1, and their best scores.
 
+The residue is used to prove that Tier 1, the small index, can answer a query alone. It names
+documents by *ordinal*, their position in the store. A *level* is a score in `LEVELS` steps.
+
 It is stored in layers. The first names every kept term, and each later one adds documents to some.
 A layer is a hash table in a pair of record files. Its first `Part.count` records are the buckets,
 each a map from a term to its few ordinals, or to the number of a later record with its bitmap.
-From format 4, either comes in a pair after the level of the term's best score.
+From index format 4, the level of the term's best score may come first, in a pair with either.
 
 Every record ends with a CRC-32 that starts from the layer's name and the record's number. So a
 lookup checks just what it reads, and notices a wrong offset or file as it does a wrong byte.
@@ -28,7 +31,7 @@ if TYPE_CHECKING:
 RESIDUE = "residue"
 
 _TERMS_PER_BUCKET = 4
-# Selection reckons a bitmap's bytes by this too, in `tiering.residue.stored_bytes`.
+# Up to this many ordinals are stored in the bucket. `tiering.residue.stored_bytes` assumes so too.
 _MOST_INLINE = 16
 # The CRC-32 of any bytes that end with their own CRC-32.
 _CRC_OF_INTACT_RECORD = 0x2144DF1C
@@ -47,7 +50,7 @@ class Kept(Struct, gc=False):
     holders: BitMap
     """The ordinals of the documents outside Tier 1 that hold it. Deleted ones may linger."""
     level: int = LEVELS
-    """None of them scores more than this many `LEVELS` of the term's weight."""
+    """None of them scores more than `level / LEVELS` of the term's weight."""
 
     def add(self, more: "Kept") -> None:
         """Merge in another layer's entry for the same term."""
@@ -120,6 +123,7 @@ class Layer:
         return Kept(self._bitmap(holders), level)
 
     def _bitmap(self, entry: bytes | int) -> BitMap:
+        """Return the ordinals that a bucket holds as bytes, or points to by a record's number."""
         if isinstance(entry, bytes):
             return BitMap(array("I", entry), optimize=False)
         if entry >= len(self._offsets) - 1:

@@ -1,4 +1,9 @@
-"""The figures of the last clause selection, as the manifest stores them."""
+"""The figures of the last clause selection, as the manifest stores them.
+
+*Selection* chooses clauses from a query log. A *clause* is a set of terms, and Tier 1 holds the
+documents that have all the terms of some clause. A clause's *gain* is the *coverage* that it adds,
+which is the share of searches that Tier 1 answers.
+"""
 
 from msgspec import Struct
 
@@ -55,10 +60,11 @@ class Summary(Struct, frozen=True):
     pays: bool | None = None
     selection_seconds: float = 0.0
     residue: tuple[Part, ...] | None = None
-    """The residue's layers, oldest first. None if the router has none."""
+    """The files that record terms' documents outside Tier 1, oldest first. None if not kept."""
     commonest: list[tuple[str, int]] = []
+    """The log's commonest queries, with their counts."""
     matching_share: float | None = None
-    """The log's commonest queries, and the share of its traffic that matches a document."""
+    """The share of the log's searches that match a document."""
     heuristics: Heuristics | None = None
     trials: list[Trial] = []
     residue_mean: float | None = None

@@ -1,4 +1,8 @@
-"""Analyses batches of documents. A long input shares that slow work with a child process."""
+"""Analyses batches of documents. A long input shares that slow work with a child process.
+
+The input is *extracts*: the texts and values taken from each document. The output is *entries*: the
+same with the text turned into terms, ready to be indexed.
+"""
 
 import sys
 from collections import deque
@@ -10,7 +14,7 @@ from msgspec import msgpack
 from engine.documents.entries import Extract, analysed
 from engine.documents.fields import Fields
 from engine.workers.helper import Helper
-from engine.write.starts import starts_of
+from engine.write.starts import short_prefixes
 
 # These count batches.
 _BEFORE_CHILD = 8
@@ -20,7 +24,7 @@ _MOST_WAITING = 12
 """Results are yielded in order, so this many may wait behind one that the child still has."""
 
 Batch = list[bytes]
-"""Extracts, packed at once: as live objects they would keep the garbage collector busy."""
+"""Extracts as MessagePack. As live objects they would keep the garbage collector busy."""
 Analysed = list[tuple[bytes, str, int]]
 """For each document of a batch: its packed entry, its id, and its number of tokens."""
 
@@ -28,15 +32,17 @@ _pack, _unpack = msgpack.Encoder().encode, msgpack.Decoder(Extract).decode
 
 
 def analyse(
-    batches: Iterable[Batch], fields: Fields, stem: Path, with_child: bool
+    batches: Iterable[Batch], fields: Fields, path_prefix: Path, with_child: bool
 ) -> Generator[Analysed]:
     """Yield the analysed form of each batch, in order.
 
-    With `with_child`, a child process takes some, through files whose names start with `stem`.
+    With `with_child`, a child process analyses some of the batches. They travel in temporary files
+    whose paths start with `path_prefix`.
     """
     waiting: deque[Analysed | tuple[int, Path]] = deque()
 
     def oldest() -> Analysed:
+        """Remove and return the first result, waiting for the child if it has that batch."""
         if isinstance(found := waiting.popleft(), list):
             return found
         call, path = found
@@ -49,7 +55,7 @@ def analyse(
         for number, batch in enumerate(batches):
             may_share = with_child and sys.executable and number >= _BEFORE_CHILD
             if may_share and helper.backlog() < _MOST_IN_CHILD:
-                path = stem.with_suffix(f".{number}")
+                path = path_prefix.with_suffix(f".{number}")
                 path.write_bytes(_pack(batch))
                 waiting.append((helper.send(_analyse_in_place, path, fields), path))
             else:
@@ -61,10 +67,11 @@ def analyse(
 
 
 def _analysed(batch: Batch, fields: Fields) -> Analysed:
+    """Analyse one batch in this process."""
     entries = [analysed(_unpack(extract), fields) for extract in batch]
-    if fields.layout >= 3:
-        for entry, starts in zip(entries, starts_of([e.text for e in entries]), strict=True):
-            entry.starts = starts
+    if fields.layout >= 3:  # older indexes have no column for one- and two-letter prefixes
+        for entry, found in zip(entries, short_prefixes([e.text for e in entries]), strict=True):
+            entry.starts = found
     return [(_pack(entry), entry.id, entry.length) for entry in entries]
 
 

@@ -1,4 +1,12 @@
-"""Builds, re-tiers, rebuilds and upgrades an index: the writes that make a whole new Tier 1."""
+"""Builds, re-tiers, rebuilds and upgrades an index: the writes that make a whole new Tier 1.
+
+Tier 2 holds every document. Tier 1 holds those that have all the terms of some *clause*, a set of
+terms that is learnt from a query log or given by the caller. Its *coverage* is the share of
+searches that it answers. The *forecast* is its coverage of queries held out of the learning.
+
+Each write analyses the documents into temporary files, the *spool*. It fills a *draft* folder, and
+publishes that as the next *generation*, or state, of the index.
+"""
 
 import logging
 from collections.abc import Callable, Iterable
@@ -34,10 +42,11 @@ from engine.write.publishing import expect_members, publish
 from engine.write.spool import Spool, Spooler
 from engine.write.tier_writer import TierWriter
 
-# A shorter recording does not replace a longer log, which would be lost with its clauses.
+# Searches that the index recorded replace the stored log only if there are this many of them, or
+# as many as that log has.
 _ENOUGH_RECORDED = 10_000
 _NOTABLE_LOSS = 0.005
-"""A fall in coverage of half a point or more is explained."""
+"""Re-tiering warns if coverage falls by this much or more."""
 
 _Choose = Callable[[Chooser], Choice]
 
@@ -82,7 +91,11 @@ class Builder(Struct, frozen=True):
         options: TieringOptions,
         dry_run: bool,
     ) -> Retiering:
-        """Choose and write Tier 1 again, keeping Tier 2. `TieredIndex.retier` has the arguments."""
+        """Choose and write Tier 1 again, keeping Tier 2, and return a comparison with the old one.
+
+        It learns from `queries`, or else from the recorded searches or the stored log. `budget` and
+        `options` change the stored settings. A `dry_run` publishes nothing.
+        """
         base, old = snapshot.generation, snapshot.generation.manifest
         settings = old.settings.changed(budget, options)
         source, log = _log_to_learn_from(base, queries)
@@ -93,26 +106,31 @@ class Builder(Struct, frozen=True):
         corpus = Corpus.of(spool, old.contents.size.shards, self.workers, base.live())
         chooser = Chooser(draft, corpus, settings, self.workers, self.progress)
         writer = TierWriter(draft, corpus, old.contents, settings, self.workers, self.progress)
-        # The old clauses cannot be judged on the log that they were learnt from.
-        seen = not base.damage(LOG) and log == base.load(LOG, QueryLog)
+        # The old clauses cannot be judged on the log that they were learnt from, so with the same
+        # log their stored forecast is used.
+        is_same_log = not base.damage(LOG) and log == base.load(LOG, QueryLog)
         with corpus.caching_postings(self.workers):
-            choice = chooser.learn(log, None if seen else snapshot)
-            before, after = old.summary.held_out if seen else choice.before, writer.forecast(choice)
-            if choice.trial and not seen:
-                before = searched_coverage(snapshot, choice.trial.queries, settings)
+            choice = chooser.learn(log, None if is_same_log else snapshot)
+            old_forecast = old.summary.held_out if is_same_log else choice.old_coverage
+            forecast = writer.forecast(choice)
+            if choice.trial and not is_same_log:
+                old_forecast = searched_coverage(snapshot, choice.trial.queries, settings)
             manifest = None if dry_run else writer.write_tier1(choice)
         if manifest:
             _write_suggestions(draft, log, settings)
-            manifest = _with_forecast(manifest, after)
+            manifest = _with_forecast(manifest, forecast)
             publish(draft, manifest, old, expect_members({1: choice.members}))
-        done = Retiering(source, before, after, old.tier1.documents, len(choice.members))
+        done = Retiering(source, old_forecast, forecast, old.tier1.documents, len(choice.members))
         _explain_lower_coverage(done, settings)
         return done
 
     def rebuild(
         self, base: Generation, queries: QueryLog | None = None, *, relearn: bool = False
     ) -> None:
-        """Write both tiers afresh from the live documents. `queries` replace the stored log."""
+        """Write both tiers afresh from the live documents. `queries` replace the stored log.
+
+        The clauses are kept, unless `relearn` asks to choose them again from the log.
+        """
         log, old = queries or base.load(LOG, QueryLog), base.manifest
 
         def choose(chooser: Chooser) -> Choice:
@@ -121,12 +139,17 @@ class Builder(Struct, frozen=True):
         self._rewrite(base, old.contents.fields, log, choose)
 
     def upgrade(self, base: Generation) -> None:
-        """Rebuild with the newest analysis. Its terms differ, so the clauses are chosen again."""
+        """Rebuild the index with the newest text analysis, which gives different terms.
+
+        Learnt clauses are learnt again. Clauses that the caller gave are analysed again.
+        """
         log, selection = base.load(LOG, QueryLog), base.selection
-        given = base.manifest.summary.train is None and not selection.gains
+        caller_gave_clauses = base.manifest.summary.train is None and not selection.gains
 
         def choose(chooser: Chooser) -> Choice:
-            return chooser.take_again(selection.clauses, log) if given else chooser.learn(log)
+            if caller_gave_clauses:
+                return chooser.take_again(selection.clauses, log)
+            return chooser.learn(log)
 
         fields = upgraded(base.manifest.contents.fields, base.first_document())
         self._rewrite(base, fields, log, choose)
@@ -151,7 +174,10 @@ class Builder(Struct, frozen=True):
         choose: _Choose,
         old: Manifest | None,
     ) -> None:
-        """Write and publish both tiers of a spool. `old` is where its documents came from."""
+        """Write and publish both tiers of the spooled documents. `choose` picks the clauses.
+
+        `old` is the manifest of the index that is being rewritten, or None for a new build.
+        """
         corpus = Corpus.of(spool, shards, self.workers)
         replaced = BitMap(range(len(spool))) - corpus.live
         (draft.folder / DELETED).write_bytes(replaced.serialize())
@@ -174,7 +200,7 @@ class Builder(Struct, frozen=True):
         publish(draft, manifest, old, expect_members({1: choice.members, 2: corpus.live}))
 
     def _analyse_stored(self, base: Generation, ordinals: BitMap, spooler: Spooler) -> Spool:
-        """Analyse stored documents again, and number them from 0."""
+        """Analyse the stored documents at `ordinals` into a new spool, numbered from 0."""
         self.progress("Reading documents", 0, None)
         base.require_intact(DOCUMENTS)
         contents = base.manifest.contents
@@ -229,6 +255,7 @@ def _explain_lower_coverage(done: Retiering, settings: Settings) -> None:
 
 
 def _write_suggestions(draft: Draft, log: QueryLog, settings: Settings) -> None:
+    """Store the log's frequent queries for autocompletion, if the settings ask for that."""
     if settings.suggest:
         queries = frequent_queries(log, settings.suggest)
         (draft.folder / SUGGESTIONS).write_bytes(msgpack.encode(queries))

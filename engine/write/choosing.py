@@ -1,4 +1,12 @@
-"""Chooses the clauses that define Tier 1, by learning from a log or by taking the caller's."""
+"""Chooses the clauses that define Tier 1, by learning from a log or by taking the caller's.
+
+A *clause* is a set of terms, and Tier 1 holds the documents that have all the terms of some clause.
+Its *coverage* is the share of searches that it answers. That is forecast on *held-out* queries,
+which the learning did not see.
+
+The *residue* records which documents outside Tier 1 hold certain terms. With it the *router*, which
+picks a query's tier, can prove that Tier 1 has all the matches of further, *free* clauses.
+"""
 
 import logging
 from collections.abc import Callable, Iterable
@@ -36,14 +44,14 @@ class Choice(Struct, frozen=True):
     """The documents that some clauses put in Tier 1, and what is known about its coverage."""
 
     members: BitMap
-    """The ordinals of Tier 1."""
+    """The ordinals of Tier 1's documents, which are their positions in the store."""
     summary: Summary
     outside: Callable[[float], dict[str, Kept]] | None = None
-    """Given the mean length, returns the residue's terms, most useful first."""
-    before: Coverage | None = None
+    """Given the mean document length, returns the residue's entries, most useful first."""
+    old_coverage: Coverage | None = None
     """What the old index covers of the queries that `summary.held_out` was measured on."""
     trial: "TrialTier | None" = None
-    """Given if the forecast is still to be made by searching, as it is for a call with `relax`."""
+    """Set if the forecast needs real searches, as it does when the settings have `relax`."""
 
 
 class TrialTier(Struct, frozen=True):
@@ -55,7 +63,7 @@ class TrialTier(Struct, frozen=True):
 
 
 class Chooser(Struct, frozen=True):
-    """Chooses a corpus's clauses. Each method also puts the clause files into `draft`.
+    """Chooses a corpus's clauses. Each method also writes them to the unpublished `draft`.
 
     Use it, and the `Choice` that it returns, within `Corpus.caching_postings`.
     """
@@ -75,8 +83,8 @@ class Chooser(Struct, frozen=True):
         self.progress("Matching the log", 0, None)
         log, skipped = queries.analysed(Parser(self.corpus.spool.fields), settings.syntax)
         free = settings.free_clauses is not False
-        whole = free or old is not None  # whose clauses may have terms that this log lacks
-        postings = ShardedPostings(self.corpus, log.terms, unit, self.workers, others=whole)
+        all_terms = free or old is not None  # old clauses may have terms that this log lacks
+        postings = ShardedPostings(self.corpus, log.terms, unit, self.workers, others=all_terms)
         corpus = postings.for_tiering()
         try:
             found = tiering.learn(
@@ -122,7 +130,7 @@ class Chooser(Struct, frozen=True):
             counts = zip(queries.texts, latest.given_counts.tolist(), strict=False)
             unseen = _choice(postings, clauses, summary, earlier if free else None)
             trial = TrialTier(clauses, unseen, {text: count for text, count in counts if count})
-        return structs.replace(choice, before=_coverage(before, settings), trial=trial)
+        return structs.replace(choice, old_coverage=_coverage(before, settings), trial=trial)
 
     def take(self, given: Iterable[Iterable[str] | str], queries: QueryLog) -> Choice:
         """Use the caller's clauses. Raise `UsageError` if they need more than the budget."""
@@ -149,16 +157,18 @@ class Chooser(Struct, frozen=True):
         return self._take(filter(None, (terms(" ".join(each)) for each in clauses)), queries)
 
     def keep(self, old: Manifest, clauses: list[Clause], queries: QueryLog) -> Choice:
-        """Keep the `clauses` of `old`. The residue is chosen afresh, so its own may be damaged."""
+        """Keep the `clauses` of the index `old`. Its residue is not read, but chosen afresh."""
         self.draft.keep(old, ROUTES, RETIRED, SELECTION)
         (self.draft.folder / LOG).write_bytes(msgpack.encode(queries))
         return self._apply(clauses, old.summary, None if old.summary.residue is None else queries)
 
     @property
     def _limit(self) -> int | None:
+        """The budget for Tier 1 as a size, or None if learning is to choose it."""
         return self.settings.limit(self.corpus.measure.size(self.settings.budget_unit))
 
     def _take(self, analysed: Iterable[Iterable[str]], queries: QueryLog) -> Choice:
+        """Write clauses that are already analysed into terms, and return their Tier 1."""
         clauses = list(dict.fromkeys(tuple(sorted(set(terms))) for terms in analysed))
         self._write(Selection(clauses), queries)
         free = bool(self.settings.free_clauses)
@@ -177,6 +187,7 @@ class Chooser(Struct, frozen=True):
         return _choice(postings, clauses, summary, log if others else None)
 
     def _write(self, selection: Selection, queries: QueryLog) -> None:
+        """Write the clauses, and the log that goes with them, into the draft."""
         folder = self.draft.folder
         write_routes(folder, selection.clauses)
         (folder / RETIRED).write_bytes(json.encode([]))
@@ -226,6 +237,7 @@ def _old_coverage(
 
 
 def _commonest(queries: QueryLog) -> list[tuple[str, int]]:
+    """Return the log's most frequent queries, shortened, with their counts."""
     top = queries.totals().most_common(_COMMONEST)
     return [(text[:_QUOTED_CHARACTERS], count) for text, count in top]
 
@@ -241,6 +253,7 @@ def _warn_if_misread(summary: Summary) -> None:
 
 
 def _coverage(found: "tiering.Coverage | None", settings: Settings) -> Coverage | None:
+    """Convert the coverage that `tiering` measured to the engine's own type."""
     if found is None:
         return None
     return Coverage(

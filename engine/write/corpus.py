@@ -1,5 +1,9 @@
 """Divides a write's live documents among shards, and gives `tiering` their postings.
 
+A term's *postings* are the documents that hold it. The package `tiering` uses them to choose the
+*clauses*, the sets of terms whose documents make up Tier 1. They are computed from the *spool*, the
+write's temporary files of analysed documents. An *ordinal* is a document's position in the store.
+
 The module `postings` is imported late, since it brings Numba, which an update does not need.
 """
 
@@ -21,7 +25,8 @@ from engine.workers.workers import Workers
 from engine.write.spool import Measure, Spool, pick
 from tiering.classifier import Clause
 
-# What Tantivy takes, roughly. The residue is chosen by this, and cut to fit the true size.
+# A rough size of Tantivy's index. The residue (the record of documents outside Tier 1) is limited
+# to a share of Tier 1's size. It is chosen by this estimate, and later cut to fit the true size.
 _INDEX_BYTES_PER_DOCUMENT, _INDEX_BYTES_PER_TOKEN = 20, 2.5
 _TERMS = "terms.json"
 
@@ -65,6 +70,7 @@ class _Source(Struct, frozen=True):
     """A file of the shard's ordinals."""
     unit: BudgetUnit
     others: bool
+    """Whether to find the postings of every term, and not only of those in `_TERMS`."""
 
 
 class ShardedPostings:
@@ -98,9 +104,10 @@ class ShardedPostings:
         return BitMap().union(*self._map(_members, clauses))
 
     def outside(self, members: BitMap, terms: list[str], mean_length: float) -> dict[str, Kept]:
-        """Return, for each of `terms` in order, its holders and best score among non-members.
+        """Map each of `terms` to the documents outside `members` that hold it, and its best score.
 
-        With a `mean_length` of 0, each score is the highest possible.
+        Scores assume the mean document length `mean_length`. If that is 0, each score is the
+        highest possible.
         """
         from engine.write.postings import filled_rows
 
@@ -164,11 +171,15 @@ def _call(source: _Source, function: Callable[..., Any], *arguments: Any) -> Any
 
 
 def _members(source: _Source, clauses: list[Clause]) -> BitMap:
+    """Return the ordinals of a shard's documents that contain one of the clauses."""
     return pick(_owned(source), _load(source).members(clauses))
 
 
 def _outside(source: _Source, members: BitMap, terms: str, mean: float) -> tuple[Any, Any]:
-    """Return `holders_and_scores` of a shard's non-members. As one string, terms travel faster."""
+    """Do the work of `ShardedPostings.outside` for one shard.
+
+    The `terms` come with spaces between them, since one string is sent to a worker faster.
+    """
     from engine.write.postings import holders_and_scores
 
     outside = _owned(source) - members

@@ -1,8 +1,8 @@
-"""Measures Tier 1's coverage of a call with `relax`, by making that call.
+"""Measures the share of searches that Tier 1 answers, by running them.
 
-Selection can work out from its postings which queries have all their full matches in Tier 1. Near
-matches depend on scores, so their forecast takes real searches, in a trial Tier 1 that was chosen
-without the held-out queries.
+For exact searches, that share can be worked out from postings. A search with `relax` also returns
+documents that hold only some of its words, and those depend on scores. So its forecast takes real
+searches, in a trial Tier 1 that was chosen without the queries being measured.
 """
 
 from collections import Counter
@@ -16,13 +16,16 @@ from engine.search.snapshot import LocalSnapshot
 from engine.settings import Settings
 
 _MOST_SEARCHES = 3_000
-"""More distinct queries are sampled, which leaves a standard error of under a point."""
+"""With more distinct queries, this many are sampled. The standard error is then under a point."""
 
 
 def searched_coverage(
     snapshot: LocalSnapshot, queries: dict[str, int], settings: Settings
 ) -> Coverage:
-    """Return the share of `queries` that Tier 1 answers, with the call that `settings` name."""
+    """Return the share of searches that Tier 1 answers. `queries` maps each text to its count.
+
+    The searches use the `syntax` and `relax` of `settings`.
+    """
     if len(queries) > _MOST_SEARCHES:
         queries = Counter(Random(0).choices([*queries], [*queries.values()], k=_MOST_SEARCHES))
     syntax, relax, meter = settings.syntax, settings.relax, Meter()

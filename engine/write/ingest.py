@@ -1,4 +1,12 @@
-"""Reads the caller's documents into the store and a spool. An error names the faulty document."""
+"""Reads the caller's documents into the store and a spool. An error names the faulty document.
+
+The *store* keeps the documents as given. The *spool* keeps their analysed form in temporary files,
+for the rest of the write. A *survey* gathers facts about the whole input, such as the fields that
+no document has.
+
+On a cluster, the input is divided into *pieces*, such as its files. A worker reads one piece, and
+writes it as one *part*: a run of documents in files of their own.
+"""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -42,8 +50,10 @@ def ingest(
 
     `base` is the index that they join, unless they start a new one. `revise` completes partial
     documents. With `check_names`, a batch whose field names do not fit the fields is refused.
-    A source with `parts()` is read by the workers, a part each.
+    On a cluster, a source with a method `parts()` is read by the workers, in the pieces it returns.
     """
+    # `next_id` is the number for the next document without an id. It is 0 only if the index has
+    # never held a document.
     fields, next_id = spooler.fields, base.manifest.contents.next_id if base else 0
     documents = fitted_reader(documents, fields, base if next_id else None)
     pieces = []
@@ -54,7 +64,8 @@ def ingest(
     with notices.held_back(level) if pieces else nullcontext():  # a worker will read it again
         head = list(islice(rows, 1))
     if head and isinstance(head[0], Mapping):
-        # A later write can only settle the title, of an index that was empty when it was upgraded.
+        # The first document ever settles the field names. A later one may still settle the title,
+        # if the index was empty when it was upgraded.
         fields = fields.titled_by(head[0]) if next_id else _fitted(fields, documents, head[0])
     spooler = structs.replace(spooler, fields=fields, with_child=not pieces)
 
@@ -135,12 +146,16 @@ def rows_of(documents: Any) -> Iterator[Any]:
 
 
 def _count(piece: Documents) -> int:
+    """Count the documents in a piece, without logging the reader's warnings."""
     with notices.held_back(notices.wanted_level()):
         return sum(1 for _ in piece)
 
 
 def _ingest_piece(level: int, *arguments: Any) -> tuple[tuple[Part, Survey], list[Notice]]:
-    """Ingest one part on a worker. Also return the reader's warnings, for the caller to log."""
+    """Call `_ingest_part` on a worker, for one piece of the input.
+
+    Also return what the reader logged at `level` or above, for the calling process to log.
+    """
     with notices.held_back(level) as heard:
         return _ingest_part(*arguments), heard
 
@@ -154,7 +169,10 @@ def _ingest_part(
     progress: Progress,
     revise: Revise | None,
 ) -> tuple[Part, Survey]:
-    """Store, analyse and survey `rows`. A cluster's worker passes None, and reads `source`."""
+    """Store, analyse and survey `rows` as the part `name`. If `rows` is None, read `source`.
+
+    If the index has no id field, the documents are numbered from `next_id`.
+    """
     fields, survey = spooler.fields, Survey(set(spooler.fields.declared()))
 
     def items() -> Iterator[Item]:

@@ -1,4 +1,7 @@
-"""Merges small record files, so that many input files or many writes leave only a few."""
+"""Merges small record files, so that many input files or many writes leave only a few.
+
+A *part* is a run of records, such as stored documents, in one pair of files.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
@@ -41,7 +44,8 @@ def with_tail_joined(
 def split_tail(folder: Path, parts: Sequence[Part]) -> tuple[Sequence[Part], Sequence[Part]]:
     """Return the parts to leave, and the last ones to join: none, or several of like size.
 
-    The number of files stays logarithmic, and so does the number of times a record is copied.
+    A part joins those after it if it is at most twice their total size. So the number of files
+    stays logarithmic, and so does the number of times that a record is copied.
     """
     sizes = [(folder / part.name).with_suffix(".data").stat().st_size for part in parts]
     first = len(parts) - 1

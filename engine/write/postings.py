@@ -1,4 +1,8 @@
-"""Finds which documents hold each term, in one compiled pass over their analysed text."""
+"""Finds which documents hold each term, in one compiled pass over their analysed text.
+
+An analysed text is terms with spaces between them. A `Ragged` is a table whose rows differ in
+length. A function marked `@kernel` is compiled by Numba.
+"""
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -39,7 +43,7 @@ class MatchSets(Mapping[str, BitMap]):
         first = 0
         for chunk in _chunks(texts):
             pairs = table.scan(_joined(chunk), first, others)[:2]
-            if not first:  # the first chunk stands for all
+            if not first:  # the first chunk decides which terms are common
                 least = len(chunk) * _COMMON_SHARE + _COMMON_MARGIN
                 common = np.flatnonzero(np.bincount(pairs[0]) > least)
                 bitmaps = {term: BitMap() for term in common.tolist()}
@@ -108,7 +112,8 @@ def holders_and_scores(
     """Return the ordinals of the texts that hold each term, and each term's best score in them.
 
     The ordinals come as a table for each run of texts, with a row for each term. A score is
-    `tf / (tf + norm)`, which is a share of the term's weight. Each text has one of the `norms`.
+    `tf / (tf + norm)`, which is a share of the term's weight. `ordinals` gives each text's document
+    number, and `norms` its BM25 length norm.
     """
     table, holders, best, first = _TermTable(terms), [], np.zeros(len(terms)), 0
     for chunk in _chunks(texts):
@@ -159,10 +164,11 @@ class _TermTable:
         return self._count
 
     def terms(self) -> list[str]:
+        """Return the terms in the order of their numbers."""
         return self._words[: self._starts[self._count]].tobytes().decode().split("\n")[:-1]
 
     def _enlarge(self, letters: int) -> None:
-        """Make room for as many terms again, and for one of this many letters."""
+        """Make room for twice as many terms, and for a new term that is `letters` bytes long."""
         room = 2 * self._count + _LEAST_ROOM
         used = int(self._starts[self._count])
         self._words = _padded(self._words[:used], 2 * used + letters + 8 * _LEAST_ROOM, 0)
@@ -189,6 +195,7 @@ def _chunks(texts: Iterable[str]) -> Iterator[list[bytes]]:
 
 
 def _joined(lines: list[bytes]) -> Ints:
+    """Return the lines as one array of bytes, with a newline after each."""
     return np.frombuffer(b"\n".join([*lines, b""]), np.uint8)
 
 

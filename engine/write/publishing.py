@@ -1,4 +1,9 @@
-"""Ends every write: opens the draft as a reader would, and publishes it only if it is whole."""
+"""Ends every write: opens its result as a reader would, and publishes it only if it is sound.
+
+A *generation* is a folder with one state of the index, and a *draft* is one that is not yet
+published. The *manifest* describes the current generation, so replacing it publishes the draft. An
+*ordinal* is a document's position in the store. *Ballast* is filler documents that no search finds.
+"""
 
 import re
 from bisect import bisect_left
@@ -32,10 +37,11 @@ def publish(
     expectation: Expectation,
     earlier: LocalSnapshot | None = None,
 ) -> None:
-    """Seal and check a draft, and make it the index's state. Raise `StorageError` if it fails.
+    """Make a draft durable, check it, and publish it. Raise `StorageError` if the check fails.
 
-    `base` is the manifest that it was written from, if any. `earlier` is a snapshot of `base`,
-    whose clauses need not be loaded again.
+    `manifest` describes the draft, and `expectation` is the caller's own check of it. `base` is the
+    manifest that it was written from, if any. `earlier` is the open index of `base`, whose routing
+    data need not be loaded again.
     """
     encoded = manifests.encode(draft.seal(manifests.as_next(draft.root, manifest), base))
     if fault := _first_fault(draft.root, encoded, expectation, earlier):
@@ -89,7 +95,7 @@ def _first_fault(
     except (TiersearchError, OSError) as error:
         return str(error).partition("; ")[0]
     finally:
-        generation.release()  # or a refused draft could not be swept
+        generation.release()  # or a refused draft could not be deleted
 
 
 def _miscounts(generation: Generation) -> Iterator[str]:

@@ -1,4 +1,10 @@
-"""Keeps a new residue within its byte limit, and adds a layer for each later batch of documents."""
+"""Keeps a new residue within its byte limit, and adds a layer for each later batch of documents.
+
+The *residue* records, for certain terms, which documents outside Tier 1 hold the term, and its best
+score in them. It is used to prove that Tier 1 alone can answer a query. It is stored in *layers*:
+the first lists every kept term, and later ones add documents. A *level* is a score rounded up to
+one of `LEVELS` steps.
+"""
 
 import math
 import shutil
@@ -28,12 +34,12 @@ def within_limit(
 ) -> tuple[Part, ...]:
     """Return a new residue's `layers`, written again with fewer terms if they pass the byte limit.
 
-    They hold `terms`, the most useful first. The limit is a share of Tier 1, whose index is in the
-    draft and whose documents take `tier1_bytes`. The store has `stored` ordinals.
+    They hold `terms`, the most useful first. The limit is a share of the size of Tier 1: its index
+    in the unpublished `draft`, plus `tier1_bytes` of documents. `stored` counts all documents.
     """
     from tiering.residue import MOST_OF_TIER1, stored_bytes  # late, since it imports Numba
 
-    # Selection reckons without the levels, so they come on top of its share.
+    # The terms were chosen without counting the bytes of their levels, so allow a quarter more.
     room = 1.25 * MOST_OF_TIER1 * (tier1_bytes + _bytes_in(draft.folder / "tier1"))
     if _bytes_in(draft.folder / RESIDUE) <= room:
         return layers
@@ -48,11 +54,16 @@ def within_limit(
 def extend_residue(
     draft: Draft, base: Generation, outside: Iterable[tuple[int, Entry]], deleted: BitMap
 ) -> tuple[Part, ...] | None:
-    """Keep the residue in a draft, add the new documents `outside` Tier 1, and return layers."""
+    """Carry the residue of `base` into `draft`, add new documents, and return its layers.
+
+    `outside` gives the ordinal and the analysed form of each new document outside Tier 1. If layers
+    are merged, the `deleted` ordinals are dropped from them.
+    """
     summary = base.manifest.summary
     if not (layers := summary.residue):
         return layers
-    first, *_ = (Layer(base.folder / RESIDUE, part) for part in layers)  # or the write is refused
+    # Every layer is opened, so that a missing or truncated one stops the write.
+    first, *_ = (Layer(base.folder / RESIDUE, part) for part in layers)
     draft.keep(base.manifest, RESIDUE)
     folder, terms = draft.folder / RESIDUE, _by_term(outside, summary.residue_mean)
     new = write_layer(folder, {term: kept for term, kept in terms.items() if term in first})

@@ -28,7 +28,7 @@ class Reviser:
 
     def __call__(self, partial: Mapping[str, Any]) -> tuple[str, Document]:
         """Return the id, and the stored document with the given fields changed."""
-        field = self._base.fields.id or ID  # which names a numbered document, and is not stored
+        field = self._base.fields.id or ID  # without an id field, "id" gives the document number
         id_ = id_of(partial, field)
         document = decode(self._revised[id_]) if id_ in self._revised else self._stored(id_)
         for name, value in as_stored(without(partial, field)).items():
@@ -39,6 +39,7 @@ class Reviser:
         return id_, document
 
     def _warn_if_fields_are_lost(self, id_: str, name: str, old: Any, new: Document) -> None:
+        """Warn, once, if replacing the nested value `old` with `new` drops some of its keys."""
         for key, value in new.items() if isinstance(old, dict) else ():
             if self._has_warned:
                 return
@@ -53,6 +54,7 @@ class Reviser:
                 self._warn_if_fields_are_lost(id_, f"{name}.{key}", old.get(key), value)
 
     def _stored(self, id_: str) -> Document:
+        """Return the stored document with this id, or raise `UsageError`."""
         shards = self._base.tier2.shards
         ordinals = shards[owner(id_, len(shards))].matches(OneOf(ID, (id_,)))
         for _, document in self._base.store.documents(ordinals):

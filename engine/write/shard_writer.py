@@ -1,6 +1,11 @@
-"""Writes one shard, which is a Tantivy index, in a generation that is not yet published.
+"""Writes one shard, which is a Tantivy index, in a folder that is not yet published.
 
-Each function starts by clearing its folder, so a task that died half way can simply run again.
+The documents come from the *spool*, the write's temporary files of analysed documents, and are
+named by *ordinal*, their position in the store. Each shard also gets *ballast*: filler documents
+that no search finds. They give it the corpus's mean document length, so that all shards score
+alike.
+
+Each public function starts by clearing its folder, so a task that died half way can run again.
 """
 
 import shutil

@@ -1,6 +1,9 @@
 """The spool: a write's analysed documents, kept in temporary files until the write ends.
 
 Input is read and analysed once. Every later step streams what it needs from here, in any process.
+
+The spool is made of *parts*, each a run of documents in files of their own. A document's *ordinal*
+is its position in the index's store of documents. Its *entry* is its analysed form.
 """
 
 import hashlib
@@ -119,7 +122,10 @@ class Spool(Struct, frozen=True):
         return _bitmap(_array(among)[self.column("key", among) % shards == shard])
 
     def latest(self, shard: int = 0, shards: int = 1) -> BitMap:
-        """Return a shard's documents, less those that a later one with the same id replaces."""
+        """Return the spool's ordinals, less those that a later document with the same id replaces.
+
+        With `shards`, return only the ordinals that belong to the shard numbered `shard`.
+        """
         owned = self.owned(shard, shards, BitMap(range(self.first, self.first + len(self))))
         keys, rest = self.column("key", owned), self.column("rest", owned)
         order = np.lexsort((rest, keys))  # stable, so the last of equal ids is the latest

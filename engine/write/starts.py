@@ -17,10 +17,10 @@ _CHARACTER = 2**_BITS - 1
 _SPACE, _ZERO = ord(" "), ord("0")
 
 
-def starts_of(texts: Sequence[str]) -> list[str]:
-    """Return each analysed text's distinct starts, with spaces between them.
+def short_prefixes(texts: Sequence[str]) -> list[str]:
+    """Return, for each analysed text, its terms' distinct short prefixes with spaces between them.
 
-    `segments.is_start` defines a start.
+    A short prefix is one character, or two without a digit, as in `segments.is_start`.
     """
     chars = np.frombuffer(" ".join(["", *texts, ""]).encode("utf-32-le"), "<u4")
     in_term = chars > _SPACE

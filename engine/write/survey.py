@@ -1,4 +1,8 @@
-"""Collects what only a whole batch of documents can show about their fields."""
+"""Collects what only a whole batch of documents can show about their fields.
+
+That is the declared fields that no document has, the order of day and month in dates, and the
+fields that hold URLs or JSON lists and so are probably declared wrongly.
+"""
 
 import logging
 import math
@@ -29,7 +33,7 @@ class Survey(Struct):
     unseen: set[str]
     """The declared fields that no document has."""
     day_first: set[bool] = set()
-    """Each order of day and month that some date could only be read in."""
+    """Has True if some date can only be read day first, and False if one only month first."""
     ambiguous_date: str | None = None
     """The place and the value of the first date that can be read in both orders."""
     sampled: int = 0
@@ -45,7 +49,7 @@ class Survey(Struct):
         fields: Fields,
         where: Callable[[], str],
     ) -> None:
-        """Take note of one document. `where` gives its place in the input."""
+        """Take note of a document and the values extracted from it. `where` gives its place."""
         if self.sampled < _SAMPLED_DOCUMENTS:
             self._sample(document, fields)
         if self.unseen:
@@ -60,6 +64,7 @@ class Survey(Struct):
                     self.ambiguous_date = f"{where()}: in {name!r}, {value}"
 
     def _sample(self, document: Mapping[str, Any], fields: Fields) -> None:
+        """Note which of a document's fields hold URLs, and which hold JSON lists."""
         self.sampled += 1
         for name, value, _ in fields.searched(document) if fields.text is None else ():
             votes = (1 if _is_urls(text) else -1 for text in texts_in(value) if text.strip())

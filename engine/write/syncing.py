@@ -1,4 +1,7 @@
-"""Makes an index equal to a full export, by writing only the documents that differ."""
+"""Makes an index equal to a full export, by writing only the documents that differ.
+
+An *ordinal* is a document's position in the store, and a *record* is its stored bytes.
+"""
 
 import tempfile
 from array import array

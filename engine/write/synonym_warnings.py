@@ -17,7 +17,10 @@ logger = logging.getLogger("tiersearch")
 
 
 def warn_of_hidden_words(snapshot: LocalSnapshot) -> None:
-    """Warn of one-way rules that replace a word that documents hold with words that none holds."""
+    """Warn if documents hold a word that a synonym rule stops searches from finding.
+
+    That happens when a rule `a => b` replaces the word with others that no document holds.
+    """
 
     def is_found(query: str) -> bool:
         with suppress(UsageError):  # the entry is too long to be a query

@@ -1,4 +1,10 @@
-"""Writes whole tiers into a draft: Tier 2, Tier 1 with its residue, and a trial Tier 1."""
+"""Writes whole tiers into a draft: Tier 2, Tier 1 with its residue, and a trial Tier 1.
+
+A *draft* is the next state of the index, not yet published. Tier 2 holds every document, and Tier 1
+those of a `Choice`. The *residue* records which documents outside Tier 1 hold certain terms. A
+*trial* Tier 1 is chosen without some *held-out* queries of the log, and is searched with them to
+forecast the *coverage*: the share of searches that Tier 1 will answer.
+"""
 
 import math
 import shutil
@@ -57,7 +63,7 @@ class TierWriter(Struct, frozen=True):
         size, whole = spool.measure(choice.members).size(unit), self.corpus.measure.size(unit)
         shards = max(1, math.ceil(contents.size.shards * size / max(1, whole)))
         tier1 = Corpus.of(spool, shards, self.workers, choice.members)
-        # An index of an older layout gets no scores, since its clients may be unable to read them.
+        # An older index's residue gets no scores, since its clients may be unable to read them.
         residue, mean = None, contents.totals.mean if contents.fields.layout >= 4 else 0
         with self.indexing(1, tier1, meanwhile=choice.outside is not None):
             if choice.outside:

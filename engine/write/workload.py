@@ -1,4 +1,8 @@
-"""Prepares documents and logs for `tiering`, for experiments that need no index."""
+"""Prepares documents and logs for `tiering`, for experiments that need no index.
+
+`tiering` is the package that chooses the documents of Tier 1. It takes query logs as sets of terms,
+and *postings*, which say which documents hold each term.
+"""
 
 import tempfile
 from collections.abc import Iterable

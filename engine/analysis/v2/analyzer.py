@@ -1,10 +1,13 @@
-"""Analysis 2, in which the joined and the split spellings of a word meet.
+"""Version 2 of text analysis, in which a word matches whether it is written joined or split.
+
+A *piece* is a run of letters or a number, and a *word* is pieces written together. A piece's `kind`
+is "a" for letters, "0" for a number, and "u" for a letter of a script without spaces.
 
 A text's pieces are indexed in their order, so phrases see `Wi-Fi` as `wi fi` and `PS4` as `ps 4`.
 After them come extra terms, with a gap on either side, which let most words of a query be one term:
 
 - a word's pieces joined: `wifi`, `mens`, `kdl46ex720`, and `wifi-` for phrases to ask for;
-- a short number joined to a short neighbour, even across a space: `xbox360`, `500ml`;
+- a *pair*, or a short number joined to a short neighbour, even across a space: `xbox360`, `500ml`;
 - the whole number of `4.0` and `20.00`;
 - with stemming, the stem of a word with its accents on, and the word as written, for prefixes.
 """
@@ -35,7 +38,7 @@ _MORE_PROBE = " Wi-Fi men’s PS4 1,299.50 3/8 C++ 🍕 informações réfrigér
 
 
 class AnalyzerV2(Analyzer):
-    """The analysis of every index from format 2 on. `words.py` defines pieces and words."""
+    """The analyzer of every index since the second release. `Analyzer` documents its methods."""
 
     reads_markup = keeps_written = parts_numbers = True
 
@@ -188,6 +191,7 @@ class AnalyzerV2(Analyzer):
         return [each for each in dict.fromkeys(found) if each[0] not in terms]
 
     def _spell(self, chunk: str) -> list[Spellings]:
+        """Return the spellings of each word in a stretch of a query that has no spaces."""
         return list(map(self._spellings, words_in(chunk.translate(SIMPLE))))
 
     def _spellings(self, word: list[Piece]) -> Spellings:

@@ -31,7 +31,7 @@ def halves(term: str) -> Terms:
 
 
 def pairs_in(stretches: list[bytes]) -> list[bytes]:
-    """Return the pairs in a text. `stretches` are its terms, cut before each `NUMBER`."""
+    """Return the pairs in an analysed text, given as `stretches` cut before each `NUMBER`."""
     found = []
     for before, after in pairwise(stretches):
         number, *following = after.split(None, 2)

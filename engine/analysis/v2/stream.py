@@ -3,6 +3,10 @@
 A *chunk* is the text between two characters that no word can hold, such as spaces. Each distinct
 chunk is analysed once, and then cached. Without stemming, chunks of ASCII letters skip even the
 cache, since one `bytes.translate` folds them all.
+
+Besides its terms in order, a text has *extra terms*, such as `wifi` for Wi-Fi, a word as it was
+written before stemming, or the *pair* `xbox360` for "Xbox 360". A cached chunk is *marked*: control
+bytes set its extra terms apart, so that they can be moved to the end of the text.
 """
 
 import re
@@ -111,6 +115,7 @@ class Streamer(Cache[bytes, bytes]):
         return b"".join(parts)
 
     def __missing__(self, chunk: bytes) -> bytes:
+        """Analyse a chunk that is not in the cache, and cache and return its marked terms."""
         text = chunk.decode()
         marked: str | None
         if self._stem and chunk.isalpha():  # as two in three new chunks are

@@ -52,7 +52,7 @@ class Piece(Struct, gc=False):
     """Without case or accents."""
     accented: str
     kind: str
-    """The shape of its first character."""
+    """The class of its first character, such as "a" or "0". The comment on `_PIECE` lists them."""
     before: str
     """The sign that joins it to the piece before it, if one does."""
     start: int
