@@ -11,7 +11,7 @@ from corpora import columns
 from corpora.cursor import MAX_RECORD_SIZE, Cursor, InputError, Record, excerpt, listing
 from corpora.formats.envelopes import field_name
 from corpora.formats.reading import Table
-from engine.documents.fields import ID_NAMES, TITLE_NAMES, whole
+from engine.documents.fields import ID_NAMES, TITLE_NAMES, int_if_whole
 from engine.documents.paths import value_at
 from engine.documents.store import decode, encode
 
@@ -102,7 +102,7 @@ def _database_rows(
         if field is None:
             remedy = f"pass --id with one of {listing(record)}"
             raise cursor.error("there is no id to merge rows by", remedy)
-        id_ = whole(value_at(record, field))
+        id_ = int_if_whole(value_at(record, field))
         if type(id_) not in (str, int) or not str(id_).strip():
             cause = f"the row has no id in {excerpt(field)} to be merged by"
             raise cursor.error(cause, f"fill it in, or pass --id with one of {listing(record)}")

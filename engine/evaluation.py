@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from msgspec import Struct, structs
 
-from engine.documents.fields import whole
+from engine.documents.fields import int_if_whole
 from engine.errors import UsageError
 from engine.progress import Progress
 from engine.queries.request import Request
@@ -170,7 +170,7 @@ def _graded(judgements: Any) -> dict[str, _Grades]:
         for id_, grade in given.items():
             if not isinstance(grade, Real) or not math.isfinite(grade):
                 raise UsageError(f"the grade of {id_!r:.40} for {key!r:.40} must be a number")
-        grades = {str(whole(id_)): max(float(grade), 0) for id_, grade in given.items()}
+        grades = {str(int_if_whole(id_)): max(float(grade), 0) for id_, grade in given.items()}
         if any(grades.values()):
             judged[str(key)] = grades
     if not judged:

@@ -17,7 +17,7 @@ from engine import limits
 from engine.analysis.titles import plural_key, title_key, title_terms
 from engine.analysis.versions import GAP
 from engine.documents.dates import Readings
-from engine.documents.fields import Fields, whole
+from engine.documents.fields import Fields, int_if_whole
 from engine.documents.lists import listed_in
 from engine.documents.numbers import digits, quoted, to_number
 from engine.documents.store import as_stored
@@ -145,7 +145,7 @@ def _is_wordy(text: str) -> bool:
 def id_text(value: Any) -> str:
     """Return an id as text, a whole number as its digits. Raise `UsageError` for anything else."""
     if type(value) is not str:
-        value = whole(as_stored(value))
+        value = int_if_whole(as_stored(value))
         if type(value) is int:
             value = digits(value)
     if type(value) is not str or not value.strip():
@@ -188,7 +188,7 @@ def _keywords(name: str, value: Any, fields: Fields) -> list[str]:
     if split and fields.strict_values and (items := listed_in(value)) is not None:
         value, split = items, False
     if type(value) is not str:
-        value = whole(as_stored(value))
+        value = int_if_whole(as_stored(value))
     texts = _SEPARATOR.split(",".join(texts_in(value))) if split else texts_in(value)
     values = list(dict.fromkeys(filter(None, map(str.strip, texts))))
     if any(len(each) > limits.VALUE_CHARACTERS for each in values):

@@ -195,7 +195,7 @@ def fold_name(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
-def whole(value: Any) -> Any:
+def int_if_whole(value: Any) -> Any:
     """Convert a float with no fraction, such as 2020.0, to an int. Leave other values as they are.
 
     This is needed because one blank turns a data frame's column of integers into floats.

@@ -12,7 +12,7 @@ from enum import Enum
 from typing import Any
 
 from engine.documents.dates import date_text, span_of
-from engine.documents.fields import Fields, keyword_key, whole
+from engine.documents.fields import Fields, int_if_whole, keyword_key
 from engine.documents.numbers import digits, to_number
 from engine.errors import UsageError
 from engine.queries.tree import EVERYTHING, And, Node, OneOf, Or, Range
@@ -149,5 +149,5 @@ def _number_span(number: Callable[[Any], float | None]) -> _Span:
 
 def _text(value: Any) -> str:
     """Return a field's name or a keyword as text. An enum gives its value, and 2.0 gives "2"."""
-    value = whole(value.value if isinstance(value, Enum) else value)
+    value = int_if_whole(value.value if isinstance(value, Enum) else value)
     return digits(value) if type(value) is int else str(value)
