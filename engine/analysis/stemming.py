@@ -32,7 +32,7 @@ class Stemmer(ForkAware):
 
     def __init__(self, language: str) -> None:
         self._language = language
-        self.stem = Memo(self.stem_once, 4 * MB, lambda word, _: 2 * len(word)).__getitem__
+        self.stem = Memo(self.stem_once, 2 * MB, lambda word, _: 2 * len(word)).__getitem__
         super().__init__()
 
     def reset_after_fork(self) -> None:
