@@ -32,7 +32,7 @@ class Incidence(NamedTuple):
         return cls(match_sets, match_sets.transposed(items))
 
     def entries(self, picks: Ints) -> Ints:
-        """For each item, count the picks it takes to cover it: `len(picks) + 1` if none does."""
+        """Return the first pick that covers each item, counting from 1, or `len(picks) + 1`."""
         return self.items.firsts(picks, self.clauses.rows)
 
     def marginals(self, picks: Ints, weights: Ints) -> Ints:

@@ -79,7 +79,7 @@ def expand_compact(text: str) -> str:
 
 
 def parse_time(text: str) -> ParsedTime | None:
-    """Parse a date, a time or both. Return None if the text is none, or could be misread.
+    """Parse a date, a time or both. Return None if the text is neither, or could be misread.
 
     A time with no zone is taken as UTC, so that the result never depends on the machine.
     """

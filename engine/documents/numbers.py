@@ -48,7 +48,7 @@ def to_number(value: Any) -> float | None:
 
 
 def bare_number(value: Any) -> float | None:
-    """Read a number that has at most one of the commonest currency signs. Blank is None."""
+    """Read a number with no unit but the signs $, €, £ or ¥. Return None for a blank or NaN."""
     given = value
     if isinstance(value, str):
         text = value.strip().strip("$€£¥").strip().replace("\u2212", "-")

@@ -247,7 +247,7 @@ def export(snapshot: AnySnapshot) -> Export:
         free_terms = sorted(t for t, n in held.items() if n and n == whole[t] and t not in chosen)
     return Export(
         list(generation.selection.clauses),
-        # A residue's clauses are spelled out from the log, which a client's copy lacks.
+        # The clauses that the residue proves are found from the log, which a client's copy lacks.
         free_clauses(generation, router)
         if LOG in generation.manifest.files
         else router.free_clauses(),

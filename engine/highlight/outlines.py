@@ -1,5 +1,7 @@
 """Reduces a text to its *outline*, one byte for each character, which `bytes.find` can search.
 
+Highlighting uses it to find quickly where a query's words may stand in a long text.
+
 To *fold* a character is to drop its case and accents, as indexing does. Characters that fold alike
 have the same byte. So have some that do not, which costs an extra check by the analyzer but never
 gives a wrong answer.

@@ -23,7 +23,7 @@ class Bound(Struct, frozen=True, gc=False):
     """An upper bound on the score and the holders of a term or a subquery, outside Tier 1."""
 
     score: float
-    """No outside document scores more for it. For a bare term, this is a share of its weight."""
+    """No outside document scores more for it. For a term, it is a share of its BM25 weight."""
     holders: BitMap | None
     """The ordinals of all outside documents that may hold it, or None if any may."""
 
@@ -45,6 +45,7 @@ class Outside(Cache[str, Bound]):
         mean, reference = manifest.contents.totals.mean, manifest.summary.residue_mean
         self._growth = max(1.0, mean / reference) if reference else 1.0
         self.has_opened = True
+        """False if there is a residue that could not be opened."""
         try:
             self.residue = Residue.open(generation)
             self._deleted = generation.deleted() if self.residue else BitMap()
@@ -54,6 +55,7 @@ class Outside(Cache[str, Bound]):
                 self._drop_residue(error)
 
     def __missing__(self, text: str) -> Bound:
+        """Look a term up. Its stored score is a share of its BM25 weight, in `LEVELS` steps."""
         term, residue = self._lexicon[text], self.residue
         if term.count == term.in_tier1:
             return NO_HOLDER

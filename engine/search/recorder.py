@@ -32,7 +32,7 @@ class Recorder(ForkAware):
         self._warned = False
 
     def reset_after_fork(self) -> None:
-        """Drop the waiting queries, which the parent process will write."""
+        """Start with no waiting queries, at first and after a fork: the parent writes its own."""
         self._pending: deque[tuple[str, int]] = deque()
         self._lock = threading.Lock()
 

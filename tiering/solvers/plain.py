@@ -17,7 +17,8 @@ from tiering.ragged import Ints, Ragged
 
 _ROWS_PER_TURN = 32
 
-# Fewer edges than this are summed before another thread wakes. A row costs as much as 32 edges.
+# An edge joins a clause to a document or a query. Threads pay off only above this many edges, and
+# each clause's row of edges counts as 32 more.
 _WORTH_THREADS, _EDGES_PER_ROW = 300_000, 32
 
 

@@ -14,7 +14,7 @@ class Sheet(NamedTuple):
 
     header: Sequence[str]
     rows: Iterable[Sequence[object]]
-    """Read off the UI thread, so it must not depend on a widget."""
+    """Another thread reads it, so it must not depend on a widget."""
 
 
 def save(sheet: Sheet, stem: str) -> Path:

@@ -25,7 +25,7 @@ _KEYS = {
 }
 _WORDS = {
     "Coverage": "the share of queries that Tier 1 answers",
-    "Matching": "with at least one result; the rest are free to cover",
+    "Matching": "queries that have at least one result",
     "Held out": "queries kept from the selection, to test it",
     "Gain": "the share of training traffic that a clause added",
     "Cost": "what a clause added to Tier 1",
