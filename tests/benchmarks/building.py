@@ -47,7 +47,7 @@ def benchmark(scratch):
 
     opening = synonyms_opening(bestbuy, scratch / "synonyms")
     yield Figure(
-        "Best Buy: opening with 10,000 synonym rules, seconds", opening, most=0.6, goal=0.2
+        "Best Buy: opening with 10,000 synonym rules, seconds", opening, most=0.2, goal=0.2
     )
 
     plain, stemmed, tiered = [], [], []

@@ -10,7 +10,7 @@ from tests.benchmarks.peers import PlainTantivy, SnippetTantivy
 SNIPPETS, TYPED, PAGES = 2_000, 150, 3_000
 FACETS = ["brand", "category", "colour"]
 # Floors, and the goal for a keystroke.
-BOUNDS = {"Best Buy": (0.65, 2.5, 1.2), "Wikipedia": (1.1, 3.5, 3)}
+BOUNDS = {"Best Buy": (0.85, 2.8, 1.2), "Wikipedia": (1.3, 3.5, 3)}
 
 
 class Coloured(Generated):
@@ -87,13 +87,13 @@ def pages(path, data):
     openers = opener(path, sort="-price"), lambda: PlainTantivy(folder).sorted
     yield from compared("a sorted page", openers, queries, 0.65, 1)
     openers = lambda: ours(sort="-price"), lambda: theirs("sorted")
-    yield from compared("browsing a category by price", openers, browsed, 0.7, 1)
+    yield from compared("browsing a category by price", openers, browsed, 1.4, 1)
     openers = lambda: ours(facets=FACETS, multiselect=True), lambda: theirs("faceted", FACETS)
-    yield from compared("three multi-select facets", openers, ticked, 0.5, 0.8)
+    yield from compared("three multi-select facets", openers, ticked, 0.63, 0.8)
     deep = [opener(path, offset=100_000, sort=name) for name in ("brand", "price")]
     by_keyword, by_number = first_pass(deep, [None] * 5, rounds=3)
     name = "offset 100,000, times slower sorted by a keyword than by a number"
-    yield Figure(name, by_keyword / by_number, most=0.2, goal=2)
+    yield Figure(name, by_keyword / by_number, most=0.1, goal=2)
 
 
 def matching(path, queries):

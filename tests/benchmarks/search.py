@@ -18,7 +18,7 @@ from tests.benchmarks.harness import (
 from tests.benchmarks.peers import Fts5, PlainTantivy
 
 # Times faster than plain Tantivy: the floor and the goal.
-BOUNDS = {"Best Buy": (1.35, 1.85), "Wikipedia": (1, 1.35), "2,000,000 generated": (0.9, 1.2)}
+BOUNDS = {"Best Buy": (1.35, 1.85), "Wikipedia": (1.05, 1.35), "2,000,000 generated": (0.9, 1.2)}
 
 
 def benchmark(scratch):
@@ -71,7 +71,7 @@ def tier1_against_tier2(path, matching, routed, least):
     """The queries that fall to Tier 2 have paid for routing in vain, so all are timed as well."""
     openers = [opener(path, tier=None), opener(path, tier=2)]
     tiered, tier2 = first_pass(openers, matching)
-    yield Figure("all matching queries, times faster than with tier=2", tier2 / tiered, 0.6)
+    yield Figure("all matching queries, times faster than with tier=2", tier2 / tiered, 0.65)
     tier1, tier2 = first_pass(openers, routed)
     yield Figure("Tier 1's queries, times faster than with tier=2", tier2 / tier1, least=least)
 

@@ -31,7 +31,7 @@ IDS_ONLY = {**SEARCH_BOX, "fields": ()}
 # How many times slower than plain Tantivy: the ceiling and the goal.
 SLOWDOWN = {
     "Best Buy": (3.8, 2.5),
-    "Wikipedia": (6.5, 3),
+    "Wikipedia": (5.5, 3),
     "Home Depot": (9, 4),
     "Icecat": (5, None),
     "SciFact": (13, None),
@@ -92,7 +92,7 @@ def beside_plain_tantivy(path, data):
     if data.name == "Wikipedia":
         command = [sys.executable, "-c", SLOWEST, path]
         slowest = float(subprocess.check_output(command, input=json.dumps(queries), text=True))
-        yield Figure("a new process's slowest search, ms", slowest * 1000, most=60, goal=20)
+        yield Figure("a new process's slowest search, ms", slowest * 1000, most=40, goal=20)
 
 
 def beside_others(path, data):
