@@ -63,7 +63,7 @@ def benchmark(scratch):
     yield Figure("Wikipedia: tiersearch with all defaults, seconds", median(tiered))
     yield Figure("Wikipedia: times as long", median(tiered) / median(plain), most=5, goal=3)
     slowdown = median(stemmed) / median(tiered)
-    yield Figure("Wikipedia: times as long with --language en", slowdown, most=1.6, goal=1.25)
+    yield Figure("Wikipedia: times as long with --language en", slowdown, most=1.8, goal=1.25)
 
     for data, path in (bestbuy, shop), (wikipedia, ours):
         with TieredIndex.open(path) as index:

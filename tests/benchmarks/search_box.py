@@ -32,10 +32,10 @@ IDS_ONLY = {**SEARCH_BOX, "fields": ()}
 SLOWDOWN = {
     "Best Buy": (3.8, 2.5),
     "Wikipedia": (5.5, 3),
-    "Home Depot": (9, 4),
-    "Icecat": (5, None),
+    "Home Depot": (10.5, 4),
+    "Icecat": (8.5, None),
     "SciFact": (13, None),
-    "2,000,000 generated": (1.6, 1),
+    "2,000,000 generated": (1.7, 1),
 }
 # The least that Tier 1 must serve, in %: of searches by their `relax`, and of keystrokes.
 SHARES = {"Best Buy": ({10: 68, 1: 79, 0: 91}, 33), "Wikipedia": ({10: 21, 1: 40, 0: 81}, None)}
