@@ -27,7 +27,7 @@ from tui.serving import child_server
 
 HERE, RELEASE = Path(__file__).parents[2], "5c9bbb5"
 ROUNDS, TURN, QUERIES = 3, 500, 5_000
-CONNECTIONS, SECONDS = 32, 3
+CONNECTIONS, SECONDS, LOAD_TURNS = 32, 3, 21
 SLOW = "/search?q=the&limit=1000&snippets"
 
 IN_TURN = """
@@ -131,9 +131,10 @@ def under_load(server, data, queries, scratch):
 def throughput(urls, scratch):
     for url in urls:
         outcome(wrk(url, scratch / "log", CONNECTIONS, 1))
+    # One turn's rate can be half the next one's on a shared machine, so there are many short ones.
     rounds = [
-        [outcome(wrk(url, scratch / "log", CONNECTIONS, SECONDS)) for url in urls]
-        for _ in range(ROUNDS)
+        [outcome(wrk(url, scratch / "log", CONNECTIONS, 1)) for url in urls]
+        for _ in range(LOAD_TURNS)
     ]
     rates, p99s, failures = zip(*(ours for ours, *_ in rounds), strict=True)
     yield Figure(f"{CONNECTIONS} connections, searches a second", median(rates))
