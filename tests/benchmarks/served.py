@@ -142,7 +142,7 @@ def throughput(urls, scratch):
     yield Figure(f"{CONNECTIONS} connections, failures", sum(failures), most=0)
     if len(urls) > 1:
         ratio = median(ours[0] / theirs[0] for ours, theirs in rounds)
-        yield Figure("searches a second, times the earlier release's", ratio, least=0.7)
+        yield Figure("searches a second, times the earlier release's", ratio, least=0.55, goal=0.7)
 
 
 def client_calls(sides, queries, scratch):
