@@ -8,6 +8,7 @@ import re
 import tempfile
 from array import array
 from bisect import bisect_left
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -177,15 +178,27 @@ def in_order(tables: list[memoryview]) -> bool:
     return all(one[bisect_left(one, BALLAST) - 1] < two[0] for one, two in pairwise(real))
 
 
+def write_segment_files(
+    folder: Path, suffix: str, contents: Callable[[int, Segment], "bytes | array[int]"]
+) -> None:
+    """Give each new segment a file with a suffix, and remove those of segments that were merged.
+
+    `contents` is called with a new segment's number and the segment, and returns its file's bytes.
+    """
+    files = {segment.file(folder, suffix): segment for segment in listed(folder)}
+    for merged_away in set(folder.glob(f"*{suffix}")).difference(files):
+        merged_away.unlink()
+    for number, (file, segment) in enumerate(files.items()):
+        if not file.exists():
+            file.write_bytes(contents(number, segment))
+
+
 def finish(folder: Path) -> None:
     """After a commit, write the ordinal tables of new segments, and sort segments by ordinal."""
-    files = [segment.file(folder, _ORDINALS) for segment in listed(folder)]
-    for merged_away in set(folder.glob(f"*{_ORDINALS}")) - set(files):
-        merged_away.unlink()
     searcher = open_index(folder).searcher()
-    for number, (segment, file) in enumerate(zip(listed(folder), files, strict=True)):
-        if not file.exists():
-            file.write_bytes(_read_ordinals(searcher, number, segment.max_doc))
+    write_segment_files(
+        folder, _ORDINALS, lambda number, segment: _read_ordinals(searcher, number, segment.max_doc)
+    )
     firsts = [table[0] for table in ordinals(folder)]
     if firsts != sorted(firsts):
         meta = msgspec.json.decode((folder / META).read_bytes())

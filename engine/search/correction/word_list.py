@@ -67,12 +67,9 @@ class WordList:
 
 def write_word_lists(shard: Path, analyzer: Analyzer) -> None:
     """After a commit, write the files of new segments, and remove those of merged ones."""
-    files = {segment.file(shard, _SUFFIX): segment for segment in segments.listed(shard)}
-    for merged_away in set(shard.glob(f"*{_SUFFIX}")).difference(files):
-        merged_away.unlink()
-    for file, segment in files.items():
-        if not file.exists():
-            file.write_bytes(_encoded(_words_of(shard, segment, analyzer)))
+    segments.write_segment_files(
+        shard, _SUFFIX, lambda _, segment: _encoded(_words_of(shard, segment, analyzer))
+    )
 
 
 def _read(shard: Path, segment: Segment, analyzer: Analyzer) -> bytes | memoryview:
