@@ -13,10 +13,9 @@ from engine.queries.request import Request
 from engine.search.search import correction
 from engine.search.snapshot import open_snapshot
 from engine.storage.generation import Generation
-from tests.benchmarks.harness import Figure, evaluation_data, run
+from tests.benchmarks.harness import SEARCH_BOX, Figure, evaluation_data, run
 
 TYPOS = WEB_QUERIES = 2_000
-SEARCH_BOX = {"syntax": False, "relax": 10}
 WORDS = re.compile("[A-Za-z]+")
 
 
